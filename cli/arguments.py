@@ -1,0 +1,25 @@
+"""Argument types that several commands share."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+Number = TypeVar("Number", int, float)
+
+
+def between(kind: type[Number], low: float, high: float = math.inf) -> Callable[[str], Number]:
+    """An argparse type for a finite number from ``low`` to ``high``."""
+
+    def parse(text: str) -> Number:
+        what = "a whole number" if kind is int else "a number"
+        limits = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
+        try:
+            value = kind(text)
+        except ValueError:
+            value = None
+        if value is None or not low <= value <= high or value == math.inf:
+            raise argparse.ArgumentTypeError(f"{text!r} is not {what} {limits}")
+        return value
+
+    return parse

@@ -1,0 +1,26 @@
+"""The terminal: results go to stdout, and progress and warnings to stderr."""
+
+import json
+import sys
+from collections.abc import Mapping
+
+
+def progress(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    progress(f"warning: {message}")
+
+
+def show(text: str) -> None:
+    print(printable(text))
+
+
+def show_json(document: Mapping[str, object]) -> None:
+    print(json.dumps(document, indent=1, allow_nan=False))
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a node's name cannot drive the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

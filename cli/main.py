@@ -1,0 +1,75 @@
+"""The ``linktomo`` command: picks a subcommand, and turns errors into exit statuses."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from linktomo.cli.console import progress
+from linktomo.testbed.errors import MachineError
+from linktomo.topologies.errors import InputError
+
+# Each names a module of cli.commands, with add_arguments(parser) and execute(args) -> status.
+COMMANDS = {
+    "plan": "place monitors and choose the paths to measure",
+    "run": "build the testbed, probe it, and check the recovered delays",
+    "solve": "recover link delays from a saved plan and measurements",
+    "report": "rebuild a run's report and figures",
+    "show": "say how a topology was understood, or convert it",
+    "topologies": "list and search the bundled networks",
+    "watch": "keep a testbed running, with a live page",
+    "link": "change a link of a watched testbed",
+    "shell": "open a shell, or Mininet's prompt, in a watched testbed",
+    "noise": "study the noise of real probes",
+    "reproduce": "make the paper's figures and tables",
+    "send": "send STAMP probes to a reflector",
+    "reflect": "answer STAMP probes",
+    "doctor": "say what this machine can run, and how to mend what is missing",
+}
+
+BAD_INPUT, MACHINE_CANNOT = 2, 3
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = _parser(words[0] if words else None).parse_args(words)
+        status: int = args.execute(args)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        progress(f"linktomo: {error}")
+        return BAD_INPUT
+    except BrokenPipeError:  # the reader of our output, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except (MachineError, OSError) as error:
+        progress(f"linktomo: {error}")
+        return MACHINE_CANNOT
+    except KeyboardInterrupt:
+        progress("linktomo: interrupted")
+        return 128 + signal.SIGINT
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="linktomo",
+        description="Learn every link's delay from end-to-end probes.",
+        epilog="Exit status: 0 success, 1 validation failed, 2 bad input, "
+        "3 this machine cannot do it.",
+    )
+    if chosen not in COMMANDS:
+        from importlib.metadata import version
+
+        parser.add_argument("--version", action="version", version=version("linktomo"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        # Abbreviated flags would become part of the interface, and break as flags are added.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:  # importing only this one keeps start-up quick
+            module = import_module(f"linktomo.cli.commands.{name}")
+            module.add_arguments(command)
+            command.set_defaults(execute=module.execute)
+    return parser

@@ -1,0 +1,1 @@
+"""Shortest-path routes as OpenFlow rules, and the app that installs them."""

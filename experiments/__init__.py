@@ -1,0 +1,1 @@
+"""Whole jobs: a validation run, the noise study, the paper's figures, the live loop."""

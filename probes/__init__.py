@@ -1,0 +1,1 @@
+"""Monitor agents and their STAMP packets."""

@@ -1,0 +1,1 @@
+"""The stored formats: plans, measurements, calibrations and results."""

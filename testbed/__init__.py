@@ -1,0 +1,1 @@
+"""Mininet, Open vSwitch, link delay and the VM."""

@@ -1,0 +1,44 @@
+"""Fixtures for every test."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The third-party topology files, which are kept outside the project."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "topologies"
+    if not folder.is_dir():
+        pytest.skip("the public topology files are not beside this checkout")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def executable():
+    return str(Path(sys.executable).with_name("linktomo"))
+
+
+@pytest.fixture
+def linktomo(executable, tmp_path):
+    """Run the installed command in a scratch folder."""
+
+    def run(*words, timeout=120, **options):
+        done = subprocess.run(
+            [executable, *map(str, words)],
+            capture_output=True,
+            text=True,
+            timeout=timeout,
+            cwd=tmp_path,
+            **options,
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return run

@@ -1,0 +1,1 @@
+"""The mathematics: routing, identifiability, placement, path selection and the solver."""

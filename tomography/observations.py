@@ -1,0 +1,38 @@
+"""What the solver is given beside a plan: probes, and the calibration applied to them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from linktomo.tomography.network import Path
+
+
+class Probe(NamedTuple):
+    """One probe. With a ``return_path`` its delay is a round trip's, less the turnaround."""
+
+    path: int  # index into the plan's paths
+    delay_ms: float | None  # calibrated; None for a lost probe
+    return_path: int | None = None
+    raw_ms: float | None = None  # before calibration, from kernel timestamps
+    user_ms: float | None = None  # before calibration, from the agents' own clock readings
+    source_port: int | None = None
+    sent_s: float | None = None  # on the sender's clock
+
+
+class Offset(NamedTuple):
+    """A measured share of a probe's delay that belongs to no link."""
+
+    ms: float
+    sd_ms: float
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The testbed's own delay: that of the two hosts, and of each switch crossed."""
+
+    hosts: Offset  # once in each one-way trip; its error is common to all paths
+    switches: Mapping[str, Offset]  # errors are independent between switches
+    common_sd_ms: float  # a further error, the same in every switch crossing
+
+    def overhead_ms(self, path: Path) -> float:
+        return self.hosts.ms + sum(self.switches[node].ms for node in path)

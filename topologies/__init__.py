@@ -1,0 +1,1 @@
+"""Files, bundled networks and generators, as one Topology."""
