@@ -31,3 +31,4 @@ class Topology:
     positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # y points up
     geographic: bool = False  # positions are (longitude, latitude)
     warnings: tuple[str, ...] = ()  # changes made to the input, and readings taken
+    origin: str = "Python"  # the kind of input, such as "GraphML"

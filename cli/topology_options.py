@@ -1,0 +1,81 @@
+"""The arguments that name a topology and say how to read it."""
+
+import argparse
+from dataclasses import replace
+
+from linktomo.cli import console
+from linktomo.cli.arguments import between
+from linktomo.topologies.errors import InputError
+from linktomo.topologies.load import load
+from linktomo.topologies.model import Topology
+from linktomo.topologies.options import DELAY_UNITS, SYMMETRIC, WEIGHTS
+from linktomo.topologies.readers.mininet import build_topo
+
+
+def add_topology_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "topology",
+        nargs="?",
+        metavar="TOPOLOGY",
+        help="a file, a folder of Rocketfuel files, a bundled name such as sndlib/geant, "
+        "or a generator: er:N,P  ba:N,D  grid:RxC  fattree:K",
+    )
+    parser.add_argument(
+        "--seed",
+        type=between(int, 0),
+        default=0,
+        metavar="N",
+        help="drives every random choice (default: 0)",
+    )
+    group = parser.add_argument_group("reading the topology")
+    group.add_argument(
+        "--weights",
+        choices=WEIGHTS,
+        default="file",
+        help="OSPF costs: the file's (the default; 1 where it has none), all 1, "
+        "reference bandwidth over capacity, or the delays",
+    )
+    group.add_argument(
+        "--reference-bandwidth",
+        metavar="RATE",
+        help="for --weights capacity, in Mbit/s or such as 10Gbps (default: 100Gbps)",
+    )
+    group.add_argument(
+        "--symmetric", choices=SYMMETRIC, help="what to take where weights differ by direction"
+    )
+    group.add_argument("--delay-unit", choices=DELAY_UNITS, help="for delays without a unit")
+    group.add_argument(
+        "--columns",
+        metavar="NAMES",
+        help="what a table's columns hold, such as source,target,-,delay_us (- skips one)",
+    )
+    group.add_argument("--encoding", metavar="NAME", help="the file's code page, such as cp1250")
+    group.add_argument(
+        "--custom", metavar="FILE.py", help="run this Python file for its `topos`, as mn does"
+    )
+    group.add_argument(
+        "--topo", metavar="NAME,ARGS", help="a Mininet topology, in place of TOPOLOGY"
+    )
+
+
+def load_topology(args: argparse.Namespace) -> Topology:
+    """Load what the arguments name, and print its warnings."""
+    if args.custom and not args.topo:
+        raise InputError("--custom needs --topo NAME, a key of the file's `topos`")
+    if args.topology is None and not args.topo:
+        raise InputError("name a TOPOLOGY, such as a file or sndlib/geant")
+    if args.topology is not None and args.topo:
+        raise InputError("give either TOPOLOGY or --topo, not both")
+    topology = load(
+        build_topo(args.topo, args.custom) if args.topo else args.topology,
+        seed=args.seed,
+        weights=args.weights,
+        symmetric=args.symmetric,
+        reference_bandwidth=args.reference_bandwidth,
+        delay_unit=args.delay_unit,
+        columns=args.columns,
+        encoding=args.encoding,
+    )
+    for warning in topology.warnings:
+        console.warn(warning)
+    return replace(topology, name=args.topo) if args.topo else topology

@@ -1,0 +1,71 @@
+"""The networks that the topohub package ships."""
+
+import difflib
+import re
+import unicodedata
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+from linktomo.topologies.draft import Draft
+from linktomo.topologies.limits import MAX_TOPOLOGY_BYTES
+from linktomo.topologies.options import Options
+from linktomo.topologies.readers.node_link import read_node_link
+from linktomo.topologies.text import read_text
+
+# Its drawing coordinates happen to lie in the range of longitudes and latitudes.
+_LOOKS_GEOGRAPHIC = "sndlib/india35"
+
+
+@cache
+def catalogue() -> dict[str, Path]:
+    """Each network's file by its name, in natural order."""
+    spec = find_spec("topohub")
+    if spec is None or spec.origin is None:
+        return {}
+    root = Path(spec.origin).parent / "data"
+    files = {p.relative_to(root).with_suffix("").as_posix(): p for p in root.rglob("*.json")}
+    return dict(sorted(files.items(), key=lambda item: _natural(item[0])))
+
+
+def find(name: str) -> str | None:
+    """The catalogue's spelling of a name, whatever its case and accents."""
+    wanted = _fold(name)
+    return next((known for known in catalogue() if known.lower() == wanted), None)
+
+
+def search(words: list[str]) -> list[str]:
+    return [name for name in catalogue() if all(_fold(word) in name.lower() for word in words)]
+
+
+def suggest(name: str) -> list[str]:
+    """The few names nearest to a mistyped one."""
+    wanted = _fold(name[:100])
+    last = wanted.rpartition("/")[2]
+
+    def likeness(known: str) -> tuple[float, float]:
+        whole = difflib.SequenceMatcher(None, wanted, known.lower()).ratio()
+        part = difflib.SequenceMatcher(None, last, known.lower().rpartition("/")[2]).ratio()
+        return (whole if last.isdigit() else max(part, whole - 0.1)), whole
+
+    scores = {known: likeness(known) for known in catalogue()}
+    best = sorted(scores, key=scores.__getitem__, reverse=True)[:4]
+    return [known for known in best if scores[known][0] >= 0.7]
+
+
+def read_bundled(name: str, options: Options) -> Draft:
+    draft = read_node_link(read_text(catalogue()[name], MAX_TOPOLOGY_BYTES), options)
+    draft.name, draft.file, draft.origin = name, name, "topohub"
+    if name.startswith("sndlib/") and (name == _LOOKS_GEOGRAPHIC or not draft.geographic):
+        draft.geographic = False
+        draft.notes.append("topohub works these link lengths out from a drawing: they are not real")
+    return draft
+
+
+def _fold(text: str) -> str:
+    decomposed = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(c for c in decomposed if not unicodedata.combining(c))
+
+
+def _natural(name: str) -> str:
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(9), name.lower())

@@ -1,0 +1,180 @@
+"""Finds where a table's rows begin, and what each column holds."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+
+from linktomo.topologies.columns import Heading, Vocabulary
+from linktomo.topologies.errors import InputError
+from linktomo.topologies.quantities import looks_numeric
+from linktomo.topologies.sheet import DELIMITERS, SAMPLE_LINES, SPACES, Row, Sheet, split
+from linktomo.topologies.wording import quote
+
+_MAX_TITLE_LINES = 50
+
+
+@dataclass
+class Layout:
+    headings: dict[str, Heading]  # by column name
+    header: list[str]  # as typed; empty if there is none
+    first_line: int  # rows begin here
+    sample: list[Row]  # the first rows
+    notes: list[str] = field(default_factory=list)
+
+
+def names_required_columns(vocabulary: Vocabulary, cells: list[str]) -> bool:
+    found = vocabulary.match(cells)
+    required = (name for name, column in vocabulary.columns.items() if column.required)
+    return all(name in found for name in required) and not any(map(looks_numeric, cells))
+
+
+def find_layout(
+    sheet: Sheet, vocabulary: Vocabulary, by_position: Sequence[str], forced: bool
+) -> Layout:
+    """`by_position` names the columns if the header does not, or if `forced`."""
+    comments: list[tuple[int, str]] = []
+
+    def keep(line: int, text: str) -> None:
+        if line < SAMPLE_LINES:
+            comments.append((line, text))
+
+    rows = _sample(sheet.rows(keep))
+    if not rows:
+        raise InputError("the file has no rows", sheet.file.path)
+    judge = _Judge(vocabulary, rows, vocabulary.match(by_position))
+    start, header = judge.find_header()
+    if start is None:
+        required = " and ".join(c.name for c in vocabulary.columns.values() if c.required)
+        cause = f"found neither a header nor a row with {required}"
+        raise InputError(cause, sheet.file.path, rows[0][0])
+    titles = rows[: start - 1 if header else start]
+    first_line = rows[start][0] if start < len(rows) else rows[-1][0] + 1
+    if not header:
+        above = [text for line, text in comments if line < first_line]
+        header = _commented_header(above, sheet.delimiter, vocabulary, judge.width)
+    layout = Layout({}, header, first_line, rows[start:])
+    if titles:
+        more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
+        text = quote(" ".join(filter(None, titles[0][1])))
+        layout.notes.append(f"line {titles[0][0]}{more} ({text}) was skipped as a title")
+    if not forced:
+        layout.headings = vocabulary.match(header)
+    if forced or not layout.headings:
+        width = max((_filled_width(cells) for _, cells in layout.sample), default=0)
+        layout.headings = vocabulary.match(by_position)
+        if not forced:
+            lack = f"the header {quote(','.join(header))} is unknown" if header else "no header"
+            layout.notes.append(f"{lack}: columns were read as {', '.join(by_position[:width])}")
+    else:
+        _place_required(layout, vocabulary, sheet)
+    return layout
+
+
+def _sample(rows: Iterator[Row]) -> list[Row]:
+    sample, cells = [], 0
+    for row in islice(rows, SAMPLE_LINES):
+        sample.append(row)
+        cells += len(row[1])
+        if cells > 100 * SAMPLE_LINES:
+            break
+    return sample
+
+
+def _filled_width(cells: list[str]) -> int:
+    return max(position for position, cell in enumerate(cells, 1) if cell)
+
+
+def _place_required(layout: Layout, vocabulary: Vocabulary, sheet: Sheet) -> None:
+    """Names in the leading columns are safe to take under any heading. Numbers are not."""
+    taken = {heading.position for heading in layout.headings.values()}
+    free = [i for i, text in enumerate(layout.header) if text and i not in taken]
+    missing = [
+        c for c in vocabulary.columns.values() if c.required and c.name not in layout.headings
+    ]
+    leading = [i for i in free if not layout.headings or i < max(taken)] or free
+    if missing and (len(leading) != len(missing) or not all(c.text for c in missing)):
+        names = " or ".join(column.name for column in missing)
+        cause = f"the header {quote(','.join(layout.header))} has no column for {names}"
+        raise InputError(cause, sheet.file.path)
+    for column, position in zip(missing, leading, strict=False):
+        layout.headings[column.name] = Heading(position, layout.header[position], None, 0)
+        layout.notes.append(f"column {quote(layout.header[position])} was read as {column.name}")
+
+
+def _commented_header(
+    comments: list[str], delimiter: str, vocabulary: Vocabulary, width: int
+) -> list[str]:
+    for text in reversed(comments):
+        for candidate in (delimiter, *DELIMITERS, SPACES):
+            # A label may come first, as in "# columns: from to cost".
+            for cells in (split(text.rpartition(":")[2], candidate), split(text, candidate)):
+                found = vocabulary.match(cells)
+                if names_required_columns(vocabulary, cells):
+                    # Blanks also split a sentence that happens to use the words.
+                    if candidate != SPACES or len(cells) in (width, len(found)):
+                        return cells
+                elif found and len(cells) == width and candidate != SPACES:
+                    if not any(map(looks_numeric, cells)):
+                        return cells
+    return []
+
+
+class _Judge:
+    """Tells titles, headers and rows apart, by how they compare with the rows below."""
+
+    def __init__(self, vocabulary: Vocabulary, rows: list[Row], places: dict[str, Heading]) -> None:
+        self.vocabulary, self.rows = vocabulary, [cells for _, cells in rows]
+        columns = vocabulary.columns
+        self.named = [h.position for name, h in places.items() if columns[name].text]
+        self.numeric = [h.position for name, h in places.items() if not columns[name].text]
+        self.width = Counter(map(len, reversed(self.rows))).most_common(1)[0][0]
+        self.uses = Counter(name for cells in self.rows for name in set(self._names(cells)))
+
+    def find_header(self) -> tuple[int | None, list[str]]:
+        """The index of the first row, and the header above it."""
+        leading = self.rows[:_MAX_TITLE_LINES]
+        for index, cells in enumerate(leading):
+            if self._is_header(cells):
+                return index + 1, cells
+            if self._recurs(cells) and self._fits(cells):
+                break
+        for index, cells in enumerate(leading):
+            if self._fits(cells) or self._recurs(cells):
+                above = self.rows[index - 1] if index else []
+                is_header = sum(map(bool, above)) >= max(2, _filled_width(cells))
+                return index, above if is_header else []
+            if sum(map(bool, cells)) >= max(2, self.width - 1) and self.vocabulary.match(cells):
+                if len(cells) >= self.width:
+                    return index + 1, cells
+        return None, []
+
+    def _names(self, cells: list[str]) -> list[str]:
+        return [cells[i] for i in self.named if i < len(cells) and cells[i]]
+
+    def _is_header(self, cells: list[str]) -> bool:
+        if not names_required_columns(self.vocabulary, cells):
+            return False
+        found = self.vocabulary.match(cells)
+        beyond_doubt = any(
+            heading.rank == 0 or not self.vocabulary.columns[name].text
+            for name, heading in found.items()
+        )
+        # "u,v" is a link where other rows have those nodes too.
+        return beyond_doubt or not self._recurs(cells)
+
+    def _recurs(self, cells: list[str]) -> bool:
+        """Whether it starts as the other rows do, and so is one of them, even if a faulty one."""
+        if not self.named:
+            return looks_numeric(cells[0]) and not cells[0][-1].isalpha()
+        names = self._names(cells)
+        if len(names) < len(self.named):
+            return bool(names) and self.uses[names[0]] > 1
+        titled = any(not self.vocabulary.columns[n].text for n in self.vocabulary.match(cells[2:]))
+        return not titled and any(self.uses[name] > 1 for name in names)
+
+    def _fits(self, cells: list[str]) -> bool:
+        if len(cells) < self.width or len(self._names(cells)) < len(self.named):
+            return False
+        values = [cells[i] for i in self.numeric if i < len(cells) and cells[i]]
+        return any(map(looks_numeric, values)) if values else bool(self.named)

@@ -1,0 +1,108 @@
+"""Any input as a Topology."""
+
+import os
+from collections.abc import Sequence
+from fractions import Fraction
+from pathlib import Path
+
+from linktomo.topologies import bundled, generators
+from linktomo.topologies.draft import Draft
+from linktomo.topologies.errors import InputError
+from linktomo.topologies.model import Topology
+from linktomo.topologies.options import Options
+from linktomo.topologies.policies import finish
+from linktomo.topologies.quantities import MEGABITS, Numbers
+from linktomo.topologies.readers.files import read_path
+from linktomo.topologies.readers.graph import read_graph
+from linktomo.topologies.readers.mininet import read_topo
+
+
+def load(
+    source: object,
+    *,
+    seed: int = 0,
+    weights: str = "file",
+    symmetric: str | None = None,
+    reference_bandwidth: float | str | None = None,
+    delay_unit: str | None = None,
+    columns: Sequence[str] | None = None,
+    encoding: str | None = None,
+) -> Topology:
+    """Read a network. No code in a file is ever run.
+
+    >>> geant = load("sndlib/geant")
+    >>> len(geant.nodes), len(geant.links), geant.delay_source
+    (22, 36, 'link length at 200 km/ms')
+
+    Args:
+        source: A file in any supported format, a folder of Rocketfuel files, a bundled name such
+            as "sndlib/geant", a generator ("er:N,P", "ba:N,D", "grid:RxC", "fattree:K"), a NetworkX
+            graph or a Mininet Topo. A Topology is returned as it is.
+        seed: Drives the generators, and the delays that the input does not imply.
+        weights: The routing costs: "file" (1 where it has none), "unit", "capacity" or "delay".
+        symmetric: "min", "max" or "mean", to accept weights that differ by direction.
+        reference_bandwidth: What "capacity" divides, in Mbit/s or as text such as "10Gbps".
+            By default 100 Gbit/s, or the fastest link if that is faster.
+        delay_unit: "s", "ms", "us" or "ns", for delays that come without a unit.
+        columns: What a table's columns hold, in order and whatever its header says, such as
+            ["source", "target", "-", "delay_us"]. A dash skips a column.
+        encoding: The encoding of a file that is not Unicode, if it is not Windows-1252.
+
+    Returns:
+        The network. Its `warnings` list each change made to it, and each reading taken.
+
+    Raises:
+        InputError: With the file, the line and the cause.
+    """
+    if isinstance(source, Topology):
+        return source
+    if isinstance(columns, str):
+        columns = columns.split(",")
+    names = [name.strip() for name in columns] if columns else None
+    options = Options(seed, weights, symmetric, _reference(reference_bandwidth), delay_unit, names)
+    if reference_bandwidth is not None and weights != "capacity":
+        raise InputError("--reference-bandwidth needs --weights capacity")
+    return finish(_read(source, options, encoding), options)
+
+
+def _reference(bandwidth: float | str | None) -> Fraction | None:
+    if bandwidth is None:
+        return None
+    try:
+        mbit = Numbers([]).exact(str(bandwidth), MEGABITS)
+    except ValueError as error:
+        raise InputError(f"--reference-bandwidth {error}") from None
+    if not mbit:
+        raise InputError("--reference-bandwidth must be above 0")
+    return mbit
+
+
+def _read(source: object, options: Options, encoding: str | None) -> Draft:
+    if isinstance(source, str | os.PathLike):
+        return _read_named(os.fspath(source), options, encoding)
+    # Judged by their methods, so that neither library has to be imported.
+    if hasattr(source, "is_directed") and hasattr(source, "adj"):
+        return read_graph(source, options)
+    if hasattr(source, "isSwitch") and not isinstance(source, type):
+        return read_topo(source, options)
+    raise InputError(
+        f"cannot load a {type(source).__name__}: give a path, a name, a NetworkX graph "
+        "or an instance of a Mininet Topo"
+    )
+
+
+def _read_named(name: str, options: Options, encoding: str | None) -> Draft:
+    if not name.strip():
+        raise InputError("the topology's name is empty")
+    path = Path(os.path.expanduser(name))
+    if os.path.isfile(path):
+        return read_path(path, options, encoding)
+    if generators.is_generator(name):
+        return generators.generate(name, options.seed)
+    if os.path.exists(path):
+        return read_path(path, options, encoding)
+    if known := bundled.find(name):
+        return bundled.read_bundled(known, options)
+    near = bundled.suggest(name)
+    hint = f"Did you mean {' or '.join(near)}?" if near else "See `linktomo topologies`."
+    raise InputError(f"no such file, bundled network or generator. {hint}", name)

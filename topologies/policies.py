@@ -1,0 +1,179 @@
+"""One policy for each quirk: turns any reader's draft into a Topology."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from fractions import Fraction
+
+from linktomo.topologies.draft import Draft, Entry
+from linktomo.topologies.geography import KM_PER_MS, great_circle_km, on_earth
+from linktomo.topologies.merging import merge
+from linktomo.topologies.model import Link, Topology
+from linktomo.topologies.options import Options
+from linktomo.topologies.quantities import exact_text
+from linktomo.topologies.wording import count, some
+
+DEFAULT_REFERENCE_MBIT = Fraction(100_000)
+_SEEDED_US = range(1_000, 20_001)
+_ONE = Fraction(1)
+
+
+def finish(draft: Draft, options: Options) -> Topology:
+    if not draft.labels:
+        raise draft.error("the network has no nodes")
+    if draft.geographic and not on_earth(draft.positions.values()):
+        draft.geographic = False
+        draft.notes.append("the coordinates are not longitudes and latitudes: they give no delays")
+    names = _distinct_names(draft)
+    # Weights come first, since they decide which of some parallel links stays.
+    weight_source = _choose_weights(draft, options)
+    entries = merge(draft, names, options.symmetric)
+    delays, delay_source = _delays(draft, entries, names, options.seed)
+    if options.weights == "delay":
+        for entry, delay in zip(entries, delays, strict=True):
+            entry.weight = Fraction(repr(delay))
+    weights = _positive_weights(draft, entries)
+    links = tuple(
+        Link(
+            names[entry.source],
+            names[entry.target],
+            weight,
+            delay,
+            entry.jitter_ms or 0.0,
+            entry.loss_pct or 0.0,
+            entry.rate_mbit,
+            entry.cross_mbit or 0.0,
+        )
+        for entry, weight, delay in zip(entries, weights, delays, strict=True)
+    )
+    nodes = tuple(names.values())
+    sizes = component_sizes(nodes, links)
+    if len(sizes) > 1:
+        alone = f" ({sizes.count(1):,} of a single node)" if 1 in sizes else ""
+        draft.notes.append(f"the network has {len(sizes):,} components{alone}: each is planned")
+    positions = {
+        name: draft.positions[key] for key, name in names.items() if key in draft.positions
+    }
+    return Topology(
+        draft.name,
+        nodes,
+        links,
+        weight_source,
+        delay_source,
+        positions,
+        draft.geographic and bool(positions),
+        tuple(dict.fromkeys(draft.notes)),
+        draft.origin,
+    )
+
+
+def component_sizes(nodes: Sequence[str], links: Sequence[Link]) -> list[int]:
+    neighbours: dict[str, list[str]] = {node: [] for node in nodes}
+    for link in links:
+        neighbours[link.source].append(link.target)
+        neighbours[link.target].append(link.source)
+    sizes = []
+    while neighbours:
+        size, (_, frontier) = 1, neighbours.popitem()
+        while frontier:
+            if (node := frontier.pop()) in neighbours:
+                size += 1
+                frontier += neighbours.pop(node)
+        sizes.append(size)
+    return sizes
+
+
+def _distinct_names(draft: Draft) -> dict[Hashable, str]:
+    uses = Counter(draft.labels.values())
+    taken = set(uses)
+    names, renamed = dict(draft.labels), []
+    for key, label in draft.labels.items():
+        if uses[label] > 1:
+            name = f"{label}#{str(key).strip()}"
+            while name in taken:
+                name += f"#{len(taken)}"
+            taken.add(name)
+            names[key] = name
+            renamed.append(name)
+    if renamed:
+        draft.notes.append(
+            f"{len(renamed):,} nodes have a repeated label, and stay distinct by their ids: "
+            + some(renamed, 2)
+        )
+    return names
+
+
+def _choose_weights(draft: Draft, options: Options) -> str:
+    """Set each entry's weight, or clear it, and say where the weights come from."""
+    if options.weights == "capacity":
+        return _weights_from_capacity(draft, options.reference_mbit)
+    if options.weights == "file" and any(entry.weight is not None for entry in draft.entries):
+        return "the input"
+    for entry in draft.entries:
+        entry.weight = None
+    return "the delays" if options.weights == "delay" else "unit cost (1 on every link)"
+
+
+def _weights_from_capacity(draft: Draft, reference: Fraction | None) -> str:
+    capacities = [e.capacity_mbit or Fraction(repr(e.rate_mbit or 0)) for e in draft.entries]
+    known = list(filter(None, capacities))
+    if not known:
+        raise draft.error("--weights capacity needs link capacities, and the input has none")
+    slowest, reference = min(known), reference or max(DEFAULT_REFERENCE_MBIT, *known)
+    if unknown := len(capacities) - len(known):
+        draft.notes.append(
+            f"{count(unknown, 'link')} without a capacity, taken to be as slow as the slowest, "
+            f"{float(slowest):g} Mbit/s"
+        )
+    if faster := sum(capacity > reference for capacity in known):
+        draft.notes.append(f"{count(faster, 'link')} faster than the reference, and given cost 1")
+    for entry, capacity in zip(draft.entries, capacities, strict=True):
+        entry.weight = Fraction(max(1, reference // (capacity or slowest)))  # as routers round
+    return f"a reference bandwidth of {float(reference) / 1000:g} Gbit/s over each capacity"
+
+
+def _positive_weights(draft: Draft, entries: list[Entry]) -> list[Fraction]:
+    given = [entry.weight for entry in entries if entry.weight is not None]
+    if 0 < len(given) < len(entries):
+        draft.notes.append(f"{count(len(entries) - len(given), 'link')} without a weight, given 1")
+    least = _ONE
+    if zeros := sum(not weight for weight in given):
+        least = min(filter(None, given), default=_ONE)
+        draft.notes.append(f"{count(zeros, 'zero weight')} raised to {exact_text(least)}")
+    return [_ONE if entry.weight is None else entry.weight or least for entry in entries]
+
+
+def _delays(
+    draft: Draft, entries: list[Entry], names: dict[Hashable, str], seed: int
+) -> tuple[list[float], str]:
+    delays = []
+    sources: Counter[str] = Counter()
+    places = draft.positions if draft.geographic else {}
+    for entry in entries:
+        if entry.delay_ms is not None:
+            delay, source = entry.delay_ms, "the input"
+        elif entry.length_km is not None:
+            delay, source = _fibre_ms(entry.length_km), f"link length at {KM_PER_MS} km/ms"
+        elif entry.source in places and entry.target in places:
+            length = great_circle_km(places[entry.source], places[entry.target])
+            delay, source = _fibre_ms(length), f"coordinates at {KM_PER_MS} km/ms"
+        else:
+            delay = _seeded_ms(seed, names[entry.source], names[entry.target])
+            source = f"seed {seed}"
+        delays.append(delay)
+        sources[source] += 1
+    if len(sources) < 2:
+        return delays, next(iter(sources), "the input")
+    mix = " and ".join(f"{source} ({count(n, 'link')})" for source, n in sources.most_common())
+    draft.notes.append(f"some delays are missing, so they come from {mix}")
+    return delays, mix
+
+
+def _fibre_ms(length_km: float) -> float:
+    return round(length_km / KM_PER_MS, 6)
+
+
+def _seeded_ms(seed: int, one: str, other: str) -> float:
+    """A hash of the ends, so that the order of the input's rows does not matter."""
+    digest = hashlib.sha256("\0".join([str(seed), *sorted((one, other))]).encode()).digest()
+    return _SEEDED_US[int.from_bytes(digest[:8], "big") % len(_SEEDED_US)] / 1000

@@ -1,0 +1,1 @@
+"""One module a format. Each makes a Draft, and applies no policy."""

@@ -1,0 +1,191 @@
+"""What the columns of a table, or the attributes of a graph, say about links and nodes."""
+
+import re
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from linktomo.topologies.columns import Column, Heading, Vocabulary
+from linktomo.topologies.draft import Draft, Entry
+from linktomo.topologies.geography import great_circle_km, on_earth
+from linktomo.topologies.limits import MAX_ATTRIBUTES
+from linktomo.topologies.options import Options
+from linktomo.topologies.quantities import (
+    KILOMETRES,
+    MEGABITS,
+    MILLISECONDS,
+    PERCENT,
+    Numbers,
+    has_unit,
+)
+from linktomo.topologies.wording import quote
+
+
+def aliases(text: str) -> list[str]:
+    return text.split(", ")
+
+
+_WEIGHT = aliases(
+    "cost, metric, ospf cost, ospf weight, ospf metric, igp cost, igp weight, igp metric, "
+    "isis metric, link weight, link cost, link metric, edge weight, weights, costs, wt, w, value"
+)
+_DELAY = aliases(
+    "latency, one way delay, one way latency, owd, link delay, link latency, propagation delay, "
+    "prop delay, delays, ms"
+)
+LINK_COLUMNS = (
+    Column("weight", _WEIGHT),
+    Column("delay_ms", _DELAY, MILLISECONDS),
+    Column("rtt_ms", aliases("round trip time, round trip, round trip delay, ping"), MILLISECONDS),
+    Column("length_km", aliases("distance, dist, link length, len, km, miles"), KILOMETRES),
+    Column("capacity_mbit", aliases("bandwidth, speed, link capacity, cap, mbps, gbps"), MEGABITS),
+    Column("jitter_ms", aliases("delay variation"), MILLISECONDS),
+    Column("loss_pct", aliases("packet loss, loss rate"), PERCENT),
+    Column("rate_mbit", aliases("rate limit, bw"), MEGABITS),
+    Column("cross_mbit", aliases("cross traffic, background traffic"), MEGABITS),
+)
+_LINKS = Vocabulary(LINK_COLUMNS)
+_NODES = Vocabulary(
+    [
+        Column("label", ["name"], text=True),
+        Column("longitude", aliases("lon, long, lng")),
+        Column("latitude", ["lat"]),
+        Column("x"),
+        Column("y"),
+        Column("pos", aliases("position, coordinates")),
+    ]
+)
+_MISSING = {"", "-", "--", "–", "?", "na", "n/a", "#n/a", "null", "none", "unknown"}
+_SUSPECT = re.compile("delay|latenc|weight|cost|metric", re.IGNORECASE)
+
+
+class Interpreter:
+    """Adds nodes and entries to a draft, and notes each unit that it has to assume."""
+
+    def __init__(
+        self,
+        draft: Draft,
+        options: Options,
+        numbers: Numbers | None = None,
+        delay_unit: str = "ms",
+    ) -> None:
+        self.draft, self.options = draft, options
+        self.numbers = numbers or Numbers(draft.notes)
+        self._assumed = {"length_km": "km", "loss_pct": "percent"}
+        self._assumed |= dict.fromkeys(("capacity_mbit", "rate_mbit", "cross_mbit"), "mbit/s")
+        self._assumed |= dict.fromkeys(
+            ("delay_ms", "rtt_ms", "jitter_ms"), options.delay_unit or delay_unit
+        )
+        self._noted: set[str] = set()
+        self._drawn: dict[Hashable, tuple[float, float]] = {}
+
+    def fill(self, entry: Entry, name: str, heading: Heading, text: str) -> None:
+        """Set the value of one of LINK_COLUMNS, which must come in that order."""
+        if text.casefold() in _MISSING:
+            return
+        if name == "capacity_mbit" and self.options.weights != "capacity":
+            return  # often free text, such as OC-48, which should not stop a load
+        units = _LINKS.columns[name].units
+        unit = heading.unit or self._assumed.get(name)
+        if unit and not heading.unit and not has_unit(text):
+            self._note_assumed(name, heading, unit)
+        try:
+            if name in ("weight", "capacity_mbit"):
+                setattr(entry, name, self.numbers.exact(text, units, unit))
+                return
+            value = self.numbers.real(text, units, unit)
+        except ValueError as error:
+            raise self._error(entry, f"{heading.text} {error}") from None
+        if name == "loss_pct" and value > 100:
+            raise self._error(entry, f"{heading.text} {quote(text)} is more than 100%")
+        if name == "rate_mbit" and not value:
+            return  # to Mininet and to routers, a limit of 0 is no limit
+        if name != "rtt_ms":
+            setattr(entry, name, value)
+        elif entry.delay_ms is None:
+            entry.delay_ms = value / 2
+            self._note(f"{quote(heading.text)} is a round trip: half of it is the one-way delay")
+
+    def add_link(
+        self,
+        source: Hashable,
+        target: Hashable,
+        attributes: Mapping[Any, object],
+        line: int | None = None,
+    ) -> None:
+        values = self._by_name(attributes, line)
+        # Units that these publishers document, but leave out of the name.
+        for published, plain in (("LinkSpeedRaw", "capacity_bps"), ("dist", "length_km")):
+            if published in values:
+                values.setdefault(plain, values.pop(published))
+        entry = Entry(source, target, line)
+        found = _LINKS.match(list(values))
+        for name in _LINKS.columns:
+            if heading := found.get(name):
+                self.fill(entry, name, heading, str(values.pop(heading.text)).strip())
+        for key in values:
+            if len(self._noted) < 20 and _SUSPECT.search(key):
+                self._note(f"the link attribute {quote(key)} was ignored")
+        self.draft.add_entry(entry)
+
+    def add_node(
+        self,
+        key: Hashable,
+        attributes: Mapping[Any, object],
+        line: int | None = None,
+        labelled: bool = True,
+    ) -> None:
+        values = self._by_name(attributes, line)
+        found = {name: values[h.text] for name, h in _NODES.match(list(values)).items()}
+        label = found.get("label") if labelled else None
+        self.draft.add_node(key, str(label) if isinstance(label, str | int | float) else "", line)
+        if place := _point((found.get("longitude"), found.get("latitude"))):
+            self.draft.positions[key] = place
+        elif place := _point(found.get("pos")) or _point((found.get("x"), found.get("y"))):
+            self._drawn[key] = place
+
+    def finish(self) -> Draft:
+        """Settle the positions. Unnamed coordinates are geographic if the lengths bear it out."""
+        draft, drawn = self.draft, self._drawn
+        if draft.positions:
+            draft.geographic = True
+            return draft
+        draft.positions = drawn
+        agreement = [
+            abs(great_circle_km(drawn[e.source], drawn[e.target]) - e.length_km) < e.length_km / 4
+            for e in (draft.entries if on_earth(drawn.values()) else [])
+            if e.length_km and e.source in drawn and e.target in drawn
+        ]
+        draft.geographic = 2 * sum(agreement) > len(agreement)
+        return draft
+
+    def _by_name(self, attributes: Mapping[Any, object], line: int | None) -> dict[str, object]:
+        if len(attributes) > MAX_ATTRIBUTES:
+            raise self.draft.error(f"more attributes than the limit of {MAX_ATTRIBUTES}", line)
+        return {str(key): value for key, value in attributes.items() if value is not None}
+
+    def _note_assumed(self, name: str, heading: Heading, unit: str) -> None:
+        is_time = _LINKS.columns[name].units is MILLISECONDS
+        if heading.text not in self._noted and not (is_time and self.options.delay_unit):
+            self._noted.add(heading.text)
+            hint = " (see --delay-unit)" if is_time else ""
+            shown = unit.replace("mbit", "Mbit")
+            self._note(f"{quote(heading.text)} has no unit, and was read as {shown}{hint}")
+
+    def _note(self, note: str) -> None:
+        if note not in self._noted:
+            self._noted.add(note)
+            self.draft.notes.append(note)
+
+    def _error(self, entry: Entry, cause: str) -> Exception:
+        if entry.line is None:
+            cause = f"link {quote(str(entry.source))} to {quote(str(entry.target))}: {cause}"
+        return self.draft.error(cause, entry.line)
+
+
+def _point(value: Any) -> tuple[float, float] | None:
+    """Two finite numbers, or None: a node need not have a position."""
+    try:
+        x, y = map(float, value.strip("()[]! ").split(",") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return (x, y) if abs(x) < 1e30 and abs(y) < 1e30 else None

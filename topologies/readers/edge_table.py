@@ -1,0 +1,106 @@
+"""CSV, TSV and plain edge lists: a row a link."""
+
+from collections.abc import Hashable
+
+from linktomo.topologies.columns import Column, Vocabulary
+from linktomo.topologies.draft import Draft, Entry, Listing
+from linktomo.topologies.errors import InputError
+from linktomo.topologies.options import Options
+from linktomo.topologies.readers.attributes import LINK_COLUMNS, Interpreter, aliases
+from linktomo.topologies.sheet import Sheet
+from linktomo.topologies.tables import Table, unescape_cell
+from linktomo.topologies.wording import quote, some
+
+_BY_POSITION = ("source", "target", "weight", "delay")
+_THINGS = aliases("node, router, switch, site, city, pop, device, vertex, endpoint, end, name, id")
+_PLACES = {"lon": ["longitude", "lng"], "lat": ["latitude"], "x": [], "y": [], "index": []}
+
+
+def _end_columns(name: str, words: list[str], marks: list[str], letter: str) -> list[Column]:
+    spellings = [*words, *(f"{word} {thing}" for word in [name, *words] for thing in _THINGS)]
+    spellings += [f"{word} node id" for word in [name, *words]]
+    spellings += [f"{thing} {mark}" for thing in _THINGS for mark in marks]
+    spellings += [*(f"{mark} end" for mark in marks), letter]
+    return [
+        Column(name, spellings, required=True, text=True),
+        *(
+            Column(
+                f"{name}_{place}", [f"{w} {p}" for w in [name, *words] for p in [place, *others]]
+            )
+            for place, others in _PLACES.items()
+        ),
+    ]
+
+
+_SOURCE = _end_columns("source", aliases("src, from, origin, start, local, tail"), ["1", "a"], "u")
+_TARGET = _end_columns(
+    "target",
+    aliases("dst, dest, destination, to, tgt, end, remote, head, neighbor, neighbour, peer, sink"),
+    ["2", "b", "z"],
+    "v",
+)
+COLUMNS = (*_SOURCE, *_TARGET, *LINK_COLUMNS)
+
+
+def read_edge_table(sheet: Sheet, options: Options) -> Draft:
+    if options.columns:
+        _check_columns(list(options.columns))
+    table = Table(sheet, COLUMNS, options.columns or _BY_POSITION, forced=bool(options.columns))
+    draft = Draft(table.path.stem, "edge list", table.path, Listing.EITHER)
+    interpreter = Interpreter(draft, options, table.numbers)
+    values = [
+        (place, column.name, table.headings[column.name])
+        for place, column in enumerate(COLUMNS)
+        if column in LINK_COLUMNS and table.has(column)
+    ]
+    draft.geographic = "source_lon" in table.headings
+    described = any(table.has(column) for column in _SOURCE[1:] + _TARGET[1:])
+    order: dict[Hashable, int] = {}
+    for line, cells in table.rows():
+        ends = cells[: len(_SOURCE)], cells[len(_SOURCE) : 2 * len(_SOURCE)]
+        source, target = unescape_cell(ends[0][0]), unescape_cell(ends[1][0])
+        if source and target:
+            entry = Entry(source, target, line)
+            for place, name, heading in values:
+                interpreter.fill(entry, name, heading, cells[place])
+            draft.add_entry_and_ends(entry)
+        elif source and ends[0][-1] and not any(cells[len(_SOURCE) :]):  # a node without links
+            if source not in draft.labels:
+                draft.add_node(source, line=line)
+        else:
+            raise draft.error(f"the row has no {'target' if source else 'source'}", line)
+        for node, (_, lon, lat, x, y, index) in zip((source, target), ends, strict=True):
+            if described and node:
+                _place(draft, table, node, (lon, lat) if draft.geographic else (x, y), line)
+                if index:
+                    order[node] = table.integer(_SOURCE[-1], index, line)
+    if not draft.labels:
+        raise draft.error("the table has a header, but no links")
+    if len(order) == len(draft.labels):
+        draft.labels = {node: draft.labels[node] for node in sorted(order, key=order.__getitem__)}
+    if table.ignored and not options.columns:
+        table.notes.append(f"columns ignored: {some(table.ignored, 8)}")
+    draft.notes[:0] = [
+        f"{note} (see --columns)" if "column" in note else note for note in table.notes
+    ]
+    return draft
+
+
+def _place(draft: Draft, table: Table, node: str, cells: tuple[str, str], line: int) -> None:
+    if all(cells) and node not in draft.positions:
+        try:
+            x, y = (float(table.numbers.signed(cell)) for cell in cells)
+        except ValueError as error:
+            raise draft.error(f"coordinate {error}", line) from None
+        draft.positions[node] = x, y
+
+
+def _check_columns(names: list[str]) -> None:
+    found = Vocabulary(COLUMNS).match(names)
+    used = {heading.position for heading in found.values()}
+    for position, name in enumerate(names):
+        if position not in used and name not in ("", "-"):
+            known = ", ".join(["source", "target", *(column.name for column in LINK_COLUMNS)])
+            raise InputError(f"--columns: {quote(name)} is repeated, or not one of {known} and -")
+    if "source" not in found or "target" not in found:
+        raise InputError("--columns must name source and target")

@@ -1,0 +1,111 @@
+"""GML, as the Topology Zoo writes it too.
+
+NetworkX's reader will not do: it rejects repeated labels and links, and has no limits.
+"""
+
+import html
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from linktomo.topologies.draft import Draft, Listing
+from linktomo.topologies.limits import MAX_ATTRIBUTES, MAX_DEPTH, MAX_VALUES
+from linktomo.topologies.options import Options
+from linktomo.topologies.readers.attributes import Interpreter
+from linktomo.topologies.text import TextFile
+from linktomo.topologies.wording import quote
+
+_TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
+_REFERENCE = re.compile(r"&#?\w{1,10};")
+
+
+@dataclass
+class _Block:
+    key: str
+    line: int
+    values: dict[str, Any] = field(default_factory=dict)
+
+
+def read_gml(file: TextFile, options: Options) -> Draft:
+    draft = Draft(file.path.stem, "GML", file.path)
+    interpreter = Interpreter(draft, options)
+    graphs = 0
+    for depth, block in _blocks(file.text(), draft):
+        values = block.values
+        if (depth, block.key) == (1, "graph"):
+            graphs += 1
+            if graphs > 1:
+                raise draft.error("the file holds more than one graph", block.line)
+            if values.get("directed") == "1":
+                draft.listing = Listing.ARCS
+        elif (depth, block.key) == (2, "node"):
+            drawing = values.get("graphics")
+            if isinstance(drawing, dict):
+                values = {"x": drawing.get("x"), "y": drawing.get("y")} | values
+            interpreter.add_node(_needed(block, "id", draft), values, block.line)
+        elif (depth, block.key) == (2, "edge"):
+            source, target = _needed(block, "source", draft), _needed(block, "target", draft)
+            interpreter.add_link(source, target, values, block.line)
+    return interpreter.finish()
+
+
+def _needed(block: _Block, key: str, draft: Draft) -> str:
+    value = block.values.get(key)
+    if not isinstance(value, str):
+        raise draft.error(f"this {block.key} has no {key}", block.line)
+    return value
+
+
+def _blocks(text: str, draft: Draft) -> Iterator[tuple[int, _Block]]:
+    """Each bracketed block as it closes, with its depth."""
+    if "\n" not in text:
+        text = text.replace("\r", "\n")
+    stack = [_Block("", 1)]
+    key = None
+    line, counted = 1, 0
+    for number, match in enumerate(_TOKEN.finditer(text)):
+        token = match[0]
+        line, counted = line + text.count("\n", counted, match.start()), match.start()
+        if number > 2 * MAX_VALUES:
+            raise draft.error(f"there are more values than the limit of {MAX_VALUES:,}", line)
+        if token[0] == "#":
+            continue
+        if key is None:
+            if token == "]" and len(stack) > 1:
+                block = stack.pop()
+                yield len(stack), block
+                if len(stack) > 2:
+                    stack[-1].values[block.key] = block.values
+            elif token[0].isalpha() or token[0] == "_":
+                key = token
+            else:
+                raise draft.error(f"expected the name of an attribute, not {quote(token)}", line)
+            continue
+        if token == "[":
+            if len(stack) > MAX_DEPTH:
+                raise draft.error(f"the nesting is deeper than the limit of {MAX_DEPTH}", line)
+            stack.append(_Block(key.lower(), line))
+        elif token == "]":
+            raise draft.error(f"{quote(key)} has no value", line)
+        else:
+            stack[-1].values[key] = _text(token, draft, line) if token[0] == '"' else token
+        if len(stack[-1].values) > MAX_ATTRIBUTES:
+            raise draft.error(f"more attributes than the limit of {MAX_ATTRIBUTES}", line)
+        key = None
+    if len(stack) > 1 or key:
+        raise draft.error(f"the file ends inside {quote(key or stack[-1].key)}", line)
+
+
+def _text(token: str, draft: Draft, line: int) -> str:
+    if len(token) < 2 or not token.endswith('"'):
+        raise draft.error("a quote is never closed", line)
+    return _REFERENCE.sub(_character, token[1:-1])
+
+
+def _character(reference: re.Match[str]) -> str:
+    # html.unescape would take &#133; for a character of Windows-1252, and drop control codes.
+    digits = reference[0][2:-1]
+    if reference[0][1] == "#" and digits.isdecimal() and int(digits) <= 0x10FFFF:
+        return chr(int(digits))
+    return html.unescape(reference[0])

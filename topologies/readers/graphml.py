@@ -1,0 +1,142 @@
+"""GraphML, read as a stream so that the limits hold before memory is spent."""
+
+from dataclasses import dataclass, field
+from xml.parsers import expat
+
+from linktomo.topologies.draft import Draft, Listing
+from linktomo.topologies.limits import MAX_ATTRIBUTES, MAX_DEPTH, MAX_VALUES
+from linktomo.topologies.options import Options
+from linktomo.topologies.readers.attributes import Interpreter
+from linktomo.topologies.text import TextFile
+from linktomo.topologies.wording import quote
+
+_MAX_TAG_CHARACTERS = 2**20
+
+
+@dataclass
+class _Element:
+    tag: str
+    attributes: dict[str, str]
+    line: int
+    text: list[str] = field(default_factory=list)
+    data: dict[str, str] = field(default_factory=dict)
+    is_group: bool = False
+
+
+def read_graphml(file: TextFile, options: Options) -> Draft:
+    return _Reader(Draft(file.path.stem, "GraphML", file.path), options).read(file)
+
+
+class _Reader:
+    def __init__(self, draft: Draft, options: Options) -> None:
+        self.draft, self.interpreter = draft, Interpreter(draft, options)
+        self.stack: list[_Element] = []
+        self.names: dict[str, str] = {}
+        self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
+        self.values = self.graphs = 0
+        self.directed = False
+        self.parser = parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.CharacterDataHandler = self._text
+        parser.StartDoctypeDeclHandler = self._doctype
+
+    def read(self, file: TextFile) -> Draft:
+        stream = file.open()
+        try:
+            chunk, fed = stream.read(_MAX_TAG_CHARACTERS).lstrip(), 0
+            while chunk:
+                self.parser.Parse(chunk, False)
+                fed += len(chunk.encode())
+                # The parser keeps an unfinished tag whole, however many attributes it has.
+                if fed - self.parser.CurrentByteIndex > 4 * _MAX_TAG_CHARACTERS:
+                    raise self._error("a tag is longer than the limit of 4 MiB")
+                chunk = stream.read(_MAX_TAG_CHARACTERS)
+            self.parser.Parse("", True)
+        except expat.ExpatError as error:
+            cause = f"this is not valid XML: {expat.ErrorString(error.code)}"
+            raise self.draft.error(cause, error.lineno) from None
+        return self.interpreter.finish()
+
+    def _error(self, cause: str) -> Exception:
+        return self.draft.error(cause, self.parser.CurrentLineNumber)
+
+    def _doctype(self, name: str, system: str | None, public: str | None, inline: bool) -> None:
+        if inline:
+            raise self._error("XML entity declarations are refused: they can expand without limit")
+
+    def _count(self, values: int) -> None:
+        self.values += values
+        if self.values > MAX_VALUES:
+            raise self._error(f"there are more values than the limit of {MAX_VALUES:,}")
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        tag = name.rpartition(":")[2]
+        self._count(1)
+        if len(self.stack) >= MAX_DEPTH:
+            raise self._error(f"the nesting is deeper than the limit of {MAX_DEPTH}")
+        if not self.stack and tag != "graphml":
+            raise self._error(f"this XML is not GraphML: its root is {quote(tag)}")
+        if tag == "hyperedge":
+            raise self._error("hyperedges are not links between two nodes")
+        if tag == "graph" and self.stack[-1].tag == "node":
+            self.stack[-1].is_group = True
+        elif tag == "graph":
+            self.graphs += 1
+            if self.graphs > 1:
+                raise self._error("the file holds more than one graph")
+            self.directed = attributes.get("edgedefault") == "directed"
+        self.stack.append(_Element(tag, attributes, self.parser.CurrentLineNumber))
+
+    def _text(self, text: str) -> None:
+        if self.stack[-1].tag in ("data", "default", "NodeLabel"):
+            self.stack[-1].text.append(text)
+
+    def _end(self, name: str) -> None:
+        element = self.stack.pop()
+        tag, attributes, text = element.tag, element.attributes, "".join(element.text).strip()
+        if tag == "default":
+            self.stack[-1].text = [text]
+        elif tag == "key":
+            key = self._needed(element, "id")
+            self.names[key] = attributes.get("attr.name", key)
+            if len(self.names) > MAX_ATTRIBUTES:
+                raise self._error(f"more attributes than the limit of {MAX_ATTRIBUTES}")
+            for kind, defaults in self.defaults.items():
+                if text and attributes.get("for", "all") in (kind, "all"):
+                    defaults[self.names[key]] = text
+        elif tag == "data" and text:
+            key = self._needed(element, "key")
+            self.stack[-1].data[self.names.get(key, key)] = text
+        elif tag in ("NodeLabel", "Geometry"):
+            self._read_yed(element, text)
+        elif tag in self.defaults and self.stack[-1].tag == "graph":
+            self._count(len(self.defaults[tag]))
+            self._add(element, self.defaults[tag] | element.data)
+
+    def _add(self, element: _Element, data: dict[str, str]) -> None:
+        if element.tag == "edge":
+            directed = element.attributes.get("directed")
+            if directed == "true" or (self.directed and directed != "false"):
+                self.draft.listing = Listing.ARCS
+            source, target = self._needed(element, "source"), self._needed(element, "target")
+            # Files typed by hand often carry the weight on the tag itself.
+            self.interpreter.add_link(source, target, element.attributes | data, element.line)
+        elif element.is_group:
+            self.draft.notes.append("groups of nodes were flattened")
+        else:
+            self.interpreter.add_node(self._needed(element, "id"), data, element.line)
+
+    def _read_yed(self, element: _Element, text: str) -> None:
+        """yEd keeps a node's name and place in its drawing, where y points down."""
+        node = next((outer for outer in reversed(self.stack) if outer.tag == "node"), None)
+        if node and text:
+            node.data.setdefault("label", text)
+        elif node and "x" in element.attributes and (y := element.attributes.get("y")):
+            node.data.setdefault("x", element.attributes["x"])
+            node.data.setdefault("y", y[1:] if y.startswith("-") else f"-{y}")
+
+    def _needed(self, element: _Element, attribute: str) -> str:
+        if attribute not in element.attributes:
+            raise self.draft.error(f"this {element.tag} has no {attribute}", element.line)
+        return element.attributes[attribute]

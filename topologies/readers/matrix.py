@@ -1,0 +1,142 @@
+"""Adjacency matrices, with names along the top, down the side, on both or on neither."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from linktomo.topologies.draft import Draft, Entry, Listing
+from linktomo.topologies.quantities import Numbers, decimal_mark, looks_numeric
+from linktomo.topologies.sheet import Row, Sheet
+from linktomo.topologies.tables import unescape_cell
+from linktomo.topologies.wording import count, quote
+
+NO_LINK = 9999
+_BLANK = {"", "0", "0.0", "9999", "-", "–", "x", "inf", "+inf", "infinity", "∞", "na", "n/a"}
+_WIDEST_EDGE_LIST = 4
+_SAMPLE_ROWS = 12
+
+
+@dataclass(frozen=True)
+class Shape:
+    skip: int  # the rows of title and header
+    size: int
+    top: list[str]  # names along the top, if any
+    side: bool  # whether each row starts with its name
+
+
+def matrix_shape(sheet: Sheet) -> Shape | None:
+    """The shape of the matrix that the sheet holds, if it holds one."""
+    rows = [cells for _, cells in islice(sheet.rows(), _SAMPLE_ROWS)]
+    for skip, cells in enumerate(rows):
+        below = rows[skip + 1 :]
+        if below and (shape := _named_both_ways(skip + 1, _trimmed(cells), below)):
+            return shape
+        if shape := _square(sheet, skip, rows):
+            return shape
+        if sum(map(looks_numeric, cells)) > 1:  # no title or header has come before this
+            break
+    return None
+
+
+def read_matrix(sheet: Sheet, shape: Shape) -> Draft:
+    path = sheet.file.path
+    draft = Draft(path.stem, "adjacency matrix", path, Listing.ARCS)
+    sample = [c for _, cells in islice(_body(sheet, shape), _SAMPLE_ROWS) for c in cells[1:]]
+    mark = decimal_mark(sample)
+    semicolons = sheet.delimiter == ";"
+    numbers = Numbers(draft.notes, mark or ".,"[semicolons], sure=bool(mark) or not semicolons)
+    names = list(map(unescape_cell, shape.top))
+    if not names and shape.side:
+        names = [unescape_cell(cells[0]) for _, cells in _body(sheet, shape)]
+    for index in range(shape.size):
+        draft.add_node(index, names[index] if names else "")
+    unread = {name: index for index, name in enumerate(names)}
+    in_order = len(unread) < shape.size  # names that repeat cannot place a row
+    rows = markers = zeros = 0
+    triangles = set()
+    for line, cells in _body(sheet, shape):
+        row = rows
+        if shape.side:
+            name, cells = unescape_cell(cells[0]), cells[1:]
+            if name not in unread:
+                raise draft.error(f"row {quote(name)} is repeated, or has no column", line)
+            row = rows if in_order else unread.pop(name)
+        rows += 1
+        if rows > shape.size or any(cells[shape.size :]) or len(cells) < row:
+            raise draft.error(f"the matrix is not {shape.size} by {shape.size}", line)
+        if len(cells) < shape.size and len(cells) > row + 1:
+            raise draft.error(f"the row has {len(cells)} of {shape.size} values", line)
+        markers += cells.count(str(NO_LINK))
+        for column, cell in enumerate(cells):
+            if cell.lower() in _BLANK:
+                zeros += cell == "0" and column != row
+                continue
+            try:
+                weight = numbers.exact(cell)
+            except ValueError as error:
+                raise draft.error(f"weight {error}", line) from None
+            markers += weight == NO_LINK
+            if weight and weight != NO_LINK:
+                draft.add_entry(Entry(row, column, line, weight))
+                triangles.add((row > column) - (row < column))
+    if rows < shape.size:
+        raise draft.error(f"the matrix has {shape.size} columns, but {count(rows, 'row')}")
+    if not triangles >= {-1, 1}:
+        draft.listing = Listing.LINKS  # one triangle says it all
+    if markers:
+        draft.notes.append(f"{NO_LINK}{' and 0' if zeros else ''} in the matrix: read as no link")
+    if not shape.top and shape.size + shape.side <= _WIDEST_EDGE_LIST:
+        draft.notes.append("read as an adjacency matrix; for a list of links, give --columns")
+    return draft
+
+
+def _body(sheet: Sheet, shape: Shape) -> Iterator[Row]:
+    return islice(sheet.rows(), shape.skip, None)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max(place for place, cell in enumerate(cells, 1) if cell)]
+
+
+def _is_value(cell: str) -> bool:
+    return cell.lower() in _BLANK or looks_numeric(cell)
+
+
+def _named_both_ways(skip: int, header: list[str], below: list[list[str]]) -> Shape | None:
+    side = [cells[0] for cells in below]
+    width = max(len(_trimmed(cells)) for cells in below)
+    # The corner may hold a word, be empty, or be missing altogether.
+    for top in (header[1:], header):
+        if len(top) < 2 or not all(top) or width > len(top) + 1 + (not header[0]):
+            continue
+        numeric = any(map(looks_numeric, top))
+        if numeric and header[0] and (looks_numeric(header[0]) and top is not header):
+            continue  # 0,1,2 is a link, or a row of values
+        named = side[:2] == top[:2] or (len(set(side)) == len(side) > 1 and set(side) <= set(top))
+        if top is header and any(len(cells) <= len(top) for cells in below):
+            continue
+        if named and all(map(_is_value, below[0][1:])):
+            return Shape(skip, len(top), top, side=True)
+    return None
+
+
+def _square(sheet: Sheet, skip: int, rows: list[list[str]]) -> Shape | None:
+    """A square of numbers that has names on one side at most."""
+    body = rows[skip:]
+    side = not all(_is_value(cells[0]) for cells in body)
+    values = [cells[side:] for cells in body]
+    size = len(values[0]) - all(cells[-1:] == [""] for cells in values)
+    if size < 2 or not all(len(cells) >= size and all(map(_is_value, cells)) for cells in values):
+        return None
+    if sum(1 for _ in islice(sheet.rows(), skip, skip + size + 1)) != size:
+        return None
+    corner = range(min(size, len(values)))
+    hollow = all(values[i][i].lower() in _BLANK or not values[i][i].strip("0.,e+") for i in corner)
+    mirrored = all(values[i][j] == values[j][i] for i in corner for j in corner)
+    above = _trimmed(rows[skip - 1]) if skip else []
+    top = above if len(above) == size and not side else []
+    if not (
+        hollow or (mirrored and size > 2 and not top) or (size > _WIDEST_EDGE_LIST and not top)
+    ):
+        return None
+    return Shape(skip, size, top, side)

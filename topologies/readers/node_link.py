@@ -1,0 +1,81 @@
+"""JSON: NetworkX's node-link form. MiniEdit's files are handed on to their reader."""
+
+import json
+import re
+from collections.abc import Hashable
+from typing import Any
+
+from linktomo.topologies.draft import Draft, Listing
+from linktomo.topologies.errors import InputError
+from linktomo.topologies.limits import MAX_DEPTH, MAX_VALUES
+from linktomo.topologies.options import Options
+from linktomo.topologies.readers.attributes import Interpreter
+from linktomo.topologies.readers.mininet import read_miniedit
+from linktomo.topologies.text import TextFile
+
+_ESCAPE = re.compile(r"\\.")
+_STRING_OR_BRACKET = re.compile(r'"[^"]*"?|[\[\]{}]')
+
+
+def read_node_link(file: TextFile, options: Options) -> Draft:
+    document = _parse(file)
+    if isinstance(document, dict) and "switches" in document and "nodes" not in document:
+        return read_miniedit(document, file.path, options)
+    draft = Draft(file.path.stem, "node-link JSON", file.path)
+    if not isinstance(document, dict):
+        document = {}
+    nodes, links = document.get("nodes"), document.get("edges", document.get("links"))
+    if not isinstance(nodes, list) or not isinstance(links, list):
+        raise draft.error(
+            'this JSON is no network: it needs lists of "nodes" and "edges" or "links"'
+        )
+    if "directed" not in document:
+        draft.listing = Listing.EITHER
+    elif document["directed"] not in (False, None, "0", "false"):
+        draft.listing = Listing.ARCS
+    interpreter = Interpreter(draft, options)
+    for node in nodes:
+        attributes = node if isinstance(node, dict) else {"id": node}
+        key = attributes.get("id", attributes.get("name", attributes.get("label")))
+        interpreter.add_node(_key(key, "a node has no id", draft), attributes)
+    # D3 and NetworkX 1 give the ends of a link as places in the list of nodes.
+    places = {str(place): key for place, key in enumerate(draft.labels)}
+    if not places.keys().isdisjoint(draft.labels) and all(
+        "id" in n for n in nodes if isinstance(n, dict)
+    ):
+        places = {}
+    for link in links:
+        if not isinstance(link, dict):
+            raise draft.error('each link must be an object with a "source" and a "target"')
+        source, target = (
+            _key(link.get(end, link.get(other)), f"a link has no {end}", draft)
+            for end, other in (("source", "from"), ("target", "to"))
+        )
+        if source not in draft.labels or target not in draft.labels:
+            source, target = places.get(str(source), source), places.get(str(target), target)
+        interpreter.add_link(source, target, link)
+    return interpreter.finish()
+
+
+def _key(value: object, lack: str, draft: Draft) -> Hashable:
+    if value is None or isinstance(value, dict):
+        raise draft.error(lack)
+    return f"({', '.join(map(str, value))})" if isinstance(value, list) else str(value)
+
+
+def _parse(file: TextFile) -> Any:
+    """Numbers stay text, so that weights stay exact."""
+    text = file.text()
+    if text.count(",") + text.count("[") + text.count("{") > MAX_VALUES:
+        raise InputError(f"there are more values than the limit of {MAX_VALUES:,}", file.path)
+    depth = 0
+    for number, token in enumerate(_STRING_OR_BRACKET.finditer(_ESCAPE.sub("", text))):
+        depth += (token[0] in "[{") - (token[0] in "]}")
+        if depth > MAX_DEPTH:
+            raise InputError(f"the nesting is deeper than the limit of {MAX_DEPTH}", file.path)
+        if depth <= 0 or number > 4 * MAX_VALUES:  # the end, or else no JSON
+            break
+    try:
+        return json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
+    except json.JSONDecodeError as error:
+        raise InputError(f"this is not valid JSON: {error.msg}", file.path, error.lineno) from None

@@ -1,0 +1,94 @@
+"""Rocketfuel's two layouts: PoP maps (edges.wt, edges.lat) and router maps (*.intra)."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from linktomo.topologies.draft import Draft, Entry, Listing
+from linktomo.topologies.errors import InputError
+from linktomo.topologies.limits import MAX_LINKS, MAX_TOPOLOGY_BYTES
+from linktomo.topologies.options import Options
+from linktomo.topologies.quantities import MILLISECONDS, Numbers
+from linktomo.topologies.text import TextFile, read_text
+from linktomo.topologies.wording import count, some
+
+UNKNOWN_LATENCY = 100_000
+
+# Each layout's weights, latencies, and bare links. The number in `edges` counts traceroutes.
+_LAYOUTS = (("edges.wt", "edges.lat", "edges"), ("weights.intra", "latencies.intra", ""))
+_POP_LINE = re.compile(r"\s*[0-9]+:[^\n]{1,200} -> [0-9]+:")
+
+
+def is_rocketfuel(file: TextFile, head: str) -> bool:
+    if file.path.name == "edges":  # too common a name to go by
+        return bool(_POP_LINE.match(head))
+    return any(file.path.name in layout for layout in _LAYOUTS) or bool(_POP_LINE.match(head))
+
+
+def read_rocketfuel(path: Path, options: Options, encoding: str | None) -> Draft:
+    """Read a network's folder, or one of its files together with the others."""
+    folder = path if path.is_dir() else path.parent
+    weights, latencies, bare = _files(path, folder)
+    draft = Draft(folder.resolve().name, "Rocketfuel", weights or latencies or bare, Listing.ARCS)
+    if draft.name.isdigit():
+        draft.name = f"AS{draft.name}"
+    numbers = Numbers(draft.notes)
+    known: dict[tuple[str, str], float | None] = {}
+    unit = options.delay_unit
+    for line, source, target, text in _arcs(latencies, draft, encoding):
+        try:
+            unknown = numbers.real(text, MILLISECONDS) == UNKNOWN_LATENCY
+            known[source, target] = None if unknown else numbers.real(text, MILLISECONDS, unit)
+        except ValueError as error:
+            raise InputError(f"latency {error}", latencies, line) from None
+    for line, source, target, text in _arcs(weights or latencies or bare, draft, encoding):
+        entry = Entry(source, target, line, delay_ms=known.get((source, target)))
+        try:
+            entry.weight = numbers.exact(text) if weights else None
+        except ValueError as error:
+            raise draft.error(f"weight {error}", line) from None
+        draft.add_entry_and_ends(entry)
+    if gaps := {frozenset(ends) for ends, latency in known.items() if latency is None}:
+        draft.notes.append(f"latency {UNKNOWN_LATENCY} on {count(len(gaps), 'link')} means unknown")
+    listed = {frozenset((entry.source, entry.target)) for entry in draft.entries}
+    if extra := set(map(frozenset, known)) - listed:
+        draft.notes.append(f"{count(len(extra), 'link')} with a latency but no weight, left out")
+    if not weights and options.weights == "file":
+        draft.notes.append("there is no edges.wt or weights.intra, so every weight is 1")
+    return draft
+
+
+def _files(path: Path, folder: Path) -> list[Path | None]:
+    for layout in _LAYOUTS:
+        files = [folder / name if name and (folder / name).is_file() else None for name in layout]
+        if path in files or (path == folder and any(files)):
+            return files
+    if path != folder:  # under another name, only its suffix says what the numbers are
+        return [
+            path if path.suffix == ".wt" else None,
+            path if path.suffix == ".lat" else None,
+            path,
+        ]
+    inner = sorted(entry.name for entry in folder.iterdir() if entry.is_dir())
+    hint = f"; name one of the folders in it: {some(inner, 8)}" if inner else ""
+    raise InputError(f"this folder has neither edges.wt nor weights.intra{hint}", path)
+
+
+def _arcs(
+    path: Path | None, draft: Draft, encoding: str | None
+) -> Iterator[tuple[int, str, str, str]]:
+    if path is None:
+        return
+    file = read_text(path, MAX_TOPOLOGY_BYTES, encoding)
+    draft.notes += file.notes
+    arcs = 0
+    for line, text in enumerate(map(str.strip, file.open()), 1):
+        if not text or text.startswith("#"):
+            continue
+        source, arrow, rest = text.partition(" -> ")
+        words = [source, *rest.rsplit(None, 1)] if arrow else text.split(None, 3)
+        if len(words) != 3:
+            raise InputError("expected two nodes and a number", path, line)
+        if (arcs := arcs + 1) > MAX_LINKS:
+            raise InputError(f"there are more links than the limit of {MAX_LINKS:,}", path, line)
+        yield line, words[0].strip(), words[1].strip(), words[2]

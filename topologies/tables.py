@@ -1,0 +1,158 @@
+"""The one reader for tables as people save them.
+
+It copes with byte-order marks, UTF-16 and Windows-1252; commas, semicolons, tabs, bars and blanks;
+decimal commas; a header in any case or order, commented, under a title, or absent; blank rows and
+comments; and units in a heading or in a cell. Every fault is an InputError with its line::
+
+    PATH = Column("path", ["path id"], required=True)
+    DELAY = Column("delay_ms", ["latency"], MILLISECONDS, required=True)
+    table = read_table("probes.csv", [PATH, DELAY, Column("sequence")])
+    for line, (path, delay, sequence) in table.rows():
+        index = table.integer(PATH, path, line)
+        delay_ms = table.number(DELAY, delay, line) if delay else None
+    warnings = table.notes  # last, since reading the rows may add to them
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from operator import itemgetter
+from pathlib import Path
+
+from linktomo.topologies.columns import Column, Vocabulary
+from linktomo.topologies.errors import InputError
+from linktomo.topologies.headers import find_layout, names_required_columns
+from linktomo.topologies.limits import MAX_TABLE_BYTES
+from linktomo.topologies.quantities import MILLISECONDS, Numbers, decimal_mark, looks_numeric
+from linktomo.topologies.sheet import Sheet, split
+from linktomo.topologies.text import TextFile, read_text
+from linktomo.topologies.wording import quote
+
+__all__ = ["MILLISECONDS", "Column", "Table", "escape_cell", "read_table", "unescape_cell"]
+
+_FORMULA = re.compile(r"'*[-=+@\t\r]")
+
+
+def escape_cell(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula. `unescape_cell` undoes it."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unescape_cell(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def read_table(
+    path: str | Path,
+    columns: Sequence[Column],
+    *,
+    by_position: Sequence[str] | None = None,
+    encoding: str | None = None,
+) -> "Table":
+    """Open a table of two columns or more.
+
+    `by_position` names the columns of a file that has no header; by default, the required ones.
+    """
+    file = read_text(path, MAX_TABLE_BYTES, encoding)
+    names = by_position or [column.name for column in columns if column.required]
+    table = Table(open_sheet(file, columns), columns, names)
+    table.notes[:0] = file.notes
+    return table
+
+
+def open_sheet(file: TextFile, columns: Sequence[Column]) -> Sheet:
+    return Sheet(file, partial(names_required_columns, Vocabulary(columns)))
+
+
+class Table:
+    """A table whose columns are known.
+
+    `headings` has the columns that were found, by name, each with the `text` and `unit` of its
+    heading. `ignored` lists the other headings, and `notes` the readings that were taken.
+    """
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        columns: Sequence[Column],
+        by_position: Sequence[str],
+        forced: bool = False,
+    ) -> None:
+        self.path = sheet.file.path
+        self._sheet, self._columns = sheet, columns
+        self._layout = layout = find_layout(sheet, Vocabulary(columns), by_position, forced)
+        self.headings, self.notes = layout.headings, layout.notes
+        used = {heading.position for heading in self.headings.values()}
+        self._width = max(len(layout.header), max(used) + 1, len(by_position) * forced)
+        self.ignored = [text for i, text in enumerate(layout.header) if text and i not in used]
+        for text in self.ignored:
+            if not forced and text.casefold() in (
+                h.text.casefold() for h in self.headings.values()
+            ):
+                raise InputError(f"two columns are headed {quote(text)}", self.path)
+        numeric = [self.headings[c.name].position for c in columns if self.has(c) and not c.text]
+        shown = decimal_mark(
+            cells[i] for _, cells in layout.sample for i in numeric if i < len(cells)
+        )
+        if shown or sheet.delimiter == ",":
+            self.numbers = Numbers(self.notes, shown or ".")
+        else:
+            commas = any("," in c[i] for _, c in layout.sample for i in numeric if i < len(c))
+            sure = not commas and sheet.delimiter != ";"
+            self.numbers = Numbers(self.notes, "," if commas else ".", sure)
+        self._units = {
+            column: heading.unit
+            for column in columns
+            if (heading := self.headings.get(column.name))
+            and heading.unit
+            and column.units[heading.unit] != 1
+        }
+
+    def has(self, column: Column) -> bool:
+        return column.name in self.headings
+
+    def rows(self) -> Iterator[tuple[int, tuple[str, ...]]]:
+        """Each row's line, and its cells in the order of `columns`: "" where there is none."""
+        width, header, first_line = self._width, self._layout.header, self._layout.first_line
+        pick = itemgetter(
+            *(self.headings[c.name].position if self.has(c) else -1 for c in self._columns)
+        )
+        blanks = [""] * (width + 1)
+        commented: list[int] = []
+
+        def watch(line: int, text: str) -> None:
+            if not commented and line > first_line - 2:
+                cells = split(text, self._sheet.delimiter)
+                if len(cells) == len(self._layout.sample[0][1]) and looks_numeric(cells[-1]):
+                    commented.append(line)
+
+        for line, cells in self._sheet.rows(watch if self._layout.sample else None):
+            if line < first_line or cells == header:  # joined files repeat their header
+                continue
+            if len(cells) > width and any(cells[width:]):
+                known = f"the header has {width}" if header else f"only {width} need no header"
+                cause = f"the row has {len(cells)} cells, and {known}"
+                raise InputError(cause, self.path, line)
+            cells += blanks
+            yield line, pick(cells)
+        if commented:
+            self.notes.append(f"line {commented[0]} looks like a row, but is a comment")
+
+    def number(self, column: Column, cell: str, line: int) -> float:
+        """A finite number, not negative, in the column's base unit (ms for MILLISECONDS).
+
+        The cell's own unit comes first, then the heading's.
+        """
+        try:
+            return self.numbers.real(cell, column.units, self._units.get(column))
+        except ValueError as error:
+            raise InputError(f"{column.name} {error}", self.path, line) from None
+
+    def integer(self, column: Column, cell: str, line: int) -> int:
+        """A whole number, not negative. A spreadsheet's 3.0 will do."""
+        if cell.isascii() and cell.isdigit() and len(cell) < 20:
+            return int(cell)
+        value = self.number(column, cell, line)
+        if not value.is_integer():
+            raise InputError(f"{column.name} {quote(cell)} is not a whole number", self.path, line)
+        return int(value)

@@ -1,0 +1,16 @@
+"""Small phrases for messages."""
+
+from collections.abc import Sequence
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def quote(text: str) -> str:
+    """A user's text in quotes, cut short if it is long."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def some(names: Sequence[str], most: int = 3) -> str:
+    return ", ".join(map(quote, names[:most])) + (", ..." if len(names) > most else "")

@@ -1,0 +1,107 @@
+"""A Topology as our CSV or as GraphML. `load` reads both back exactly."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from linktomo.topologies.errors import InputError
+from linktomo.topologies.model import Link, Topology
+from linktomo.topologies.quantities import exact_text
+from linktomo.topologies.tables import escape_cell
+from linktomo.topologies.wording import quote
+
+__all__ = ["escape_cell", "write_csv", "write_graphml"]
+
+_CONDITIONS = ("jitter_ms", "loss_pct", "rate_mbit", "cross_mbit")
+# Other delimiters are quoted too, for spreadsheets that split at them, and so are comment marks.
+_NEEDS_QUOTES = re.compile(r'[,;|"\t\r\n]|^[#%/\ufeff]')
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_XML_ESCAPES = {ord(c): f"&#{ord(c)};" for c in '&<>"\t\r\n'}
+
+
+def write_csv(topology: Topology, path: str | Path) -> None:
+    """Write `source,target,weight,delay_ms`, and further columns only where they are needed."""
+    _write(path, (",".join(map(_csv_cell, row)) for row in _csv_rows(topology)))
+
+
+def write_graphml(topology: Topology, path: str | Path) -> None:
+    for node in topology.nodes:
+        if _NOT_XML.search(node):
+            raise InputError(f"XML cannot hold the name {quote(node)}: write CSV instead", path)
+    _write(path, _graphml_lines(topology))
+
+
+def _write(path: str | Path, lines: Iterable[str]) -> None:
+    Path(path).write_bytes("".join(f"{line}\n" for line in lines).encode())
+
+
+def _link_fields(topology: Topology) -> list[str]:
+    used = [name for name in _CONDITIONS if any(getattr(link, name) for link in topology.links)]
+    return ["weight", "delay_ms", *used]
+
+
+def _value(link: Link, name: str) -> str:
+    value = getattr(link, name)
+    if name == "weight":
+        return exact_text(value)
+    return "" if value is None else repr(float(value))
+
+
+def _csv_cell(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _csv_rows(topology: Topology) -> Iterator[list[str]]:
+    fields = _link_fields(topology)
+    linked = dict.fromkeys(end for link in topology.links for end in (link.source, link.target))
+    details: dict[str, dict[str, str]] = {}
+    if topology.positions:
+        for axis, name in enumerate(("lon", "lat") if topology.geographic else ("x", "y")):
+            details[name] = {n: repr(float(place[axis])) for n, place in topology.positions.items()}
+    if tuple(linked) != topology.nodes:  # plans depend on the order of the nodes
+        details["index"] = {node: str(index) for index, node in enumerate(topology.nodes)}
+
+    def described(*nodes: str | None) -> list[str]:
+        return [values.get(node or "", "") for node in nodes for values in details.values()]
+
+    ends = ["source", "target"]
+    yield [*ends, *fields, *(f"{end}_{name}" for end in ends for name in details)]
+    for link in topology.links:
+        yield [
+            escape_cell(link.source),
+            escape_cell(link.target),
+            *(_value(link, name) for name in fields),
+            *described(link.source, link.target),
+        ]
+    for node in topology.nodes:
+        if node not in linked:
+            yield [escape_cell(node), "", *[""] * len(fields), *described(node, None)]
+
+
+def _graphml_lines(topology: Topology) -> Iterator[str]:
+    fields = _link_fields(topology)
+    axes = ("Longitude", "Latitude") if topology.geographic else ("x", "y")
+    ratios = any("/" in exact_text(link.weight) for link in topology.links)
+    yield '<?xml version="1.0" encoding="UTF-8"?>'
+    yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
+    for owner, names in (("node", axes if topology.positions else ()), ("edge", fields)):
+        for name in names:
+            kind = "string" if name == "weight" and ratios else "double"
+            yield f'  <key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>'
+    yield '  <graph edgedefault="undirected">'
+    for node in topology.nodes:
+        place = (repr(float(value)) for value in topology.positions.get(node, ()))
+        yield f'    <node id="{_xml(node)}">{_data(zip(axes, place, strict=False))}</node>'
+    for link in topology.links:
+        data = _data((name, _value(link, name)) for name in fields)
+        yield f'    <edge source="{_xml(link.source)}" target="{_xml(link.target)}">{data}</edge>'
+    yield "  </graph>"
+    yield "</graphml>"
+
+
+def _xml(text: str) -> str:
+    return text.translate(_XML_ESCAPES)
+
+
+def _data(values: Iterable[tuple[str, str]]) -> str:
+    return "".join(f'<data key="{name}">{value}</data>' for name, value in values if value)
