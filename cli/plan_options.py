@@ -1,0 +1,72 @@
+"""The planner's flags, shared by every command that makes a plan."""
+
+import argparse
+from collections.abc import Sequence
+
+from linktomo.cli.arguments import between
+from linktomo.tomography.network import Network
+from linktomo.tomography.plan import Plan
+from linktomo.tomography.plan_request import MAX_REDUNDANCY, METHODS
+from linktomo.topologies.model import Topology
+
+
+def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "planning",
+        "NODES is a node's name, or several with commas between. Repeat the flag for names that "
+        "hold commas themselves.",
+    )
+    group.add_argument(
+        "--method", choices=METHODS, default="best", help="how to place monitors (default: best)"
+    )
+    group.add_argument(
+        "--time-limit",
+        type=between(float, 0),
+        metavar="S",
+        help="seconds to search for fewer monitors (default: 10, and 60 for mip)",
+    )
+    group.add_argument(
+        "--redundancy",
+        type=between(int, 0, MAX_REDUNDANCY),
+        default=0,
+        metavar="N",
+        help="measure N extra paths, so that residuals can expose a wrong measurement",
+    )
+    for flag, meaning in (
+        ("--require", "these nodes must host a monitor"),
+        ("--forbid", "these nodes cannot host a monitor"),
+        ("--monitors", "use exactly these monitors"),
+    ):
+        group.add_argument(flag, action="append", metavar="NODES", help=meaning)
+    group.add_argument(
+        "--budget",
+        type=between(int, 0),
+        metavar="K",
+        help="use at most K monitors; with --method random, how many to place",
+    )
+
+
+def plan_from(args: argparse.Namespace, topology: Topology) -> Plan:
+    from linktomo.tomography.planner import make_plan
+
+    return make_plan(
+        Network.of(topology),
+        method=args.method,
+        time_limit=args.time_limit,
+        seed=args.seed,
+        redundancy=args.redundancy,
+        require=_names(args.require or [], topology),
+        forbid=_names(args.forbid or [], topology),
+        monitors=None if args.monitors is None else _names(args.monitors, topology),
+        budget=args.budget,
+    )
+
+
+def _names(values: Sequence[str], topology: Topology) -> list[str]:
+    """A value that is a node's name means that node. Any other is a list, if it names a node."""
+    nodes, names = set(topology.nodes), []
+    for value in values:
+        parts = [part if part in nodes else part.strip() for part in value.split(",")]
+        is_list = value not in nodes and not nodes.isdisjoint(parts)
+        names += [part for part in parts if part] if is_list else [value]
+    return names

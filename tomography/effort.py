@@ -1,0 +1,40 @@
+"""A limit on a search: counted steps, so that it repeats, and the clock behind them."""
+
+import math
+import time
+
+# A step is about one pass of a small Python loop. A second of time limit buys fewer steps than a
+# current core makes in a second, so the count normally runs out before the clock does.
+STEPS_PER_SECOND = 4_000_000
+
+
+class Exhausted(Exception):
+    """The search has used up its steps or its time."""
+
+
+class Effort:
+    def __init__(self, steps: float = math.inf, seconds: float = math.inf) -> None:
+        self.spent = 0
+        self._steps = steps
+        self._deadline = time.monotonic() + seconds
+
+    @property
+    def steps_left(self) -> float:
+        return max(0, self._steps - self.spent)
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self._deadline - time.monotonic())
+
+    def spend(self, steps: int) -> None:
+        self.spent += steps
+        if self.spent > self._steps or time.monotonic() > self._deadline:
+            raise Exhausted
+
+    def reserve(self, seconds: float) -> None:
+        """Stop this much earlier."""
+        self._deadline -= seconds
+
+    def part(self, share: float) -> "Effort":
+        """A separate allowance of this share of what is left."""
+        return Effort(self.steps_left * share, self.seconds_left * share)

@@ -1,0 +1,1 @@
+"""Where the monitors go: the paper's methods, and the search for the proven fewest."""

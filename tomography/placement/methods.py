@@ -1,0 +1,83 @@
+"""Each method by name: from a routing and the operator's constraints to a placement."""
+
+import time
+from collections.abc import Set
+from random import Random
+
+from linktomo.tomography.coverage import Coverage
+from linktomo.tomography.effort import STEPS_PER_SECOND, Effort, Exhausted
+from linktomo.tomography.placement.best import best
+from linktomo.tomography.placement.budget import most_links
+from linktomo.tomography.placement.mip import all_routes, mip
+from linktomo.tomography.placement.mmp import mmp
+from linktomo.tomography.placement.mp_mps import mp_mps, rmp_mps
+from linktomo.tomography.placement.problem import Placement, Problem
+from linktomo.tomography.routing import Routing
+from linktomo.topologies.errors import InputError
+
+MP_MPS_STEPS = 5 * STEPS_PER_SECOND  # what `best` gives its starting point, however short of time
+
+
+def place_best(problem: Problem, budget: int | None, rng: Random, effort: Effort) -> Placement:
+    routing = problem.routing
+    began = time.monotonic()
+    first = mmp(routing, rng)
+    try:
+        start = _start(problem, first, max(MP_MPS_STEPS, effort.steps_left))
+    except Exhausted:
+        start = None
+    # Choosing the paths will take about twice as long as the starting point did.
+    effort.reserve(2 * (time.monotonic() - began))
+    placement = best(problem, start, rng, effort if budget is None else effort.part(0.4))
+    if budget is not None and len(placement.monitors) > budget:
+        monitors, proven = most_links(problem, budget, placement.monitors, rng, effort.part(0.6))
+        return Placement(monitors, len(monitors)) if proven else _bounded(routing, monitors)
+    if problem.wanted == routing.usable:
+        return Placement(placement.monitors, max(placement.lower_bound, len(first)))
+    return placement
+
+
+def place_mp_mps(routing: Routing, rng: Random, seconds: float) -> Placement:
+    first = mmp(routing, rng)
+    try:
+        monitors = mp_mps(routing, first, Effort(seconds=seconds))
+    except Exhausted:
+        raise InputError(
+            "MP-MPS did not finish within the time limit: raise it, or use the method 'best'"
+        ) from None
+    forced = Problem(routing, routing.usable).forced()
+    return Placement(frozenset(monitors), max(len(first), len(forced)))
+
+
+def place_mip(routing: Routing, rng: Random, seconds: float) -> Placement:
+    all_routes(routing)  # refuses a network that is too large, before any time is spent
+    effort = Effort(seconds=seconds)
+    start = mp_mps(routing, mmp(routing, rng), Effort())
+    # The solver's own bound holds only if the paper's constant C is large enough, so is no proof.
+    bound = best(Problem(routing, routing.usable), start, rng, effort.part(0.2)).lower_bound
+    monitors, _ = mip(routing, start, effort.seconds_left)
+    return Placement(frozenset(monitors), bound)
+
+
+def place_random(routing: Routing, count: int, rng: Random) -> Placement:
+    monitors = rmp_mps(routing, mmp(routing, rng), count, rng)
+    # The paper's last step drops monitors that end no path. Here, those are the unlinked ones.
+    return _bounded(routing, monitors & routing.linked)
+
+
+def place_fixed(routing: Routing, monitors: Set[int]) -> Placement:
+    return _bounded(routing, monitors)
+
+
+def _start(problem: Problem, first: Set[int], steps: float) -> set[int] | None:
+    if problem.forbidden:
+        return None
+    return mp_mps(problem.routing, first, Effort(steps)) | set(problem.required)
+
+
+def _bounded(routing: Routing, monitors: Set[int]) -> Placement:
+    """The monitors, with a bound on how few could identify the links that they do."""
+    missing = Coverage(routing, routing.linked - monitors, Effort()).missing
+    identified = routing.usable - missing
+    bound = max(len(Problem(routing, identified).forced()), 2 if identified else 0)
+    return Placement(frozenset(monitors), bound, most_links=not missing)

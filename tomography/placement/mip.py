@@ -1,0 +1,74 @@
+"""The paper's mixed integer program (section II-B), as written."""
+
+import math
+from collections.abc import Sequence, Set
+from itertools import combinations, islice
+
+from linktomo.tomography.effort import Effort
+from linktomo.tomography.lips import lips
+from linktomo.tomography.placement.integer_program import IntegerProgram
+from linktomo.tomography.routing import Route, Routing
+from linktomo.tomography.span import Span
+from linktomo.topologies.errors import InputError
+
+MAX_COEFFICIENTS = 100_000  # shortest paths times links
+BRANCHES = 1_000_000
+
+
+def mip(
+    routing: Routing, start: Set[int], seconds: float = math.inf, branches: int = BRANCHES
+) -> tuple[set[int], bool]:
+    """Monitors by the MIP, and whether the solver finished. ``start`` must identify every link.
+
+    The solver works in floating point, so its paths are checked by exact rank. If they fall short,
+    or it finds none, the answer is ``start``.
+    """
+    if not routing.usable:
+        return set(), True
+    routes = all_routes(routing)
+    nodes, paths = len(routing.arcs), len(routes)
+    basis = set(lips((r for r in routes if start >= set(r[:2])), Span(), Effort()))
+    known = dict.fromkeys(start, 1) | {nodes + p: 1 for p, r in enumerate(routes) if r in basis}
+    solution = _program(routing, routes).solve(seconds, branches, known)
+    if solution.values is not None:
+        used = solution.values[nodes : nodes + paths]
+        chosen = [route for route, value in zip(routes, used, strict=True) if value > 0.5]
+        if len(lips(chosen, Span(), Effort())) == len(routing.usable):
+            monitors = {node for route in chosen for node in route[:2]}
+            return monitors, solution.lower_bound >= len(monitors)
+    return set(start), False
+
+
+def all_routes(routing: Routing) -> list[Route]:
+    """The paper's P: every shortest route, in one direction."""
+    most = MAX_COEFFICIENTS // max(1, len(routing.usable))
+    pairs = combinations(sorted(routing.linked), 2)
+    routes = list(islice((route for pair in pairs for route in routing.routes(*pair)), most + 1))
+    if len(routes) > most:
+        raise InputError(
+            f"this network is too large for the MIP, which has a variable for each link and each "
+            f"shortest path, and takes at most {MAX_COEFFICIENTS:,}: use the method 'best'"
+        )
+    return routes
+
+
+def _program(routing: Routing, routes: Sequence[Route]) -> IntegerProgram:
+    """The variables are v for each node, u for each path, and σ for each link and path."""
+    links = sorted(routing.usable)
+    nodes, paths = len(routing.arcs), len(routes)
+    large = len(links)  # the paper's C
+    program = IntegerProgram(counted=nodes, binaries=nodes + paths, reals=len(links) * paths)  # (1)
+    over = {link: [p for p, route in enumerate(routes) if link in route[2]] for link in links}
+    for i, link in enumerate(links):
+        sigma = nodes + paths + i * paths
+        for other in links:  # (2)
+            entry = int(other == link)
+            program.require(entry, {sigma + p: 1 for p in over[other]}, entry)
+        for p in range(paths):
+            program.require(0, {nodes + p: large, sigma + p: -1})  # (3)
+            program.require(0, {nodes + p: large, sigma + p: 1})  # (4)
+    program.require(len(links), {nodes + p: 1 for p in range(paths)}, len(links))  # (5)
+    for node in range(nodes):  # (6)
+        ending = {nodes + p: -1 for p, route in enumerate(routes) if node in route[:2]}
+        program.require(0, {node: large, **ending})
+    return program

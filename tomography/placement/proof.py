@@ -1,0 +1,115 @@
+"""Lower bounds from cores: sets of nodes of which every valid placement holds at least one.
+
+If links stay unidentified with monitors everywhere outside a set, that set is a core. The fewest
+nodes that hit all known cores are a lower bound. If they identify every link they are optimal, and
+if not they show new cores.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from random import Random
+
+from linktomo.tomography.coverage import Coverage
+from linktomo.tomography.effort import Effort
+from linktomo.tomography.placement.integer_program import IntegerProgram
+from linktomo.tomography.placement.region import Region
+
+BRANCHES = 2000
+
+
+def prove(region: Region, rng: Random, effort: Effort) -> Iterator[None]:
+    """Raise the region's bound and offer it placements, pausing after each piece of work."""
+    cores = _Cores(region, rng, effort)
+    cores.find_pairs()
+    while not region.proven:
+        monitors = cores.fewest_hitting()
+        yield
+        if not region.proven:
+            yield from cores.repair(monitors)
+
+
+class _Cores:
+    def __init__(self, region: Region, rng: Random, effort: Effort) -> None:
+        self.region, self.rng, self.effort = region, rng, effort
+        self.problem, self.routing = region.problem, region.problem.routing
+        self.cores: list[frozenset[int]] = []
+        self.hits: Counter[int] = Counter()
+        self.sound: set[frozenset[int]] = set()  # components known to need no monitor
+
+    def find_pairs(self) -> None:
+        allowed = self.region.nodes - self.problem.forbidden
+        for link in sorted(self.routing.links_at(allowed)):
+            pair = frozenset(self.routing.ends[link])
+            if pair <= allowed and self._failure(self.problem.with_forbidden(pair)):
+                self._learn(pair)
+
+    def fewest_hitting(self) -> set[int]:
+        if not self.cores:
+            return set()
+        nodes = sorted(self.hits)
+        place = {node: i for i, node in enumerate(nodes)}
+        program = IntegerProgram(counted=len(nodes), binaries=len(nodes))
+        for core in self.cores:
+            program.require(1, {place[node]: 1 for node in sorted(core)})
+        known = {place[node]: 1 for node in self.region.monitors if node in place}
+        solution = program.solve(self.effort.seconds_left, BRANCHES, known)
+        self.region.lower_bound = max(self.region.lower_bound, solution.lower_bound)
+        self.effort.spend(20_000 + 20 * self.hits.total() + 300 * solution.iterations)
+        if solution.values is None:
+            return set()
+        return {node for node, value in zip(nodes, solution.values, strict=True) if value > 0.5}
+
+    def repair(self, monitors: set[int]) -> Iterator[None]:
+        """Add a monitor in one new core after another, until every link is identified."""
+        for component in self.routing.components(self.region.nodes - monitors):
+            coverage = self._failure(component)
+            while coverage and coverage.missing:
+                core = self._core(coverage)
+                self._learn(core)
+                node = max(sorted(core), key=lambda node: (self.hits[node], self.rng.random()))
+                coverage.add_monitor(node)
+                monitors.add(node)
+                yield
+        self.region.offer(monitors)
+
+    def _learn(self, core: frozenset[int]) -> None:
+        self.cores.append(core)
+        self.hits.update(core)
+        self.region.lower_bound = max(self.region.lower_bound, 1)
+
+    def _failure(self, inner: frozenset[int]) -> Coverage | None:
+        if inner not in self.sound:
+            coverage = self.problem.coverage(inner, self.effort)
+            if coverage.missing:
+                return coverage
+            self.sound.add(inner)
+        return None
+
+    def _core(self, failing: Coverage) -> frozenset[int]:
+        """A minimal core among the inner nodes, near a link that is not identified."""
+        link = self.rng.choice(sorted(failing.missing))
+        order = self.routing.nearest_first(self.routing.ends[link], failing.inner)
+        size = 4
+        while size < len(order) / 2:
+            if smaller := self._failure(frozenset(order[:size])):
+                failing, order = smaller, order[:size]
+                break
+            size *= 2
+        else:
+            failing = failing.with_monitors(())
+            failing.missing = failing.missing & self.routing.links_at(order)
+        core: set[int] = set()
+        _shrink(failing, [n for n in reversed(order) if n not in self.problem.forbidden], core)
+        return frozenset(core)
+
+
+def _shrink(failing: Coverage, nodes: list[int], core: set[int]) -> Coverage:
+    """Make monitors of as many of the nodes as leave a link missing. The rest join the core."""
+    trial = failing.with_monitors(nodes)
+    if trial.missing:
+        return trial
+    if len(nodes) == 1:
+        core.update(nodes)
+        return failing
+    half = len(nodes) // 2
+    return _shrink(_shrink(failing, nodes[:half], core), nodes[half:], core)

@@ -1,0 +1,60 @@
+"""A region: a connected part of what is left once the forced monitors are placed.
+
+No segment leaves its region, so each region is a placement problem of its own.
+"""
+
+from collections.abc import Sequence, Set
+
+from linktomo.tomography.coverage import Coverage
+from linktomo.tomography.effort import Effort
+from linktomo.tomography.placement.problem import Problem
+
+
+class Region:
+    def __init__(self, problem: Problem, nodes: frozenset[int], monitors: Set[int]) -> None:
+        self.problem = problem
+        self.nodes = nodes
+        self.monitors = set(monitors & nodes)  # the fewest so far; enough at every moment
+        self.lower_bound = 0
+
+    @property
+    def proven(self) -> bool:
+        return len(self.monitors) <= self.lower_bound
+
+    def offer(self, monitors: Set[int]) -> None:
+        """Keep these monitors, which must be enough, if they are fewer."""
+        if len(monitors) < len(self.monitors):
+            self.monitors = set(monitors)
+
+    def thin(self, largest: int, effort: Effort) -> None:
+        """Drop each monitor that can go without leaving a component of over ``largest`` nodes."""
+        routing = self.problem.routing
+        inner = set(self.nodes - self.monitors)
+        component_of = {node: part for part in routing.components(inner) for node in part}
+        for node in sorted(self.monitors, key=lambda node: (len(routing.arcs[node]), node)):
+            around = {component_of[hop] for hop, _, _ in routing.arcs[node] if hop in component_of}
+            if sum(map(len, around)) < largest:
+                merged = frozenset([node]).union(*around)
+                if not self.problem.coverage(merged, effort).missing:
+                    self.monitors.remove(node)
+                    component_of.update(dict.fromkeys(merged, merged))
+
+    def prune(self, effort: Effort) -> None:
+        """Drop monitors until none can go."""
+        order = sorted(self.monitors, key=lambda node: -len(self.problem.routing.arcs[node]))
+        drop_spare(self.problem.coverage(self.nodes, effort), order, self.monitors)
+
+
+def drop_spare(without: Coverage, suspects: Sequence[int], monitors: set[int]) -> None:
+    """Remove from ``monitors`` each suspect in turn that the others make spare.
+
+    ``without`` covers all the monitors but the suspects. Adding a monitor to it is cheap and
+    removing one is not, so the suspects are halved: n log n additions decide n of them.
+    """
+    if not without.missing:
+        monitors.difference_update(suspects)
+    elif len(suspects) > 1:
+        first, second = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]
+        drop_spare(without.with_monitors(second), first, monitors)
+        kept = [node for node in first if node in monitors]
+        drop_spare(without.with_monitors(kept), second, monitors)

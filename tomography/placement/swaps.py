@@ -1,0 +1,167 @@
+"""Local search: swap one monitor for another, and drop any that the swaps make spare.
+
+Floating point finds every swap for a monitor at once. Exact arithmetic checks each improvement
+before the region takes it.
+"""
+
+from collections.abc import Iterator
+from random import Random
+
+import numpy as np
+from numpy.typing import NDArray
+
+from linktomo.tomography.effort import Effort
+from linktomo.tomography.placement.region import Region
+from linktomo.tomography.routing import Route
+
+Floats = NDArray[np.float64]
+
+MAX_LINKS = 1200
+MAX_ROUTES = 150_000
+ZERO = 1e-7
+REFRESH = 40  # changes between fresh inversions, which wipe out the rounding
+
+
+def search(region: Region, rng: Random, effort: Effort) -> Iterator[None]:
+    """Offer the region ever fewer monitors, pausing after each move. Large regions are skipped."""
+    problem = region.problem
+    links = sorted(problem.routing.links_at(region.nodes))
+    if len(links) > MAX_LINKS or not problem.wanted >= set(links):
+        return
+    routes = _all_routes(region, effort)
+    if routes is None:
+        return
+    walk = _Walk(region, links, routes, effort)
+    queue: list[int] = []
+    while not region.proven:
+        if len(walk.monitors) > len(region.monitors):
+            walk.restart()
+        if not queue:
+            queue = rng.sample(sorted(walk.monitors), len(walk.monitors))
+        node = queue.pop()
+        try:
+            if node in walk.monitors:
+                walk.move(node, rng)
+        except np.linalg.LinAlgError:  # rounding let a bad swap through
+            walk.restart()
+        if len(walk.monitors) < len(region.monitors):
+            if problem.coverage(region.nodes - walk.monitors, effort).missing:
+                walk.restart()
+            else:
+                region.offer(walk.monitors)
+        yield
+
+
+def _all_routes(region: Region, effort: Effort) -> list[Route] | None:
+    """Every shortest route that stays in the region between its ends, or None if too many."""
+    routing = region.problem.routing
+    routes = []
+    for source in [*sorted(region.nodes), *routing.neighbours(region.nodes)]:
+        distance = routing.distance[source]
+        queue: list[tuple[int, tuple[int, ...]]] = [(source, ())]
+        for node, links in queue:
+            for hop, link, weight in routing.arcs[node]:
+                inside = hop in region.nodes
+                if distance[hop] == distance[node] + weight and (inside or node in region.nodes):
+                    if source < hop:
+                        routes.append((source, hop, (*links, link)))
+                    if inside:
+                        queue.append((hop, (*links, link)))
+            if len(routes) + len(queue) > MAX_ROUTES:
+                return None
+        effort.spend(15 * len(queue))
+    return routes
+
+
+class _Walk:
+    """Monitors that identify every link, and the inverse of AᵀA over all their routes."""
+
+    def __init__(self, region: Region, links: list[int], routes: list[Route], effort: Effort):
+        self.region, self.effort, self.size = region, effort, len(links)
+        column = {link: i for i, link in enumerate(links)}
+        longest = max(len(route[2]) for route in routes)
+        # Short routes are padded with a spare column, which always holds zero.
+        self.columns = np.array(
+            [[column[k] for k in hops] + [self.size] * (longest - len(hops)) for *_, hops in routes]
+        )
+        self.ends = np.array([route[:2] for route in routes]).T
+        self.allowed = np.zeros(len(region.problem.routing.arcs), bool)
+        self.allowed[sorted(region.nodes - region.problem.forbidden)] = True
+        self.restart()
+
+    def restart(self) -> None:
+        self.monitors = set(self.region.monitors)
+        self.placed = np.ones(len(self.allowed), bool)
+        self.placed[sorted(self.region.nodes - self.monitors)] = False
+        self._invert()
+
+    def move(self, node: int, rng: Random) -> None:
+        """Drop the monitor if it is spare, or else swap it if any node can take its place."""
+        lost = self._routes_at(node)
+        spread, overlap = self._project(lost)
+        slack, directions = np.linalg.eigh(np.eye(len(lost)) - overlap)
+        blind = spread.T @ directions[:, slack < ZERO]  # what the other routes cannot see
+        if blind.shape[1]:
+            standins, routes = self._standins(node, np.linalg.qr(blind)[0])
+            if not standins:
+                return
+            # Nodes that bring many routes leave the most room to drop another monitor.
+            self._toggle(rng.choices(standins, [count**4 for count in routes])[0])
+        self._toggle(node)
+
+    def _standins(self, node: int, blind: Floats) -> tuple[list[int], list[int]]:
+        """The nodes whose routes would see all that is lost, and how many routes each brings."""
+        staying = self.placed.copy()
+        staying[node] = False
+        first, last = staying[self.ends]
+        routes = np.flatnonzero(first != last)
+        owners = np.where(first[routes], self.ends[1, routes], self.ends[0, routes])
+        counts = np.bincount(owners, minlength=len(staying))
+        seen = blind[self.columns[routes].T].sum(axis=0)
+        width = blind.shape[1]
+        grams = np.empty((len(staying), width, width))
+        for i, j in zip(*np.tril_indices(width), strict=True):
+            grams[:, i, j] = np.bincount(owners, seen[:, i] * seen[:, j], len(staying))
+        self.effort.spend(len(self.columns) // 8 + (len(routes) // 20 + 30) * width * (width + 3))
+        free = np.flatnonzero(self.allowed & ~self.placed)
+        able = free[np.linalg.eigvalsh(grams[free])[:, 0] > ZERO]
+        return able.tolist(), counts[able].tolist()
+
+    def _routes_at(self, node: int) -> NDArray[np.intp]:
+        first, last = self.ends
+        return np.flatnonzero(
+            (first == node) & self.placed[last] | (last == node) & self.placed[first]
+        )
+
+    def _project(self, routes: NDArray[np.intp]) -> tuple[Floats, Floats]:
+        """For these rows B and the inverse G: BG, and BGBᵀ."""
+        columns = self.columns[routes].T
+        spread = self.inverse[columns].sum(axis=0)
+        count = len(routes)
+        self.effort.spend(1000 + count * self.size // 10 + count**2 + count**3 // 1000)
+        return spread, spread.T[columns].sum(axis=0)
+
+    def _toggle(self, node: int) -> None:
+        routes = self._routes_at(node)
+        sign = -1 if self.placed[node] else 1
+        self.placed[node] ^= True
+        self.monitors ^= {node}
+        self.changes += 1
+        if self.changes >= REFRESH:
+            self._invert()
+        else:  # Woodbury's identity
+            spread, overlap = self._project(routes)
+            self.inverse -= spread.T @ (
+                np.linalg.inv(overlap + sign * np.eye(len(routes))) @ spread
+            )
+            self.effort.spend(self.size**2 * (len(routes) + 30) // 3000)
+
+    def _invert(self) -> None:
+        columns = self.columns[self.placed[self.ends].all(axis=0)]
+        padded = self.size + 1
+        pairs = columns[:, :, None] * padded + columns[:, None, :]
+        gram = np.bincount(pairs.ravel(), minlength=padded**2).reshape(padded, padded)
+        self.inverse = np.zeros((padded, padded))
+        self.inverse[:-1, :-1] = np.linalg.inv(gram[:-1, :-1])
+        self.changes = 0
+        self.effort.spend(self.size**3 // 1500)

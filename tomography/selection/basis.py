@@ -1,0 +1,45 @@
+"""Independent paths that measure all that a set of monitors can."""
+
+import math
+from collections.abc import Set
+from contextlib import suppress
+
+from linktomo.tomography.coverage import Coverage
+from linktomo.tomography.effort import Effort, Exhausted
+from linktomo.tomography.routing import Route, Routing
+from linktomo.tomography.segments import hops, short_segments, spanning_segments
+from linktomo.tomography.selection.exchanges import lower_noise
+
+POOL_LIMIT = 100_000  # monitors times inner nodes; past this only short segments are candidates
+
+
+def select_routes(routing: Routing, monitors: Set[int], polish: Effort | None) -> list[Route]:
+    """A basis of segments, short and easily hashed ones first.
+
+    With an effort to ``polish``, segments are then exchanged for ones that lower the noise.
+    """
+    routes: list[Route] = [
+        (*routing.ends[link], (link,))
+        for link in sorted(routing.usable)
+        if monitors >= set(routing.ends[link])
+    ]
+    for component in sorted(routing.components(routing.linked - monitors), key=len):
+        pool = _candidates(routing, component)
+        coverage = Coverage(routing, component, Effort(), preferred=pool)
+        basis = [routing.easier_way(route) for route in coverage.basis]
+        if polish and basis:
+            with suppress(Exhausted):
+                lower_noise(routing, basis, coverage.span, pool, polish)
+        routes += basis
+    return [routing.easier_way(route) for route in routes]
+
+
+def _candidates(routing: Routing, component: Set[int]) -> list[Route]:
+    found = short_segments(routing, component, Effort())
+    sources = routing.neighbours(component)
+    if len(sources) * len(component) <= POOL_LIMIT:
+        for source in sources[:-1]:
+            spanning = spanning_segments(routing, source, component, Effort())
+            found += [route for route in spanning if source < route[1]]
+    unique = [routing.easier_way(route) for route in dict.fromkeys(found)]
+    return sorted(unique, key=lambda route: hops(route) + math.log2(routing.odds(route)))
