@@ -130,5 +130,6 @@ def _members(record: Any) -> list[tuple[str, Any, bool]]:
 
 
 def _wrong(place: str, expected: str, value: object) -> _Mismatch:
-    found = {list: "this list", dict: "an object"}.get(type(value)) or json.dumps(value)[:40]
+    containers: dict[type, str] = {list: "this list", dict: "an object"}
+    found = containers.get(type(value)) or json.dumps(value)[:40]
     return _Mismatch(f"{place} should be {expected}, not {found}")

@@ -1,0 +1,27 @@
+"""A calibration as JSON."""
+
+from linktomo.storage.atomic import FilePath
+from linktomo.storage.documents import FORMAT_VERSION, decode, read_document, write_document
+from linktomo.tomography.observations import Calibration
+from linktomo.topologies.errors import InputError
+
+MAX_SD_MS = 1e9
+
+
+def write_calibration(calibration: Calibration, path: FilePath) -> None:
+    document = {
+        "format_version": FORMAT_VERSION,
+        "hosts": calibration.hosts._asdict(),
+        "common_sd_ms": calibration.common_sd_ms,
+        "switches": {node: offset._asdict() for node, offset in calibration.switches.items()},
+    }
+    write_document(document, path)
+
+
+def read_calibration(path: FilePath) -> Calibration:
+    calibration = decode(Calibration, read_document(path), path)
+    offsets = calibration.hosts, *calibration.switches.values()
+    for sd_ms in (calibration.common_sd_ms, *(offset.sd_ms for offset in offsets)):
+        if not 0 <= sd_ms <= MAX_SD_MS:
+            raise InputError(f"{sd_ms} ms cannot be a standard deviation", path)
+    return calibration

@@ -1,0 +1,167 @@
+"""Probes as a table, a row for each.
+
+The format's version is the last column. Any CSV reader passes over it there, and a row that was
+cut short gives itself away by lacking it.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from linktomo.storage.atomic import FilePath, write_atomically
+from linktomo.storage.documents import FORMAT_VERSION, check_version
+from linktomo.tomography.observations import Probe
+from linktomo.tomography.plan import Plan
+from linktomo.topologies.errors import InputError
+from linktomo.topologies.limits import MAX_TABLE_BYTES
+from linktomo.topologies.sheet import split
+from linktomo.topologies.tables import MILLISECONDS, Column, Table, open_sheet
+from linktomo.topologies.text import read_text
+from linktomo.topologies.wording import count
+
+HEADER = ",".join([*Probe._fields, "format_version"]) + "\n"
+LOST = {"", "-", "*", "na", "n/a", "#n/a", "nan", "null", "none", "lost", "timeout"}
+
+PATH = Column("path", ["path id", "path index", "path number", "path no"], required=True)
+DELAY = Column("delay_ms", ["latency", "one way delay", "owd"], MILLISECONDS, required=True)
+RETURN_PATH = Column("return_path", ["reply path", "reverse path"])
+RAW = Column("raw_ms", [], MILLISECONDS)
+USER = Column("user_ms", [], MILLISECONDS)
+PORT = Column("source_port")
+SENT = Column("sent_s")
+VERSION = Column("format_version")
+COLUMNS = (PATH, DELAY, RETURN_PATH, RAW, USER, PORT, SENT, VERSION)
+
+
+class MeasurementWriter:
+    """Appends probes to a new file as they are taken, so that a killed run keeps them."""
+
+    def __init__(self, path: FilePath) -> None:
+        self._path = Path(path)
+        self._file = self._path.open("xb", buffering=0)
+        try:
+            self._write(HEADER)
+        except OSError:
+            self._file.close()
+            raise
+
+    def __enter__(self) -> "MeasurementWriter":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def append(self, probes: Iterable[Probe]) -> None:
+        self._write(_rows(probes))
+
+    def _write(self, text: str) -> None:
+        data, written = text.encode(), 0
+        try:
+            while written < len(data):
+                written += self._file.write(data[written:])
+        except OSError as error:
+            half_row = written - (data.rfind(b"\n", 0, written) + 1)
+            with suppress(OSError):  # the reader drops it if we cannot
+                self._file.truncate(self._file.seek(-half_row, 1))
+            raise OSError(error.errno, error.strerror, str(self._path)) from None
+
+
+def write_measurements(probes: Iterable[Probe], path: FilePath) -> None:
+    write_atomically(HEADER + _rows(probes), path)
+
+
+def read_measurements(path: FilePath, plan: Plan) -> tuple[list[Probe], tuple[str, ...]]:
+    """The probes of a table, however it was saved, and warnings about how it was read."""
+    table = _open_table(Path(path))
+    probes = []
+    for line, cells in table.rows():
+        if cells[-1] not in ("", "1"):
+            check_version(table.integer(VERSION, cells[-1], line), path)
+        probes.append(_probe(table, plan, line, cells))
+    if sentinels := sum(probe.delay_ms == -1 and probe.raw_ms is None for probe in probes):
+        table.notes.append(
+            f"a delay of -1 in {count(sentinels, 'row')} was taken at its word; if it means a "
+            "lost probe, leave the cell empty"
+        )
+    return probes, tuple(f"{path}: {note}" for note in table.notes)
+
+
+def _rows(probes: Iterable[Probe]) -> str:
+    # str() gives a float's shortest exact digits.
+    return "".join(
+        f"{','.join('' if cell is None else str(cell) for cell in probe)},{FORMAT_VERSION}\n"
+        for probe in probes
+    )
+
+
+def _open_table(path: Path) -> Table:
+    """The table, less a last line that was cut off."""
+    file = read_text(path, MAX_TABLE_BYTES)
+    notes = list(file.notes)
+    sheet = open_sheet(file, COLUMNS)
+    ending = deque(enumerate(file.open(), 1), maxlen=2)
+    if len(ending) == 2 and not ending[1][1].endswith(("\n", "\r")) and ending[1][1].strip():
+        (_, before), (line, last) = ending
+        cells = split(last, sheet.delimiter)
+        ours = file.data.startswith(HEADER.strip().encode())
+        if len(cells) < len(split(before, sheet.delimiter)) or (ours and not cells[-1]):
+            notes.append(f"line {line} was cut off, and is left out")
+            kept = file.text().removesuffix(last).encode()
+            sheet = open_sheet(replace(file, data=kept, encoding="utf-8"), COLUMNS)
+        elif not ours:  # editors leave out the last line end too, so only the user can tell
+            notes.append(f"line {line} has no line end: if the file was cut off there, delete it")
+    table = Table(sheet, COLUMNS, [PATH.name, DELAY.name])
+    table.notes[:0] = notes
+    return table
+
+
+def _probe(table: Table, plan: Plan, line: int, cells: tuple[str, ...]) -> Probe:
+    path, delay, return_path, raw, user, port, sent, _ = cells
+    outward = _path_index(table, plan, PATH, path, line)
+    back = None
+    if return_path.lower() not in LOST:
+        back = _path_index(table, plan, RETURN_PATH, return_path, line)
+        ends = [{plan.paths[leg][0], plan.paths[leg][-1]} for leg in (outward, back)]
+        if ends[0] != ends[1]:
+            cause = f"return_path {back} does not join the monitors of path {outward}"
+            raise InputError(cause, table.path, line)
+    return Probe(
+        outward,
+        _signed(table, DELAY, delay, line),
+        back,
+        _signed(table, RAW, raw, line),
+        _signed(table, USER, user, line),
+        None if port.lower() in LOST else table.integer(PORT, port, line),
+        _sent_s(table, sent, line),
+    )
+
+
+def _path_index(table: Table, plan: Plan, column: Column, cell: str, line: int) -> int:
+    if not cell:
+        raise InputError("the row names no path", table.path, line)
+    index = table.integer(column, cell, line)
+    if index >= len(plan.paths):
+        known = f"{count(len(plan.paths), 'path')}, numbered from 0"
+        raise InputError(
+            f"{column.name} {index} is not in the plan: it has {known}", table.path, line
+        )
+    return index
+
+
+def _signed(table: Table, column: Column, cell: str, line: int) -> float | None:
+    """A delay. Calibration can take one below zero."""
+    if cell.lower() in LOST:
+        return None
+    if cell[0] in "-−":
+        return -table.number(column, cell[1:], line)
+    return table.number(column, cell, line)
+
+
+def _sent_s(table: Table, cell: str, line: int) -> float | None:
+    """Nothing is solved from this, so a date in another tool's "sent" column is passed over."""
+    try:
+        return _signed(table, SENT, cell, line)
+    except InputError:
+        return None

@@ -1,0 +1,80 @@
+"""The files of a run's folder, and solving from them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from linktomo.storage.atomic import FilePath
+from linktomo.storage.calibration_file import read_calibration
+from linktomo.storage.documents import read_document
+from linktomo.storage.measurement_file import read_measurements
+from linktomo.storage.plan_file import read_plan
+from linktomo.tomography.observations import Calibration, Probe
+from linktomo.tomography.plan import Plan
+from linktomo.tomography.results import Estimate
+from linktomo.tomography.solver import DEFAULT_STATISTIC, STATISTICS, Solution
+from linktomo.topologies.errors import InputError
+
+PLAN = "plan.json"
+MEASUREMENTS = "measurements.csv"
+CALIBRATION = "calibration.json"
+RESULT = "result.json"
+TOPOLOGY = "topology.csv"
+REPORT = "report.html"
+
+ROUNDING_MS = 1e-4  # what a spreadsheet may have done to a calibrated delay
+
+
+def solve_files(
+    plan_path: FilePath, measurements_path: FilePath, statistic: str | None = None
+) -> Estimate:
+    """Solve from saved files. In a run's folder, this repeats the run's own numbers."""
+    plan = read_plan(plan_path)
+    probes, warnings = read_measurements(measurements_path, plan)
+    folder = Path(measurements_path).parent
+    calibration, more_warnings = matching_calibration(folder, plan, probes)
+    estimate = Solution(plan, probes, calibration, statistic or _run_statistic(folder)).estimate
+    return replace(estimate, warnings=(*warnings, *more_warnings, *estimate.warnings))
+
+
+def matching_calibration(
+    folder: Path, plan: Plan, probes: Sequence[Probe]
+) -> tuple[Calibration | None, tuple[str, ...]]:
+    """The folder's calibration, if it is the one applied to these probes, and any warning."""
+    offsets = {
+        (probe.path, probe.return_path, round(probe.raw_ms - probe.delay_ms, 7))
+        for probe in probes
+        if probe.raw_ms is not None and probe.delay_ms is not None
+    }
+    if not offsets:
+        return None, ()
+    path = folder / CALIBRATION
+    fault = f"there is no {CALIBRATION} beside them"
+    if path.exists():
+        calibration = read_calibration(path)
+        if all(_explains(calibration, plan, *offset) for offset in offsets):
+            return calibration, ()
+        fault = f"{path} does not account for the difference"
+    if not any(offset for *_, offset in offsets):
+        return None, ()
+    return None, (
+        f"the measurements' delay_ms differs from their raw_ms, but {fault}: the intervals "
+        "leave out the calibration's uncertainty",
+    )
+
+
+def _explains(
+    calibration: Calibration, plan: Plan, path: int, return_path: int | None, offset_ms: float
+) -> bool:
+    legs = [plan.paths[leg] for leg in (path, return_path) if leg is not None]
+    if any(node not in calibration.switches for leg in legs for node in leg):
+        return False
+    return abs(sum(map(calibration.overhead_ms, legs)) - offset_ms) <= ROUNDING_MS
+
+
+def _run_statistic(folder: Path) -> str:
+    try:
+        named = read_document(folder / RESULT).get("statistic")
+    except InputError:  # absent, or not ours: `solve --json > result.json` has just emptied it
+        return DEFAULT_STATISTIC
+    return str(named) if named in STATISTICS else DEFAULT_STATISTIC

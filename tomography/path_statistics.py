@@ -1,0 +1,142 @@
+"""One path's probes, reduced to a delay and its uncertainty.
+
+>>> round(reduce_path([5.1, 4.9, 5.0, 5.2, 4.8, 17.0]).delay_ms, 6)
+5.0
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from linktomo.tomography.least_squares import Floats
+from linktomo.topologies.errors import InputError
+
+Z95 = 1.959964
+RESOLUTION_MS = 1e-6  # timestamps count nanoseconds, so no delay is known better than this
+SD_PER_MAD = 1.4826
+BIWEIGHT_REACH = 6  # in standard deviations; a probe further out has no weight
+
+
+class PathDelay(NamedTuple):
+    """A path's delay. One probe says nothing of the noise, so the last two are then None."""
+
+    delay_ms: float
+    sd_ms: float | None  # of delay_ms, widened for few probes so that ±1.96 of it is 95%
+    spread_ms: float | None  # a robust standard deviation of one probe
+
+
+# A statistic takes a sorted row of probes for each path, and gives values and 95% margins.
+def _robust(probes: Floats) -> tuple[Floats, Floats]:
+    """Tukey's biweight: nearly the mean under symmetric jitter, and blind to far strays."""
+    count = probes.shape[1]
+    if count < 3:
+        return _mean(probes)
+    # The spread of a few probes can be far too small by chance, which would reject good ones.
+    caution = 1 + (7 / count) ** 2
+    reach = np.maximum(BIWEIGHT_REACH * caution * _spread(probes), RESOLUTION_MS)[:, None]
+    centre = _middle(probes)
+    for _ in range(8):
+        closeness = np.maximum(1 - ((probes - centre[:, None]) / reach) ** 2, 0)
+        centre += np.average(probes - centre[:, None], axis=1, weights=closeness**2)
+    pull = (probes - centre[:, None]) * closeness**2
+    slope = (closeness * (5 * closeness - 4)).sum(axis=1)
+    freedom = np.maximum((closeness > 0).sum(axis=1) - 1, 1)
+    error = np.sqrt((pull**2).sum(axis=1) * (1 + 1 / freedom)) / np.maximum(slope, 1)
+    return centre, _student95(freedom) * error
+
+
+def _mean(probes: Floats) -> tuple[Floats, Floats]:
+    count = probes.shape[1]
+    return probes.mean(axis=1), _student95(count - 1) * probes.std(axis=1, ddof=1) / count**0.5
+
+
+def _median(probes: Floats) -> tuple[Floats, Floats]:
+    """The margin is half the distance between the order statistics that bracket the median."""
+    count = probes.shape[1]
+    if count < 6:  # even the extremes bracket it less than 95% of the time
+        return _middle(probes), 1.25 * _mean(probes)[1]
+    reach = min(Z95 * count**0.5 / 2 + 0.5, (count - 1) / 2) / (count - 1)
+    low, high = np.quantile(probes, [0.5 - reach, 0.5 + reach], axis=1)
+    return _middle(probes), (high - low) / 2
+
+
+def _minimum(probes: Floats) -> tuple[Floats, Floats]:
+    """The floor under a queue's delay. The gaps between the quickest probes say how near it is.
+
+    Those gaps, and the one down to the floor, are alike and exponential, so the last exceeds
+    c times the sum of k others with probability (1 + c)^-k.
+    """
+    gaps = min(4, probes.shape[1] - 1)
+    return probes[:, 0], (20 ** (1 / gaps) - 1) * (probes[:, gaps] - probes[:, 0])
+
+
+_REDUCERS: dict[str, Callable[[Floats], tuple[Floats, Floats]]] = {
+    "robust": _robust,
+    "min": _minimum,
+    "median": _median,
+    "mean": _mean,
+}
+STATISTICS = tuple(_REDUCERS)
+DEFAULT_STATISTIC = "robust"
+
+
+def reduce_path(delays_ms: Sequence[float], statistic: str = DEFAULT_STATISTIC) -> PathDelay:
+    """Reduce the delays of one or more probes."""
+    return reduce_paths([delays_ms], statistic)[0]
+
+
+def reduce_paths(paths: Sequence[Sequence[float]], statistic: str) -> list[PathDelay]:
+    """Reduce many paths, those with equal numbers of probes in one step."""
+    if statistic not in _REDUCERS:
+        raise InputError(f"there is no statistic {statistic!r}: choose {', '.join(STATISTICS)}")
+    by_count = defaultdict(list)
+    for i, delays in enumerate(paths):
+        by_count[len(delays)].append(i)
+    if 0 in by_count:
+        raise InputError("a path without probes has no delay")
+    reduced = {i: PathDelay(float(paths[i][0]), None, None) for i in by_count.pop(1, [])}
+    for members in by_count.values():
+        probes = np.sort(np.array([paths[i] for i in members], float))
+        if not np.isfinite(probes).all():
+            raise InputError("a probe's delay is not a finite number; a lost probe's is None")
+        values, margins = _REDUCERS[statistic](probes)
+        columns = values, np.maximum(margins / Z95, RESOLUTION_MS), _spread(probes)
+        delays_of = map(PathDelay._make, np.column_stack(columns).tolist())
+        reduced.update(zip(members, delays_of, strict=True))
+    return [reduced[i] for i in range(len(paths))]
+
+
+def path_variances(paths: Sequence[PathDelay], counts: Floats) -> Floats:
+    """The variance of each path's delay, judged beside the other paths'."""
+    repeated = counts > 1
+    if repeated.any():
+        own = np.array([path.sd_ms for path in paths if path.sd_ms is not None])
+        roots = np.sqrt(counts[repeated])
+        errors = np.full(len(paths), (own * roots).max())  # a lone probe is as noisy as any
+        # Some paths look quiet by luck, and would get far too much weight. Move each towards
+        # the usual noise, but no further than luck with its number of probes can explain.
+        luck = np.exp(4 / (counts[repeated] - 1))
+        errors[repeated] = np.clip(np.median(own * roots) / roots, own, own * luck)
+    else:
+        errors = np.abs([path.delay_ms for path in paths]) / Z95
+    return np.asarray(np.maximum(errors, RESOLUTION_MS) ** 2)
+
+
+def _middle(ordered: Floats) -> Floats:
+    count = ordered.shape[1]
+    return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
+
+
+def _spread(probes: Floats) -> Floats:
+    deviations = np.sort(abs(probes - _middle(probes)[:, None]))
+    spread = SD_PER_MAD * _middle(deviations)
+    # On a coarse clock over half of the probes can tie, though the rest are no strays.
+    return np.where(spread > 0, spread, deviations[:, int(0.9 * (probes.shape[1] - 1))])
+
+
+def _student95(freedom: int | Floats) -> Floats:
+    """Student's 97.5% point, by Fisher's series. Importing scipy for it would be slow in the VM."""
+    series = np.polyval([1.58953, 2.55585, 2.82250, 2.37227, Z95], 1 / np.asarray(freedom))
+    return np.where(freedom == 1, 12.7062, np.where(freedom == 2, 4.3027, series))
