@@ -1,6 +1,7 @@
 """The networks that the topohub package ships."""
 
 import difflib
+import json
 import re
 import unicodedata
 from functools import cache
@@ -38,8 +39,14 @@ def search(words: list[str]) -> list[str]:
     return [name for name in catalogue() if all(_fold(word) in name.lower() for word in words)]
 
 
-def suggest(name: str) -> list[str]:
-    """The few names nearest to a mistyped one."""
+def size(name: str) -> tuple[int, int]:
+    """The numbers of nodes and links."""
+    document = json.loads(catalogue()[name].read_bytes())
+    return len(document["nodes"]), len(document["edges"])
+
+
+def advice(name: str) -> str:
+    """A sentence that offers the few names nearest to a mistyped one."""
     wanted = _fold(name[:100])
     last = wanted.rpartition("/")[2]
 
@@ -50,7 +57,10 @@ def suggest(name: str) -> list[str]:
 
     scores = {known: likeness(known) for known in catalogue()}
     best = sorted(scores, key=scores.__getitem__, reverse=True)[:4]
-    return [known for known in best if scores[known][0] >= 0.7]
+    near = search([last])[:4] if len(last) > 2 and not last.isdigit() else []
+    near = near or [known for known in best if scores[known][0] >= 0.7]
+    near.sort(key=scores.__getitem__, reverse=True)
+    return f"Did you mean {' or '.join(near)}?" if near else "`linktomo topologies` lists them."
 
 
 def read_bundled(name: str, options: Options) -> Draft:

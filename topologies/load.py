@@ -103,6 +103,6 @@ def _read_named(name: str, options: Options, encoding: str | None) -> Draft:
         return read_path(path, options, encoding)
     if known := bundled.find(name):
         return bundled.read_bundled(known, options)
-    near = bundled.suggest(name)
-    hint = f"Did you mean {' or '.join(near)}?" if near else "See `linktomo topologies`."
-    raise InputError(f"no such file, bundled network or generator. {hint}", name)
+    if path.suffix:  # no bundled name has a dot
+        raise InputError("no such file", name)
+    raise InputError(f"no such file or bundled network. {bundled.advice(name)}", name)

@@ -10,7 +10,7 @@ from linktomo.topologies.quantities import exact_text
 from linktomo.topologies.tables import escape_cell
 from linktomo.topologies.wording import quote
 
-__all__ = ["escape_cell", "write_csv", "write_graphml"]
+__all__ = ["escape_cell", "link_fields", "write_csv", "write_graphml"]
 
 _CONDITIONS = ("jitter_ms", "loss_pct", "rate_mbit", "cross_mbit")
 # Other delimiters are quoted too, for spreadsheets that split at them, and so are comment marks.
@@ -35,7 +35,8 @@ def _write(path: str | Path, lines: Iterable[str]) -> None:
     Path(path).write_bytes("".join(f"{line}\n" for line in lines).encode())
 
 
-def _link_fields(topology: Topology) -> list[str]:
+def link_fields(topology: Topology) -> list[str]:
+    """Weight, delay, and each condition that some link has."""
     used = [name for name in _CONDITIONS if any(getattr(link, name) for link in topology.links)]
     return ["weight", "delay_ms", *used]
 
@@ -52,7 +53,7 @@ def _csv_cell(text: str) -> str:
 
 
 def _csv_rows(topology: Topology) -> Iterator[list[str]]:
-    fields = _link_fields(topology)
+    fields = link_fields(topology)
     linked = dict.fromkeys(end for link in topology.links for end in (link.source, link.target))
     details: dict[str, dict[str, str]] = {}
     if topology.positions:
@@ -79,7 +80,7 @@ def _csv_rows(topology: Topology) -> Iterator[list[str]]:
 
 
 def _graphml_lines(topology: Topology) -> Iterator[str]:
-    fields = _link_fields(topology)
+    fields = link_fields(topology)
     axes = ("Longitude", "Latitude") if topology.geographic else ("x", "y")
     ratios = any("/" in exact_text(link.weight) for link in topology.links)
     yield '<?xml version="1.0" encoding="UTF-8"?>'

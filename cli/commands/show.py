@@ -1,0 +1,111 @@
+"""``linktomo show``: say how a topology was understood, or convert it."""
+
+import argparse
+import os
+from dataclasses import asdict
+from pathlib import Path
+
+from linktomo.cli import console
+from linktomo.cli.topology_options import add_topology_arguments, load_topology
+from linktomo.topologies.errors import InputError
+from linktomo.topologies.model import Topology
+from linktomo.topologies.policies import component_sizes
+from linktomo.topologies.quantities import exact_text
+from linktomo.topologies.wording import count
+from linktomo.topologies.writers import link_fields, write_csv, write_graphml
+
+FORMAT_VERSION = 1
+_LINKS_SHOWN = 50
+_WRITERS = {".csv": write_csv, ".graphml": write_graphml}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_topology_arguments(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="write it to a new .csv or .graphml file"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON document")
+
+
+def execute(args: argparse.Namespace) -> int:
+    if args.out and args.out.suffix.lower() not in _WRITERS:
+        raise InputError("--out must end in .csv or .graphml", args.out)
+    if args.out and os.path.lexists(args.out):
+        raise InputError("this file exists, and is never overwritten", args.out)
+    topology = load_topology(args)
+    if args.out:
+        try:
+            _WRITERS[args.out.suffix.lower()](topology, args.out)
+        except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
+            raise InputError(f"cannot write it: {error.strerror}", args.out) from None
+        console.progress(f"wrote {args.out}")
+    if args.json:
+        console.show_json(_document(topology))
+    else:
+        console.show(_summary(topology))
+        if topology.links and not args.out:
+            console.show(f"\n{_link_table(topology)}")
+    return 0
+
+
+def _document(topology: Topology) -> dict[str, object]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": topology.name,
+        "read_as": topology.origin,
+        "weight_source": topology.weight_source,
+        "delay_source": topology.delay_source,
+        "warnings": topology.warnings,
+        "nodes": topology.nodes,
+        "links": [asdict(link) | {"weight": float(link.weight)} for link in topology.links],
+        "geographic": topology.geographic,
+        "positions": dict(topology.positions),
+    }
+
+
+def _summary(topology: Topology) -> str:
+    nodes, links = topology.nodes, topology.links
+    components = count(len(component_sizes(nodes, links)), "component")
+    kind = "longitude and latitude" if topology.geographic else "a drawing's x and y"
+    placed = count(len(topology.positions), "node")
+    facts = {
+        "network": topology.name,
+        "read as": topology.origin,
+        "size": f"{count(len(nodes), 'node')}, {count(len(links), 'link')}, {components}",
+        "positions": f"{kind}, for {placed}" if topology.positions else "none",
+    }
+    if links:
+        weights = _span([float(link.weight) for link in links])
+        delays = _span([link.delay_ms for link in links])
+        facts["weights"] = f"{weights}, from {topology.weight_source}"
+        facts["delays"] = f"{delays} ms, from {topology.delay_source}"
+    return "\n".join(f"{name:<11}{value}" for name, value in facts.items())
+
+
+def _span(values: list[float]) -> str:
+    low, high = min(values), max(values)
+    return f"{low:g}" if low == high else f"{low:g} to {high:g}"
+
+
+def _link_table(topology: Topology) -> str:
+    weight, *measures = link_fields(topology)
+    rows = [["source", "target", weight, *measures]]
+    for link in topology.links[:_LINKS_SHOWN]:
+        values = (getattr(link, name) for name in measures)
+        rows.append(
+            [
+                *(console.printable(end).replace("\n", " ") for end in (link.source, link.target)),
+                exact_text(link.weight),
+                *("-" if value is None else f"{value:.3f}" for value in values),
+            ]
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join(
+            cell.ljust(widths[i]) if i < 2 else cell.rjust(widths[i]) for i, cell in enumerate(row)
+        )
+        for row in rows
+    ]
+    if len(topology.links) > _LINKS_SHOWN:
+        lines.append(f"... and {len(topology.links) - _LINKS_SHOWN:,} more: see --json or --out")
+    return "\n".join(lines)
