@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from linktomo.tomography.delay_fit import SharedError, fit_delays
 from linktomo.tomography.least_squares import Floats, LeastSquares
@@ -73,14 +74,15 @@ class Solution:
         self._rows = [trip.row(plan) for trip in self._answered]
         self._received = np.array([len(trip.delays) for trip in self._answered], float)
         self._reduced = reduce_paths([trip.delays for trip in self._answered], statistic)
-        self._system = LeastSquares(self._rows, len(plan.links))
-        self._fit = fit_delays(
-            self._system,
-            np.array([path.delay_ms for path in self._reduced]),
-            path_variances(self._reduced, self._received),
-            _calibration_errors(plan, self._answered, calibration) if calibration else [],
-        )
-        links = self._links()
+        with threadpool_limits(1):  # more threads would spin, and disturb probes being timed
+            self._system = LeastSquares(self._rows, len(plan.links))
+            self._fit = fit_delays(
+                self._system,
+                np.array([path.delay_ms for path in self._reduced]),
+                path_variances(self._reduced, self._received),
+                _calibration_errors(plan, self._answered, calibration) if calibration else [],
+            )
+            links = self._links()
         warnings = (*self._probe_warnings(), *self._fit_warnings(), *_link_warnings(plan, links))
         self.estimate = Estimate(links, self._summaries(), statistic, warnings)
 

@@ -1,0 +1,25 @@
+"""``linktomo report``: rebuild a run's page, and write its figures."""
+
+import argparse
+from pathlib import Path
+
+from linktomo.cli.console import show
+from linktomo.reports.figures import write_figures
+from linktomo.reports.html import write_report
+from linktomo.reports.saved_run import read_run
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder",
+        metavar="DIR",
+        type=Path,
+        help="a run's folder; it gets report.html, and figures/ with each as SVG and PDF",
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    written = [write_report(args.folder)]
+    written += write_figures(read_run(args.folder), args.folder / "figures")
+    show("\n".join(map(str, written)))
+    return 0

@@ -1,0 +1,77 @@
+"""A run's folder, read back for its report and figures."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from linktomo.reports.network_map import NetworkMap, network_map
+from linktomo.storage import run_folder
+from linktomo.storage.atomic import FilePath
+from linktomo.storage.measurement_file import read_measurements
+from linktomo.storage.plan_file import read_plan
+from linktomo.storage.result_file import read_result
+from linktomo.tomography.observations import Probe
+from linktomo.tomography.plan import Plan
+from linktomo.tomography.results import Estimate, Result
+from linktomo.tomography.solver import Solution
+from linktomo.topologies.errors import InputError
+
+PERCENTILES = (5, 25, 75, 95)
+
+
+@dataclass(frozen=True)
+class SavedRun:
+    plan: Plan
+    result: Result
+    solution: Solution
+    map: NetworkMap
+    # For each of the estimate's paths: PERCENTILES of its probes about its delay, if it has one.
+    noise_ms: list[list[float] | None]
+
+
+def read_run(folder: FilePath) -> SavedRun:
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError("is not a folder: name the one that `linktomo run` wrote", folder)
+    if not (folder / run_folder.RESULT).exists():
+        raise InputError(
+            f"has no {run_folder.RESULT}, so it is not the folder of a finished run. "
+            "`linktomo solve` reads what an interrupted run measured",
+            folder,
+        )
+    plan = read_plan(folder / run_folder.PLAN)
+    result = read_result(folder / run_folder.RESULT)
+    probes, _ = read_measurements(folder / run_folder.MEASUREMENTS, plan)
+    calibration, _ = run_folder.matching_calibration(folder, plan, probes)
+    solution = Solution(plan, probes, calibration, result.estimate.statistic)
+    if _outline(solution.estimate) != _outline(result.estimate):
+        raise InputError(
+            f"{run_folder.RESULT} was not made from the {run_folder.PLAN} and "
+            f"{run_folder.MEASUREMENTS} beside it",
+            folder,
+        )
+    drawing = network_map(plan, result.positions, result.geographic)
+    return SavedRun(plan, result, solution, drawing, _noise(result.estimate, probes))
+
+
+def _outline(estimate: Estimate) -> object:
+    links = [(link.source, link.target, link.estimated_ms is None) for link in estimate.links]
+    paths = [(path.path, path.return_path, path.received) for path in estimate.paths]
+    return links, paths
+
+
+def _noise(estimate: Estimate, probes: list[Probe]) -> list[list[float] | None]:
+    delays = defaultdict(list)
+    for probe in probes:
+        if probe.delay_ms is not None:
+            delays[probe.path, probe.return_path].append(probe.delay_ms)
+    return [
+        None
+        if path.delay_ms is None
+        else (np.percentile(delays[path.path, path.return_path], PERCENTILES) - path.delay_ms)
+        .round(6)
+        .tolist()
+        for path in estimate.paths
+    ]
