@@ -1,0 +1,170 @@
+"""The Ryu app: shortest-path and ECMP routing, with reports of where marked probes went.
+
+The same file runs on os-ken and under ``ryu-manager``. It talks to the testbed in JSON lines
+over the Unix socket that LINKTOMO_CONTROL names; docs/architecture.md lists the messages.
+"""
+
+from __future__ import annotations
+
+import functools
+import json
+import os
+import socket
+import struct
+import sys
+from collections.abc import Callable
+from fractions import Fraction
+from importlib import import_module
+from typing import Any
+
+from linktomo.controller import rules
+from linktomo.controller.switch import Switch
+
+# Whichever framework is loading this file has been imported already.
+_FRAMEWORK = "ryu" if "ryu" in sys.modules else "os_ken"
+app_manager, event, handler, ofp_event, hub, ofproto = (
+    import_module(f"{_FRAMEWORK}.{name}")
+    for name in (
+        "base.app_manager",
+        "controller.event",
+        "controller.handler",
+        "controller.ofp_event",
+        "lib.hub",
+        "ofproto.ofproto_v1_5",
+    )
+)
+_App: Any = app_manager.RyuApp if _FRAMEWORK == "ryu" else app_manager.OSKenApp
+_Event: Any = event.EventBase
+_Handler = Callable[[Any, Any], None]
+
+_UDP_HEADER_AT = 34  # after Ethernet, and an IPv4 header without options
+
+
+class WeightChange(_Event):  # type: ignore[misc]
+    def __init__(self, wire: int, weight: str) -> None:
+        super().__init__()
+        self.wire, self.weight = wire, Fraction(weight)
+
+
+def _on(kind: Any, *states: str) -> Callable[[_Handler], Any]:
+    """Register a handler, and report its exceptions: the framework would only log them."""
+
+    def register(method: _Handler) -> Any:
+        @functools.wraps(method)
+        def guarded(app: ShortestPathRouter, message: Any) -> None:
+            try:
+                method(app, message)
+            except Exception as error:
+                app.tell(event="error", cause=f"{method.__name__} raised {error!r}")
+
+        return handler.set_ev_cls(kind, list(states))(guarded)
+
+    return register
+
+
+class ShortestPathRouter(_App):  # type: ignore[misc]
+    OFP_VERSIONS = (ofproto.OFP_VERSION,)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._testbed = socket.socket(socket.AF_UNIX)
+        self._testbed.connect(os.environ["LINKTOMO_CONTROL"])
+        self._orders = self._testbed.makefile("r")
+        self.tell(event="hello", framework=_FRAMEWORK)
+        network = json.loads(self._orders.readline())
+        self._seed: int = network["seed"]
+        self._expected: list[int] = network["switches"]
+        self._wires = [
+            rules.Wire._make([*ends, Fraction(weight)]) for *ends, weight in network["wires"]
+        ]
+        self._monitors = {fields[0]: rules.Monitor(*fields) for fields in network["monitors"]}
+        self._switches: dict[int, Switch] = {}
+        self._ports_down: set[tuple[int, int]] = set()
+        self._barriers: dict[int, int] = {}  # the latest that each switch has yet to answer
+        hub.spawn(self._take_orders)
+
+    def tell(self, **message: object) -> None:
+        self._testbed.sendall(json.dumps(message).encode() + b"\n")
+
+    def _take_orders(self) -> None:
+        for line in self._orders:  # handled as events, so that one thread owns all state
+            self.send_event(self.name, WeightChange(**json.loads(line)))
+
+    @_on(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER)
+    def on_switch(self, change: Any) -> None:
+        dpid = change.datapath.id
+        if change.state == handler.MAIN_DISPATCHER:
+            self._switches[dpid] = Switch(change.datapath, self._seed, self._monitors.get(dpid))
+            self._reroute()
+        elif dpid in self._switches:
+            self.tell(event="error", cause=f"switch s{dpid} disconnected")
+
+    @_on(WeightChange)
+    def on_weight(self, change: WeightChange) -> None:
+        self._wires[change.wire] = self._wires[change.wire]._replace(weight=change.weight)
+        self._reroute()
+
+    @_on(ofp_event.EventOFPPortStatus, handler.MAIN_DISPATCHER)
+    def on_port_status(self, status: Any) -> None:
+        port = status.msg.desc
+        end = (status.msg.datapath.id, port.port_no)
+        before = self._wires_down()
+        if (
+            status.msg.reason == ofproto.OFPPR_DELETE
+            or port.config & ofproto.OFPPC_PORT_DOWN
+            or port.state & ofproto.OFPPS_LINK_DOWN
+        ):
+            self._ports_down.add(end)
+        else:
+            self._ports_down.discard(end)
+        if self._wires_down() != before:
+            self._reroute()
+
+    @_on(ofp_event.EventOFPBarrierReply, handler.MAIN_DISPATCHER)
+    def on_barrier(self, reply: Any) -> None:
+        dpid = reply.msg.datapath.id
+        if self._barriers.get(dpid) == reply.msg.xid:
+            del self._barriers[dpid]
+            if not self._barriers:
+                weights = [str(wire.weight) for wire in self._wires]
+                self.tell(event="routed", down=sorted(self._wires_down()), weights=weights)
+
+    @_on(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)
+    def on_marked_probe(self, report: Any) -> None:
+        if len(report.msg.data) >= _UDP_HEADER_AT + 12:
+            source_port, sequence = struct.unpack_from("!H6xI", report.msg.data, _UDP_HEADER_AT)
+            self.tell(
+                event="seen",
+                switch=report.msg.datapath.id,
+                in_port=report.msg.match["in_port"],
+                source_port=source_port,
+                sequence=sequence,
+            )
+
+    @_on(
+        ofp_event.EventOFPErrorMsg,
+        handler.HANDSHAKE_DISPATCHER,
+        handler.CONFIG_DISPATCHER,
+        handler.MAIN_DISPATCHER,
+    )
+    def on_error(self, report: Any) -> None:
+        error = report.msg
+        code = ofproto.ofp_error_code_to_str(error.type, error.code)
+        self.tell(event="error", cause=f"switch s{error.datapath.id} sent OpenFlow error {code}")
+
+    def _wires_down(self) -> set[int]:
+        return {
+            index
+            for index, wire in enumerate(self._wires)
+            if {(wire.switch, wire.port), (wire.peer, wire.peer_port)} & self._ports_down
+        }
+
+    def _reroute(self) -> None:
+        if len(self._switches) < len(self._expected):
+            return
+        self.tell(event="routing")
+        down = self._wires_down()
+        wires = [wire for index, wire in enumerate(self._wires) if index not in down]
+        tables = rules.forwarding_tables(self._expected, wires, self._monitors.values())
+        for dpid, table in tables.items():
+            self._barriers[dpid] = self._switches[dpid].install(table)

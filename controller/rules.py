@@ -1,0 +1,85 @@
+"""Destination-based shortest-path forwarding, as plain data.
+
+This package also runs under Ryu on Python 3.9, so it imports no other package of ours.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import heapq
+import struct
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import NamedTuple
+
+DISCOVERY_DSCP = 3  # marks a probe that each switch reports; the field is not hashed
+MIRROR_ADDRESS = "10.255.255.254"  # a monitor's own switch sends these packets straight back
+
+_SELECTION_EXPERIMENTER, _SELECTION_METHOD = 0x1540, 1
+# OXM field numbers and widths in bytes: IP protocol, addresses, TCP ports and UDP ports.
+_FIVE_TUPLE = ((10, 1), (11, 4), (12, 4), (13, 2), (14, 2), (15, 2), (16, 2))
+
+Table = dict[str, tuple[int, ...]]  # destination address -> equal-cost output ports
+
+
+class Wire(NamedTuple):
+    """A link between two switches, known by datapath id and port."""
+
+    switch: int
+    port: int
+    peer: int
+    peer_port: int
+    weight: Fraction
+
+
+class Monitor(NamedTuple):
+    switch: int
+    port: int
+    address: str
+
+
+def forwarding_tables(
+    switches: Iterable[int], wires: Iterable[Wire], monitors: Iterable[Monitor]
+) -> dict[int, Table]:
+    """Each switch's next hops towards each monitor that it can reach."""
+    arcs: dict[int, list[tuple[int, int, Fraction]]] = {switch: [] for switch in switches}
+    for wire in wires:
+        arcs[wire.switch].append((wire.port, wire.peer, wire.weight))
+        arcs[wire.peer].append((wire.peer_port, wire.switch, wire.weight))
+    tables: dict[int, Table] = {switch: {} for switch in arcs}
+    for monitor in monitors:
+        distance = _distances(arcs, monitor.switch)
+        for switch, here in distance.items():
+            ports = [port for port, peer, cost in arcs[switch] if distance[peer] + cost == here]
+            tables[switch][monitor.address] = tuple(sorted(ports)) or (monitor.port,)
+    return tables
+
+
+def five_tuple_selection(seed: int, switch: int) -> bytes:
+    """Open vSwitch's group property that picks a bucket by a hash of the five-tuple.
+
+    The default method can ignore ports. Each switch gets a hash seed of its own: with a shared
+    one, successive choices correlate and some paths are never taken.
+    """
+    hash_seed = hashlib.sha256(f"{seed} {switch}".encode()).digest()[:8]
+    body = struct.pack("!4x16s8s", b"hash", hash_seed)
+    for field, width in _FIVE_TUPLE:
+        body += struct.pack("!HBB", 0x8000, field << 1, width) + b"\xff" * width
+    length = 12 + len(body)  # the padding is not counted
+    header = struct.pack("!HHII", 0xFFFF, length, _SELECTION_EXPERIMENTER, _SELECTION_METHOD)
+    return header + body + bytes(-length % 8)
+
+
+def _distances(
+    arcs: dict[int, list[tuple[int, int, Fraction]]], origin: int
+) -> dict[int, Fraction]:
+    settled: dict[int, Fraction] = {}
+    queue = [(Fraction(0), origin)]
+    while queue:
+        distance, switch = heapq.heappop(queue)
+        if switch not in settled:
+            settled[switch] = distance
+            for _, peer, cost in arcs[switch]:
+                if peer not in settled:
+                    heapq.heappush(queue, (distance + cost, peer))
+    return settled

@@ -1,0 +1,50 @@
+"""The STAMP session reflector: stateless, and never louder than what it hears."""
+
+import select
+import time
+from collections import deque
+from dataclasses import dataclass
+
+from linktomo.probes import stamp
+from linktomo.probes.timed_socket import Address, Datagram, Moment, TimedSocket
+
+_REMEMBERED_PROBES = 256
+
+
+@dataclass
+class ReflectorCounts:
+    answered: int = 0
+    duplicate: int = 0  # answered all the same: the sender decides what a copy means
+    malformed: int = 0
+    unanswerable: int = 0  # the reply could not be sent
+
+
+class Reflector:
+    def __init__(self, socket: TimedSocket) -> None:
+        self.socket = socket
+        self.counts = ReflectorCounts()
+        self._recent: deque[tuple[Address, bytes]] = deque(maxlen=_REMEMBERED_PROBES)
+
+    def answer(self, probe: Datagram) -> Moment | None:
+        """Reply to one datagram, and say when the reply left."""
+        try:
+            reply = stamp.build_reply(probe.data, probe.arrived.best_ns, probe.ttl)
+            left = self.socket.send(reply, probe.sender)
+        except stamp.MalformedError:
+            self.counts.malformed += 1
+            return None
+        except OSError:
+            self.counts.unanswerable += 1
+            return None
+        identity = (probe.sender, probe.data[: stamp.PACKET_BYTES])
+        self.counts.answered += 1
+        self.counts.duplicate += identity in self._recent
+        self._recent.append(identity)
+        return left
+
+    def serve(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while (remaining := deadline - time.monotonic()) > 0:
+            select.select([self.socket], [], [], remaining)
+            for probe in self.socket.receive():
+                self.answer(probe)

@@ -1,0 +1,152 @@
+"""The guest's kernel, modules and busybox: unpacked from packages into a cache, never installed."""
+
+import gzip
+import hashlib
+import lzma
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from linktomo.testbed import tools
+from linktomo.testbed.errors import MachineError
+
+MODULES = [
+    "virtio_pci",
+    "virtio_console",
+    "9pnet_virtio",
+    "9p",
+    "overlay",
+    "veth",
+    "sch_netem",
+    "openvswitch",
+]
+_KERNEL_PART = re.compile(r"^\s*Depends: (linux-(?:image|binary|modules)-\S+)$", re.MULTILINE)
+_DEADLINE_S = 900
+
+
+def image_folder() -> Path:
+    """Holds vmlinuz, busybox and modules/, once prepared."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "linktomo"
+    own = _own_kernel()
+    suffix = hashlib.sha256(bytes(own)).hexdigest()[:12] if own else "distribution"
+    return cache.absolute() / f"guest-1-{suffix}"
+
+
+def obstacle(architecture: tools.Architecture) -> str | None:
+    """Why no image can be had, with the remedy."""
+    if image_folder().is_dir():
+        return None
+    if _own_kernel():
+        return tools.lacking({"modprobe": "kmod", "busybox": "busybox-static"})
+    if not tools.find("apt-get"):
+        return "no guest kernel, and no apt to fetch one; set LINKTOMO_KERNEL=/ to use the host's"
+    if not _kernel_packages(architecture):
+        return "apt knows no kernel package for the guest; run: sudo apt-get update"
+    return tools.lacking({"modprobe": "kmod", "zstd": "zstd"})
+
+
+def prepare(architecture: tools.Architecture, progress: Callable[[str], None]) -> Path:
+    folder = image_folder()
+    if folder.is_dir():
+        return folder
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder.parent) as name:
+        scratch = Path(name)
+        if root := _own_kernel():
+            busybox = Path(tools.find("busybox") or "busybox")
+        else:
+            progress("fetching a kernel for the guest, once (it is not installed)")
+            root = _unpack([*_kernel_packages(architecture), "busybox-static"], scratch)
+            busybox = next(root.glob("**/bin/busybox"))
+        _collect(root, busybox, scratch / "image")
+        try:
+            (scratch / "image").rename(folder)
+        except OSError:
+            if not folder.is_dir():  # otherwise another run got there first
+                raise
+    return folder
+
+
+def _own_kernel() -> Path | None:
+    named = os.environ.get("LINKTOMO_KERNEL")
+    return Path(named).resolve() if named else None
+
+
+def _kernel_packages(architecture: tools.Architecture) -> list[str]:
+    """The packages behind Debian's or Ubuntu's generic kernel. Their cloud kernels lack 9p."""
+
+    def parts(package: str) -> list[str]:
+        return _KERNEL_PART.findall(_run(["apt-cache", "depends", package], check=False))
+
+    for generic in (f"linux-image-{architecture.debian}", "linux-image-generic"):
+        if first := parts(generic):
+            return sorted({*first, *(part for package in first for part in parts(package))})
+    return []
+
+
+def _unpack(packages: list[str], scratch: Path) -> Path:
+    try:
+        _run(["apt-get", "download", *packages], scratch)
+    except MachineError as error:
+        raise MachineError(f"{error}; run: sudo apt-get update") from None
+    root = scratch / "root"
+    for package in scratch.glob("*.deb"):
+        _run(["dpkg-deb", "--extract", str(package), str(root)])
+    if not (root / "lib").exists():  # newer packages keep modules under /usr
+        (root / "lib").symlink_to("usr/lib")
+    return root
+
+
+def _collect(root: Path, busybox: Path, image: Path) -> None:
+    kernels = {
+        folder.name: kernel
+        for folder in root.glob("lib/modules/*")
+        for kernel in (root / "boot" / f"vmlinuz-{folder.name}", folder / "vmlinuz")
+        if kernel.is_file()
+    }
+    if not kernels:
+        raise MachineError(f"{root} holds no boot/vmlinuz-VERSION with lib/modules/VERSION")
+    version = max(kernels, key=lambda name: [int(n) for n in re.findall(r"\d+", name)])
+    if not (root / "lib/modules" / version / "modules.dep").exists():
+        _run(["depmod", "--basedir", str(root), version])
+    lookup = ["modprobe", "--config", os.devnull, "--dirname", str(root), "--set-version", version]
+    in_order = _run([*lookup, "--show-depends", "--all", *MODULES])
+    (image / "modules").mkdir(parents=True)
+    paths = dict.fromkeys(re.findall(r"^insmod (.+\.ko(?:\.\w+)?)", in_order, re.MULTILINE))
+    for number, path in enumerate(map(Path, paths)):
+        _decompress(path, image / "modules" / f"{number:02}-{path.name.split('.')[0]}.ko")
+    shutil.copyfile(kernels[version], image / "vmlinuz")
+    shutil.copyfile(busybox, image / "busybox")
+
+
+def _decompress(module: Path, target: Path) -> None:
+    if module.suffix == ".zst":
+        _run(["zstd", "--decompress", "--quiet", str(module), "-o", str(target)])
+    elif module.suffix == ".xz":
+        target.write_bytes(lzma.decompress(module.read_bytes()))
+    elif module.suffix == ".gz":
+        target.write_bytes(gzip.decompress(module.read_bytes()))
+    else:
+        shutil.copyfile(module, target)
+
+
+def _run(command: list[str], folder: Path | None = None, check: bool = True) -> str:
+    try:
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            env=tools.environment() | {"LC_ALL": "C"},
+            capture_output=True,
+            text=True,
+            timeout=_DEADLINE_S,
+        )
+    except subprocess.TimeoutExpired:
+        raise MachineError(f"cannot prepare the guest: {command[0]} did not finish") from None
+    if check and done.returncode:
+        said = " ".join(done.stderr.strip().splitlines()[-1:])
+        raise MachineError(f"cannot prepare the guest: {command[0]} said: {said}")
+    return done.stdout

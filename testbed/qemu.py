@@ -1,0 +1,63 @@
+"""The QEMU command line and the initramfs that boot the worker in a guest."""
+
+import os
+import stat
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from linktomo.testbed import tools
+
+_GUEST_CHANNEL = 3  # the descriptor that assets/init opens on the virtual serial port
+_PASSED_ON = ("HOME", "PYTHONPATH", "PYTHONUSERBASE", "LD_LIBRARY_PATH")
+
+
+def initramfs(image: Path) -> bytes:
+    settings = {name: os.environ[name] for name in _PASSED_ON if name in os.environ}
+    settings |= {"PATH": tools.search_path(), "LC_ALL": "C.UTF-8"}
+    command = ["/usr/bin/env", *(f"{k}={v}" for k, v in settings.items())]
+    command += tools.worker_command(_GUEST_CHANNEL)
+    files = {
+        "init": (Path(__file__).parent / "assets" / "init").read_bytes(),
+        "command": b"\0".join(map(os.fsencode, command)),
+        "busybox": (image / "busybox").read_bytes(),
+    } | {f"modules/{module.name}": module.read_bytes() for module in image.glob("modules/*")}
+    entries = [("modules", stat.S_IFDIR, b"")]
+    entries += [(name, stat.S_IFREG, data) for name, data in files.items()]
+    return b"".join(_cpio([*entries, ("TRAILER!!!", 0, b"")]))
+
+
+def qemu_command(
+    architecture: tools.Architecture,
+    image: Path,
+    initramfs_fd: int,
+    channel_fd: int,
+    switch_count: int,
+    accelerator: str,
+) -> list[str]:
+    """``accelerator`` is kvm, tcg, or icount: emulation on a clock that counts instructions."""
+    processor = {
+        "kvm": ["-accel", "kvm", "-cpu", "host", "-smp", str(min(os.cpu_count() or 1, 4))],
+        "tcg": ["-accel", "tcg", "-cpu", architecture.emulated_cpu],
+    }
+    processor["icount"] = [*processor["tcg"], "-icount", "shift=0,sleep=off", "-rtc", "clock=vm"]
+    share = "local,id=root,path=/,security_model=none,readonly=on,multidevs=remap"
+    return [
+        architecture.qemu,
+        *("-machine", architecture.machine, *processor[accelerator]),
+        *("-m", str(1024 + 16 * switch_count)),
+        *("-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none"),
+        *("-kernel", str(image / "vmlinuz"), "-initrd", f"/dev/fd/{initramfs_fd}"),
+        *("-append", f"console={architecture.console} quiet panic=-1 mitigations=off nowatchdog"),
+        *("-serial", "stdio"),
+        *("-fsdev", share, "-device", "virtio-9p-pci,fsdev=root,mount_tag=host"),
+        *("-chardev", f"socket,id=channel,fd={channel_fd}"),
+        *("-device", "virtio-serial-pci", "-device", "virtserialport,chardev=channel,nr=1"),
+    ]
+
+
+def _cpio(entries: Sequence[tuple[str, int, bytes]]) -> Iterator[bytes]:
+    """The "newc" archive format, the only one that the kernel unpacks."""
+    for inode, (name, kind, data) in enumerate(entries, 1):
+        fields = [inode, kind | 0o755, 0, 0, 1, 0, len(data), 0, 0, 0, 0, len(name) + 1, 0]
+        header = f"070701{''.join(f'{field:08x}' for field in fields)}{name}\0".encode()
+        yield header + bytes(-len(header) % 4) + data + bytes(-len(data) % 4)

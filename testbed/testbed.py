@@ -1,0 +1,100 @@
+"""A running testbed, as jobs see it. It is the same on every back end."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, cast
+
+from linktomo.testbed.backends import Backend
+from linktomo.testbed.launch import Worker, launch
+from linktomo.testbed.layout import Layout, check_limits
+from linktomo.testbed.messages import Flow, Routes, Sample, Setup, Trace
+from linktomo.topologies.model import Link
+
+
+class Testbed:
+    __test__ = False  # not for pytest to collect
+
+    def __init__(self, worker: Worker, layout: Layout, backend: Backend) -> None:
+        self.layout = layout
+        self.backend = backend
+        self._worker = worker
+        # The worker has its own, shorter deadlines. This one is for a worker that is stuck.
+        self._deadline_s = 120.0 + 4 * len(layout.number)
+
+    @property
+    def pid(self) -> int:
+        """The process on the host that holds the testbed: QEMU, or the namespaces' owner."""
+        return self._worker.pid
+
+    def trace(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Trace | None]:
+        """Send a marked probe on each flow, and say which switches saw it."""
+        return list(self._call("trace", flows, gap_s, round_trip, busy_s=len(flows) * gap_s))
+
+    def probe(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Sample]:
+        """Send a timed probe for each entry of ``flows``, ``gap_s`` apart."""
+        return list(self._call("probe", flows, gap_s, round_trip, busy_s=len(flows) * gap_s))
+
+    def differences(self) -> list[str]:
+        """Read the links' conditions back, and describe any that are not as configured."""
+        return list(self._call("differences"))
+
+    def routes(self) -> Routes:
+        return cast(Routes, self._call("routes"))
+
+    def set_link(self, index: int, link: Link) -> None:
+        """Change a link's conditions or weight."""
+        self._call("set_link", index, link)
+
+    def set_link_up(self, index: int, up: bool) -> None:
+        """Cut or restore a link, and wait until the controller has noticed and rerouted."""
+        self._call("set_link_up", index, up)
+
+    def execute(self, name: str, command: Sequence[str]) -> str:
+        """Run a command in the network of a host or switch, such as h1 or s1, for its output."""
+        return str(self._call("execute", name, command))
+
+    def launch(self, name: str, command: Sequence[str]) -> None:
+        """Start a command there that lasts as long as the testbed."""
+        self._call("launch", name, command)
+
+    def start_capture(self) -> None:
+        self._call("start_capture")
+
+    def captured(self) -> list[tuple[int, bytes]]:
+        """The frames at the monitors' interfaces since the last call, with their times in ns."""
+        return list(self._call("captured"))
+
+    def pids(self) -> dict[str, int]:
+        """A process in each host's and switch's network, numbered as inside the testbed."""
+        return dict(self._call("pids"))
+
+    def versions(self) -> dict[str, str]:
+        return {**self._call("versions"), "runs_in": self._worker.label}
+
+    def _call(self, method: str, *arguments: object, busy_s: float = 0) -> Any:
+        return self._worker.ask((method, arguments), self._deadline_s + 10 * busy_s)
+
+
+@contextmanager
+def open_testbed(
+    layout: Layout,
+    backend: Backend,
+    seed: int,
+    progress: Callable[[str], None],
+    controller_command: Sequence[str] | None = None,
+) -> Iterator[Testbed]:
+    check_limits(layout.topology)
+    worker = launch(backend, len(layout.number), progress)
+    try:
+        progress("starting the controller and the agents")
+        setup = Setup(
+            layout,
+            backend.name == "userspace",
+            backend.clock == "virtual",
+            seed,
+            controller_command,
+        )
+        worker.ask(setup, 240.0 + 8 * len(layout.number), progress)
+        yield Testbed(worker, layout, backend)
+    finally:
+        worker.stop()

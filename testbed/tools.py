@@ -1,0 +1,81 @@
+"""Finds the programs that the testbed needs, and names the packages that hold them."""
+
+import os
+import platform
+import shutil
+import sys
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Architecture(NamedTuple):
+    debian: str
+    qemu: str
+    qemu_package: str
+    machine: str
+    emulated_cpu: str
+    console: str
+
+
+# Plain processors: QEMU emulates wide vector instructions slowly.
+ARCHITECTURES = {
+    "x86_64": Architecture(
+        "amd64", "qemu-system-x86_64", "qemu-system-x86", "pc", "Nehalem", "ttyS0"
+    ),
+    "aarch64": Architecture(
+        "arm64", "qemu-system-aarch64", "qemu-system-arm", "virt", "cortex-a72", "ttyAMA0"
+    ),
+}
+
+TESTBED_TOOLS = {
+    "ip": "iproute2",
+    "tc": "iproute2",
+    "ifconfig": "net-tools",
+    "mnexec": "mininet",
+    "mount": "mount",
+    "ovs-dpctl": "openvswitch-switch",
+    "ovs-vsctl": "openvswitch-switch",
+    "ovs-vswitchd": "openvswitch-switch",
+    "ovsdb-server": "openvswitch-switch",
+    "ovsdb-tool": "openvswitch-common",
+    "setpriv": "util-linux",
+    "unshare": "util-linux",
+}
+
+# A new process 1 and new network and mount namespaces; the kernel clears them when it ends.
+ISOLATE = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
+# Even a SIGKILL of our own process then takes the child with it.
+DIE_WITH_PARENT = ["setpriv", "--pdeathsig", "KILL"]
+
+
+def architecture() -> Architecture | None:
+    return ARCHITECTURES.get(platform.machine())
+
+
+def worker_command(channel: int) -> list[str]:
+    return [*ISOLATE, sys.executable, "-m", "linktomo.testbed.worker", str(channel)]
+
+
+def search_path() -> str:
+    """The user's PATH and the administrator's folders, which Debian leaves out of a user's."""
+    return os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
+
+
+def environment() -> dict[str, str]:
+    return {**os.environ, "PATH": search_path()}
+
+
+def find(tool: str) -> str | None:
+    return shutil.which(tool, path=search_path())
+
+
+def install_command(packages: Iterable[str]) -> str:
+    return f"sudo apt-get install --no-install-recommends {' '.join(sorted(set(packages)))}"
+
+
+def lacking(tools: dict[str, str]) -> str | None:
+    """A sentence on those of ``tools`` that are missing, with the command that installs them."""
+    missing = [tool for tool in tools if not find(tool)]
+    if not missing:
+        return None
+    return f"missing {', '.join(missing)}; run: {install_command(tools[t] for t in missing)}"

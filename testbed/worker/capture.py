@@ -1,0 +1,24 @@
+"""Captures what the monitors send and receive."""
+
+from contextlib import suppress
+
+from linktomo.testbed.worker import frames, system
+from linktomo.testbed.worker.network import Network
+
+
+class Capture:
+    def __init__(self, network: Network) -> None:
+        self._sockets = []
+        for host in map(network.layout.host, network.layout.monitors):
+            with system.network_of(network.pid(host)):
+                self._sockets.append(frames.open_socket())
+
+    def drain(self) -> list[tuple[int, bytes]]:
+        captured = []
+        for listener in self._sockets:
+            with suppress(BlockingIOError):
+                while True:
+                    at_ns, interface, frame = frames.receive(listener)
+                    if interface != "lo":
+                        captured.append((at_ns, frame))
+        return sorted(captured)

@@ -1,0 +1,156 @@
+"""One running testbed. Its public methods are what the worker serves; see ``Testbed``."""
+
+import os
+import platform
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from operator import attrgetter
+
+from mininet.net import VERSION as MININET_VERSION
+
+from linktomo.controller.rules import DISCOVERY_DSCP
+from linktomo.testbed.messages import Flow, Routes, Sample, Setup, Trace
+from linktomo.testbed.worker import system
+from linktomo.testbed.worker.capture import Capture
+from linktomo.testbed.worker.controller_process import ControllerProcess
+from linktomo.testbed.worker.cross_traffic import CrossTraffic
+from linktomo.testbed.worker.delay_line import DelayLine
+from linktomo.testbed.worker.monitors import Monitors, Timetable
+from linktomo.testbed.worker.netem import Netem
+from linktomo.testbed.worker.network import Network
+from linktomo.testbed.worker.supervisor import PATIENCE_S, Supervisor
+from linktomo.testbed.worker.switches import FLOW_IDLE_S, start_switches
+from linktomo.testbed.worker.timeout import timeout_s
+from linktomo.testbed.worker.tracing import traces_of
+from linktomo.topologies.model import Link
+
+
+class Emulation:
+    def __init__(self, setup: Setup, progress: Callable[[str], None]) -> None:
+        self._layout = layout = setup.layout
+        self._links = dict(enumerate(layout.topology.links))
+        self._timeout: tuple[int | None, float] = None, 0.0  # and the routes that it is for
+        self._last_used: dict[tuple[Flow, bool], float] = {}
+        self._capture: Capture | None = None
+        self._supervisor = supervisor = Supervisor(setup.virtual_clock)
+        system.prepare()
+        self._controller = controller = ControllerProcess(supervisor, setup.controller_command)
+        progress(
+            f"building {len(layout.number)} switches, {len(layout.ends)} links "
+            f"and {len(layout.monitors)} hosts"
+        )
+        self._network = network = Network(layout, setup.userspace)
+        self._shaper = (
+            DelayLine(network, supervisor, setup.seed) if setup.userspace else Netem(layout)
+        )
+        controller.describe(layout, setup.seed)
+        address = controller.address_for_switches(own_namespaces=setup.userspace)
+        start_switches(network, supervisor, address, setup.userspace)
+        progress("installing routes")
+        controller.wait_for_routes(seconds=PATIENCE_S + len(layout.number))
+        self._shaper.configure(self._links)  # only now: Open vSwitch resets a new port's qdisc
+        loaded = any(link.cross_mbit for link in self._links.values())
+        on_batch = CrossTraffic(network, supervisor, setup.seed).run_until if loaded else None
+        self._monitors = Monitors(network, supervisor, on_batch)
+
+    def versions(self) -> dict[str, str]:
+        return {
+            "kernel": platform.release(),
+            "machine": platform.machine(),
+            "openvswitch": system.run(["ovs-vswitchd", "--version"]).splitlines()[0].split()[-1],
+            "mininet": MININET_VERSION,
+            "controller": self._controller.framework,
+        }
+
+    def differences(self) -> list[str]:
+        self._supervisor.check()
+        return [
+            f"link {self._links[index].source} - {self._links[index].target}: {fault}"
+            for index, fault in self._shaper.differences(self._links).items()
+        ]
+
+    def routes(self) -> Routes:
+        return self._controller.wait_for_routes()
+
+    def probe(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Sample]:
+        timetable = self._timetable(gap_s, round_trip)
+        self._warm_up(flows, timetable, round_trip)
+        sequences, log = self._monitors.send(flows, timetable, reflect=round_trip)
+        self._check()
+        samples = []
+        for flow, sequence in zip(flows, sequences, strict=True):
+            both_ways = round_trip and flow.target not in (None, flow.source)
+            left = log.probe_left.get(sequence)
+            samples.append(
+                Sample(
+                    log.delay_ms(sequence, both_ways, attrgetter("kernel_ns")),
+                    log.delay_ms(sequence, both_ways, attrgetter("user_ns")),
+                    left.best_ns / 1e9 if left else None,
+                )
+            )
+        return samples
+
+    def trace(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Trace | None]:
+        self._controller.sightings.clear()
+        timetable = self._timetable(gap_s, round_trip)
+        sequences, log = self._monitors.send(flows, timetable, DISCOVERY_DSCP, round_trip)
+        delivered = sum(
+            s in (log.reply_arrived if round_trip else log.probe_arrived) for s in sequences
+        )
+        while True:  # reports trail the packets: wait until all are in, or no more come
+            traces = traces_of(
+                self._layout, self._controller.sightings, flows, sequences, round_trip
+            )
+            if sum(map(bool, traces)) >= delivered or not self._controller.read(2.0):
+                self._check()
+                return traces
+
+    def set_link(self, index: int, link: Link) -> None:
+        before, self._links[index] = self._links[index], link
+        self._timeout = None, 0.0
+        if replace(link, weight=before.weight) != before:
+            self._shaper.configure({index: link})
+        if link.weight != before.weight:
+            self._controller.tell(wire=index, weight=str(link.weight))
+            self._controller.wait_for_routes(lambda routes: routes.weights[index] == link.weight)
+
+    def set_link_up(self, index: int, up: bool) -> None:
+        self._network.set_link_up(index, up)
+        self._controller.wait_for_routes(lambda routes: (index not in routes.down) == up)
+
+    def execute(self, name: str, command: Sequence[str]) -> str:
+        with system.network_of(self._network.pid(name)):
+            return system.run(command)
+
+    def launch(self, name: str, command: Sequence[str]) -> None:
+        with system.network_of(self._network.pid(name)):
+            self._supervisor.start(command[0], command)
+
+    def start_capture(self) -> None:
+        self._capture = Capture(self._network)
+
+    def captured(self) -> list[tuple[int, bytes]]:
+        return self._capture.drain() if self._capture else []
+
+    def pids(self) -> dict[str, int]:
+        return {name: self._network.pid(name) or os.getpid() for name in self._network.mininet}
+
+    def _check(self) -> None:
+        """Probes that a dead process swallowed must not pass for loss on a link."""
+        self._supervisor.check()
+        self._controller.read(0)
+
+    def _warm_up(self, flows: Sequence[Flow], timetable: Timetable, round_trip: bool) -> None:
+        """A flow's first packet takes each switch's slow path, so one is sent and ignored."""
+        now = time.monotonic()
+        warm = {key: at for key, at in self._last_used.items() if now - at < FLOW_IDLE_S / 2}
+        if cold := [flow for flow in dict.fromkeys(flows) if (flow, round_trip) not in warm]:
+            self._monitors.send(cold, timetable, reflect=round_trip)
+        self._last_used = warm | {(flow, round_trip): now for flow in flows}
+
+    def _timetable(self, gap_s: float, round_trip: bool) -> Timetable:
+        routes = self._controller.wait_for_routes()
+        if self._timeout[0] != routes.version:
+            self._timeout = routes.version, timeout_s(self._layout, self._links, routes.down)
+        return Timetable(gap_s, self._timeout[1] * (2 if round_trip else 1))

@@ -1,0 +1,87 @@
+"""Commands and kernel calls. A command that fails is an error, never a line in a log."""
+
+import array
+import ctypes
+import fcntl
+import os
+import resource
+import socket
+import struct
+import subprocess
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from linktomo.testbed.errors import MachineError
+
+RUN_DIR = Path("/run/linktomo")
+OVS_DIR = Path("/run/openvswitch")
+
+_CLONE_NEWNET = 0x40000000
+_SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def prepare() -> None:
+    """Give the testbed a /run and a /sys of its own. The host's stay as they are."""
+    run(["mount", "-t", "tmpfs", "tmpfs", "/run"])
+    run(["mount", "-t", "sysfs", "sysfs", "/sys"])
+    RUN_DIR.mkdir()
+    OVS_DIR.mkdir()
+    for name in [name for name in os.environ if name.startswith("OVS_")]:
+        del os.environ[name]  # these could point the tools at the user's own switch
+    os.environ.update(OVS_RUNDIR=str(OVS_DIR), OVS_LOGDIR=str(RUN_DIR), TMPDIR=str(RUN_DIR))
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65536), most))
+    silence_ipv6()
+    batch("ip", ["link set lo up"])
+
+
+def run(command: Sequence[str], stdin: str = "") -> str:
+    try:
+        done = subprocess.run(command, input=stdin, capture_output=True, text=True)
+    except FileNotFoundError:
+        raise MachineError(f"{command[0]} is missing; run `linktomo doctor`") from None
+    if done.returncode:
+        said = " ".join((done.stderr or done.stdout).split())[-300:]
+        raise MachineError(f"{command[0]} failed in the testbed: {said}")
+    return done.stdout
+
+
+def batch(tool: str, lines: Iterable[str]) -> None:
+    """Many ip or tc commands in one process: starting one is what costs under emulation."""
+    run([tool, "-batch", "-"], "".join(f"{line}\n" for line in lines))
+
+
+@contextmanager
+def network_of(pid: int | None) -> Iterator[None]:
+    """Sockets and processes made inside belong to that process's network. None is our own."""
+    if pid is None:
+        yield
+        return
+    with open("/proc/self/ns/net") as home, open(f"/proc/{pid}/ns/net") as away:
+        _enter(away.fileno())
+        try:
+            yield
+        finally:
+            _enter(home.fileno())
+
+
+def silence_ipv6() -> None:
+    """Keep neighbour discovery off this namespace's links."""
+    with suppress(FileNotFoundError):  # a kernel without IPv6
+        for scope in ("default", "all"):
+            Path(f"/proc/sys/net/ipv6/conf/{scope}/disable_ipv6").write_text("1")
+
+
+def compute_checksums_in_software(interface: str) -> None:
+    """The userspace datapath forwards bytes as they are, so offloaded checksums stay wrong."""
+    setting = array.array("I", [_ETHTOOL_STXCSUM, 0])
+    request = struct.pack("16sP16x", interface.encode(), setting.buffer_info()[0])
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as any_socket:
+        fcntl.ioctl(any_socket, _SIOCETHTOOL, request)
+
+
+def _enter(namespace: int) -> None:
+    if _libc.setns(namespace, _CLONE_NEWNET):
+        raise MachineError(f"cannot enter a namespace: {os.strerror(ctypes.get_errno())}")

@@ -1,0 +1,35 @@
+"""How long the testbed waits for a probe before it counts as lost."""
+
+from collections.abc import Collection, Mapping
+from functools import cache
+
+from linktomo.controller.rules import Monitor, Wire, forwarding_tables
+from linktomo.testbed.layout import CROSS_FRAME_BYTES, QUEUE_FRAMES, End, Layout, frame_ms
+from linktomo.topologies.model import Link
+
+_MARGIN_S = 0.05
+
+
+def timeout_s(layout: Layout, links: Mapping[int, Link], down: Collection[int]) -> float:
+    """Twice the slowest route between monitors, and a margin."""
+    up = [(layout.ends[index], link) for index, link in links.items() if index not in down]
+    hops = {a: (b.number, _worst_ms(link)) for pair, link in up for a, b in (pair, pair[::-1])}
+    monitors = [Monitor(layout.number[name], 0, name) for name in layout.monitors]
+    wires = [Wire(*near, *far, link.weight) for (near, far), link in up]
+    tables = forwarding_tables(layout.number.values(), wires, monitors)
+
+    @cache
+    def slowest_ms(switch: int, target: str) -> float:
+        onward = [hops[End(switch, port)] for port in tables[switch].get(target, ()) if port]
+        return max((ms + slowest_ms(peer, target) for peer, ms in onward), default=0.0)
+
+    worst_ms = max(slowest_ms(a.switch, b.address) for a in monitors for b in monitors)
+    return 2 * worst_ms / 1000 + _MARGIN_S
+
+
+def _worst_ms(link: Link) -> float:
+    load = link.cross_mbit / link.rate_mbit if link.rate_mbit else 0.0
+    queued_frames = min(1 + 3 * load / (1 - load), QUEUE_FRAMES)
+    return (
+        link.delay_ms + link.jitter_ms + queued_frames * frame_ms(CROSS_FRAME_BYTES, link.rate_mbit)
+    )
