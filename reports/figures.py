@@ -1,6 +1,7 @@
 """Figures for print: a plan's map, and a run's map, delays, errors and noise."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -122,7 +123,9 @@ def _map(drawing: NetworkMap, known: Sequence[bool]) -> tuple[Figure, LineCollec
             text = axes.text(node.x + node.label_offset[0], node.y + node.label_offset[1], "")
             text.set(text=node.label, size=drawing.font_size * unit, ha="center", va="center")
             text.set(zorder=4, path_effects=[withStroke(linewidth=2, foreground="white")])
-    figure.legend(loc="outside lower center", ncols=3, title=one_line(drawing.note))
+    figure.legend(
+        loc="outside lower center", ncols=3, title=textwrap.fill(one_line(drawing.note), 110)
+    )
     return figure, lines
 
 

@@ -46,8 +46,9 @@ def network_map(plan: Plan, positions: Positions, geographic: bool) -> NetworkMa
     links = tuple((index[link.source], index[link.target]) for link in plan.links)
     radius = min(max(55 / math.sqrt(len(index) + 1), 3.5), 10)
     link_width = min(max(32 / math.sqrt(len(links) + 1), 1.1), 5)
-    font_size = 18 if len(index) <= 30 else 14 if len(index) <= 100 else 12
     labels = [_shortened(one_line(node)) for node in plan.nodes]
+    characters = sum(text_width(label) + 2 for label in labels) or 1
+    font_size = min(max(round(280 / math.sqrt(characters)), 12), 19)  # ink on a tenth of the page
     places = _place_labels(layout.points, links, labels, radius, font_size)
     monitors = set(plan.monitors)
     nodes = tuple(

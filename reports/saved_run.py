@@ -46,7 +46,7 @@ def read_run(folder: FilePath) -> SavedRun:
     probes, _ = read_measurements(folder / run_folder.MEASUREMENTS, plan)
     calibration, _ = run_folder.matching_calibration(folder, plan, probes)
     solution = Solution(plan, probes, calibration, result.estimate.statistic)
-    if _outline(solution.estimate) != _outline(result.estimate):
+    if not _alike(solution.estimate, result.estimate):
         raise InputError(
             f"{run_folder.RESULT} was not made from the {run_folder.PLAN} and "
             f"{run_folder.MEASUREMENTS} beside it",
@@ -54,6 +54,13 @@ def read_run(folder: FilePath) -> SavedRun:
         )
     drawing = network_map(plan, result.positions, result.geographic)
     return SavedRun(plan, result, solution, drawing, _noise(result.estimate, probes))
+
+
+def _alike(one: Estimate, other: Estimate) -> bool:
+    return _outline(one) == _outline(other) and all(
+        abs((a.delay_ms or 0) - (b.delay_ms or 0)) <= run_folder.ROUNDING_MS
+        for a, b in zip(one.paths, other.paths, strict=True)
+    )
 
 
 def _outline(estimate: Estimate) -> object:

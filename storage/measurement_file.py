@@ -19,7 +19,7 @@ from linktomo.topologies.limits import MAX_TABLE_BYTES
 from linktomo.topologies.sheet import split
 from linktomo.topologies.tables import MILLISECONDS, Column, Table, open_sheet
 from linktomo.topologies.text import read_text
-from linktomo.topologies.wording import count
+from linktomo.topologies.wording import count, some
 
 HEADER = ",".join([*Probe._fields, "format_version"]) + "\n"
 LOST = {"", "-", "*", "na", "n/a", "#n/a", "nan", "null", "none", "lost", "timeout"}
@@ -113,7 +113,11 @@ def _open_table(path: Path) -> Table:
         elif not ours:  # editors leave out the last line end too, so only the user can tell
             notes.append(f"line {line} has no line end: if the file was cut off there, delete it")
     table = Table(sheet, COLUMNS, [PATH.name, DELAY.name])
+    if all(len(cells) < 2 for _, cells in sheet.rows()):
+        raise InputError("there is only one column, and both path and delay_ms are needed", path)
     table.notes[:0] = notes
+    if table.ignored:
+        table.notes.append(f"these columns are not used: {some(table.ignored)}")
     return table
 
 
@@ -154,7 +158,7 @@ def _signed(table: Table, column: Column, cell: str, line: int) -> float | None:
     """A delay. Calibration can take one below zero."""
     if cell.lower() in LOST:
         return None
-    if cell[0] in "-−":
+    if cell[0] in "-−" and cell[1:2] not in "+-−":
         return -table.number(column, cell[1:], line)
     return table.number(column, cell, line)
 

@@ -65,11 +65,13 @@ def _median(probes: Floats) -> tuple[Floats, Floats]:
 def _minimum(probes: Floats) -> tuple[Floats, Floats]:
     """The floor under a queue's delay. The gaps between the quickest probes say how near it is.
 
-    Those gaps, and the one down to the floor, are alike and exponential, so the last exceeds
-    c times the sum of k others with probability (1 + c)^-k.
+    Scaled by the share of probes above them, those gaps and the one down to the floor are alike
+    and exponential, so the last exceeds c times the sum of k others with probability (1 + c)^-k.
     """
-    gaps = min(4, probes.shape[1] - 1)
-    return probes[:, 0], (20 ** (1 / gaps) - 1) * (probes[:, gaps] - probes[:, 0])
+    count = probes.shape[1]
+    gaps = np.diff(probes[:, :5])
+    k = gaps.shape[1]
+    return probes[:, 0], (20 ** (1 / k) - 1) * (gaps @ (1 - np.arange(1, k + 1) / count))
 
 
 _REDUCERS: dict[str, Callable[[Floats], tuple[Floats, Floats]]] = {
@@ -96,11 +98,14 @@ def reduce_paths(paths: Sequence[Sequence[float]], statistic: str) -> list[PathD
         by_count[len(delays)].append(i)
     if 0 in by_count:
         raise InputError("a path without probes has no delay")
-    reduced = {i: PathDelay(float(paths[i][0]), None, None) for i in by_count.pop(1, [])}
-    for members in by_count.values():
+    reduced: dict[int, PathDelay] = {}
+    for count, members in by_count.items():
         probes = np.sort(np.array([paths[i] for i in members], float))
         if not np.isfinite(probes).all():
             raise InputError("a probe's delay is not a finite number; a lost probe's is None")
+        if count == 1:
+            reduced.update((i, PathDelay(float(paths[i][0]), None, None)) for i in members)
+            continue
         values, margins = _REDUCERS[statistic](probes)
         columns = values, np.maximum(margins / Z95, RESOLUTION_MS), _spread(probes)
         delays_of = map(PathDelay._make, np.column_stack(columns).tolist())

@@ -54,8 +54,7 @@ class NetworkMap {
     this.nodes = layer("path", "node", drawing.nodes).attr("d", shape)
       .classed("monitor", node => node.monitor);
     this.nodes.append("title").text(node => node.name + (node.monitor ? " (monitor)" : ""));
-    this.labels = layer("text", "label", drawing.nodes).attr("font-size", drawing.font_size)
-      .text(node => node.label);
+    this.labels = layer("text", "label", drawing.nodes).text(node => node.label);
 
     this.addLegend(root);
     this.addZoom();
@@ -146,14 +145,25 @@ class NetworkMap {
     const line = ends => `M${at[ends[0]]}L${at[ends[1]]}`;
     for (const lines of [this.halos, this.links, this.targets]) lines.attr("d", line);
     this.nodes.attr("transform", (_, i) => `translate(${at[i]})`);
-    const shown = (node, i) => this.lit ? this.lit.has(i) : node.label_zoom <= this.view.k + 0.01;
-    this.labels.attr("display", (node, i) => shown(node, i) ? null : "none")
-      .attr("x", (node, i) => at[i][0] + node.label_offset[0])
-      .attr("y", (node, i) => at[i][1] + node.label_offset[1]);
     const chosen = this.lit && this.link !== null;
     this.chosen.attr("d", chosen ? line(this.drawing.links[this.link]) : null)
       .attr("stroke-width", 2 * this.drawing.link_width + 16);
+    this.placeLabels(at);
     this.placeRoutes(at);
+  }
+
+  /** The labels that have room at this zoom, or those of the lit nodes alone, made larger. */
+  placeLabels(at) {
+    const { font_size: usual, width } = this.drawing;
+    const size = this.lit && this.lit.size <= 12 ? Math.max(usual, 16) : usual;
+    const shown = (node, i) => this.lit ? this.lit.has(i) : node.label_zoom <= this.view.k + 0.01;
+    const centre = (node, i, axis) => at[i][axis] + node.label_offset[axis] * size / usual;
+    const withinPage = (node, i) => {
+      const [x, half] = [centre(node, i, 0), 0.3 * size * node.label.length];
+      return at[i][0] < 0 || at[i][0] > width ? x : Math.min(Math.max(x, half), width - half);
+    };
+    this.labels.attr("display", (node, i) => shown(node, i) ? null : "none").attr("font-size", size)
+      .attr("x", withinPage).attr("y", (node, i) => centre(node, i, 1));
   }
 
   /** Routes that share a link run side by side on it. */

@@ -31,7 +31,6 @@ def chromium(width=1280, height=720):
     if os.geteuid() == 0:  # Chromium's sandbox refuses to start as root
         options.add_argument("--no-sandbox")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    options.ignore_local_proxy_environment_variables()
     # Naming the driver keeps Selenium from looking for one to download.
     driver = webdriver.Chrome(options=options, service=Service(driver_path))
     try:

@@ -1,0 +1,142 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from browser import chromium, console_errors, find, texts
+from selenium.webdriver import ActionChains
+from selenium.webdriver.support.select import Select
+from simulated import mesh_plan, plan_of, simulate, write_run
+
+from linktomo.reports.figures import draw_plan
+from linktomo.reports.html import write_report
+from linktomo.storage.result_file import write_result
+from linktomo.tomography.observations import Probe
+
+STAR = plan_of(["axb", "bxc", "axc"], ["ab"])
+PROBES = [Probe(path, delay + e) for path, delay in enumerate([3, 5, 4]) for e in (-0.1, 0, 0.1)]
+HOSTILE = [
+    "</script><script>document.title='owned'</script>",
+    "<img src=x onerror=\"document.title='owned'\">",
+    "<!--<script>{{ 7*7 }} &amp; '\u2028",
+    "__proto__",
+]
+
+
+@pytest.fixture(scope="module")
+def driver():
+    with chromium() as started:
+        yield started
+
+
+@pytest.fixture
+def page(driver):
+    yield driver
+    assert console_errors(driver) == []
+
+
+def click_link(page, index):
+    ActionChains(page).move_to_element(find(page, ".target")[index]).click().perform()
+
+
+def number(text):
+    return float(text.replace("−", "-"))
+
+
+def test_the_first_screen_has_the_verdict_and_the_whole_map_and_nothing_is_fetched(page, tmp_path):
+    write_run(tmp_path, STAR, [1, 2, 3, 9], PROBES)
+    page.get(write_report(tmp_path).as_uri())
+    assert page.execute_script("return document.body.innerText").startswith("PASSED")
+    counts = [len(find(page, f".map .{name}")) for name in ("node", "node.monitor", "link.unknown")]
+    assert counts == [4, 3, 1]
+    legend = find(page, ".legend")[0].rect
+    assert legend["y"] + legend["height"] <= 721
+    assert [len(find(page, s)) for s in ("#delays .mark", "#errors .mark", "#noise .inner")] == [
+        3
+    ] * 3
+    assert "No packet was sent" in texts(page, "#provenance")[0]
+    assert page.execute_script("return performance.getEntriesByType('resource').length") == 0
+
+
+def test_clicking_a_link_lights_its_paths_and_shows_their_sum(page, tmp_path):
+    write_run(tmp_path, STAR, [1, 2, 3, 9], PROBES)
+    page.get(write_report(tmp_path).as_uri())
+    click_link(page, 0)
+    assert texts(page, "#link-name") == ["a – x"]
+    assert texts(page, "#sum tbody td") == [
+        *("+ ½ ×", "a → x → b", "3.000"),
+        *("+ ½ ×", "a → x → c", "4.000"),
+        *("− ½ ×", "b → x → c", "5.000"),
+    ]
+    assert texts(page, "#total") == ["1.000"]
+    assert (len(find(page, ".route")), len(find(page, ".route.minus"))) == (3, 1)
+
+    Select(find(page, "#chooser")[0]).select_by_visible_text("a – b")
+    assert texts(page, "#link-value") == ["Not identified"]
+    assert "on no path" in texts(page, "#link-note")[0]
+    assert not find(page, ".route")
+
+
+def test_every_sum_adds_up_on_redundant_round_trips(page, tmp_path):
+    plan, rng = mesh_plan(30), np.random.default_rng(1)
+    delays = rng.uniform(1, 9, 24)
+    probes = simulate(plan, delays, 20, rng, 0.2, 0.01, round_trip=True)
+    result = write_run(tmp_path, plan, delays, probes)
+    page.get(write_report(tmp_path).as_uri())
+    assert texts(page, "#colouring button") == ["delay", "error", "loss"]
+    for index, link in enumerate(result.estimate.links):
+        page.execute_script("choose(arguments[0])", index)
+        assert number(texts(page, "#total")[0]) == pytest.approx(link.estimated_ms, abs=1e-3)
+    assert ", back by " in texts(page, "#sum tbody td")[1]
+
+
+def test_a_failed_link_stands_out(page, tmp_path):
+    write_run(tmp_path, STAR, [1, 2, 2, 9], PROBES)
+    page.get(write_report(tmp_path).as_uri())
+    assert texts(page, "#verdict") == ["FAILED"]
+    assert [halo.get_attribute("display") for halo in find(page, ".halo")].index(None) == 2
+    find(page, "#colouring button")[1].click()
+    colours = [link.get_attribute("stroke") for link in find(page, ".map .link")]
+    assert colours[0] == colours[1] != colours[2]
+    find(page, "#example")[0].click()
+    assert texts(page, "#link-note") == ["FAILED. Configured 2.000 ms; error +1.000 ms."]
+
+
+def test_a_run_that_lost_everything_still_has_a_page(page, tmp_path):
+    write_run(tmp_path, STAR, [1, 2, 3, 9], [Probe(0, None)])
+    page.get(write_report(tmp_path).as_uri())
+    find(page, "#example")[0].click()
+    assert texts(page, "#link-value") == ["Not identified"]
+    assert len(find(page, ".link.unknown")) == 4
+
+
+def test_zooming_shows_more_labels(page, tmp_path):
+    names = [f"router-number-{i}" for i in range(150)]
+    plan = plan_of([(names[i // 3], names[i]) for i in range(1, 150)])
+    draw_plan(plan, {}, False, tmp_path / "map.html")
+    page.get((tmp_path / "map.html").as_uri())
+    before = len(find(page, ".label:not([display])"))
+    for _ in range(4):
+        find(page, "[aria-label='Zoom in']")[0].click()
+    assert before < len(find(page, ".label:not([display])")) == 150
+
+
+def test_names_are_text_in_a_report(page, tmp_path):
+    a, b, c, x = HOSTILE
+    result = write_run(tmp_path, plan_of([(a, x, b), (b, x, c), (a, x, c)]), [9, 9, 9], PROBES)
+    made = replace(result.provenance, topology=f"</title>{b}", settings={a: b})
+    write_result(replace(result, provenance=made), tmp_path / "result.json")
+    page.get(write_report(tmp_path).as_uri())
+    click_link(page, 0)
+    assert page.title == f"FAILED: </title>{b} · linktomo"
+    assert not find(page, "img")
+    assert f"{a} → {x} → {b}" in texts(page, "#sum td")
+    assert f"{a} – {x}" in texts(page, "#links td")
+
+
+def test_a_plans_page_shows_the_paths_across_a_link(page, tmp_path):
+    a, b, c, x = HOSTILE
+    plan = plan_of([(a, x, b), (b, x, c), (a, x, c)])
+    draw_plan(plan, {}, False, tmp_path / "map.html")
+    page.get((tmp_path / "map.html").as_uri())
+    click_link(page, plan.link_index[a, x])
+    assert texts(page, "#crossing .text") == [f"{a} → {x} → {b}", f"{a} → {x} → {c}"]
