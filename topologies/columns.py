@@ -73,6 +73,7 @@ class Vocabulary:
         return None
 
 
-def _words(text: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def _words(text: str) -> tuple[str, ...]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text[:80]))
-    return re.findall(r"[^\W_]+(?:/s\b)?|%", spaced.casefold())
+    return tuple(re.findall(r"[^\W_]+(?:/s\b)?|%", spaced.casefold()))

@@ -7,8 +7,16 @@ from itertools import islice
 
 from linktomo.topologies.columns import Heading, Vocabulary
 from linktomo.topologies.errors import InputError
-from linktomo.topologies.quantities import looks_numeric
-from linktomo.topologies.sheet import DELIMITERS, SAMPLE_LINES, SPACES, Row, Sheet, split
+from linktomo.topologies.quantities import looks_numeric, unit_of
+from linktomo.topologies.sheet import (
+    DELIMITERS,
+    SAMPLE_LINES,
+    SPACES,
+    Row,
+    Sheet,
+    filled_width,
+    split,
+)
 from linktomo.topologies.wording import quote
 
 _MAX_TITLE_LINES = 50
@@ -26,11 +34,15 @@ class Layout:
 def names_required_columns(vocabulary: Vocabulary, cells: list[str]) -> bool:
     found = vocabulary.match(cells)
     required = (name for name, column in vocabulary.columns.items() if column.required)
-    return all(name in found for name in required) and not any(map(looks_numeric, cells))
+    return all(name in found for name in required) and not _has_number(cells)
+
+
+def _has_number(cells: list[str]) -> bool:
+    return any(map(looks_numeric, cells))
 
 
 def find_layout(
-    sheet: Sheet, vocabulary: Vocabulary, by_position: Sequence[str], forced: bool
+    sheet: Sheet, vocabulary: Vocabulary, by_position: Sequence[str], forced: bool, hint: str
 ) -> Layout:
     """`by_position` names the columns if the header does not, or if `forced`."""
     comments: list[tuple[int, str]] = []
@@ -46,7 +58,7 @@ def find_layout(
     start, header = judge.find_header()
     if start is None:
         required = " and ".join(c.name for c in vocabulary.columns.values() if c.required)
-        cause = f"found neither a header nor a row with {required}"
+        cause = f"found neither a header nor a row with {required}{hint}"
         raise InputError(cause, sheet.file.path, rows[0][0])
     titles = rows[: start - 1 if header else start]
     first_line = rows[start][0] if start < len(rows) else rows[-1][0] + 1
@@ -58,17 +70,33 @@ def find_layout(
         more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
         text = quote(" ".join(filter(None, titles[0][1])))
         layout.notes.append(f"line {titles[0][0]}{more} ({text}) was skipped as a title")
-    if not forced:
-        layout.headings = vocabulary.match(header)
-    if forced or not layout.headings:
-        width = max((_filled_width(cells) for _, cells in layout.sample), default=0)
+    found = vocabulary.match(header)
+    if forced:
         layout.headings = vocabulary.match(by_position)
-        if not forced:
-            lack = f"the header {quote(','.join(header))} is unknown" if header else "no header"
-            layout.notes.append(f"{lack}: columns were read as {', '.join(by_position[:width])}")
+    elif found:
+        layout.headings = found
+        _check_header(layout, vocabulary, sheet, hint)
     else:
-        _place_required(layout, vocabulary, sheet)
+        names = _reorder_by_units(by_position, vocabulary, layout.sample)
+        layout.headings = vocabulary.match(names)
+        width = max((filled_width(cells) for _, cells in layout.sample), default=0)
+        lack = f"the header {quote(','.join(header))} is unknown" if header else "no header"
+        layout.notes.append(f"{lack}: columns were read as {', '.join(names[:width])}{hint}")
     return layout
+
+
+def _reorder_by_units(names: Sequence[str], vocabulary: Vocabulary, sample: list[Row]) -> list[str]:
+    """In `A,B,5ms` the third column is a delay, whatever usually stands there."""
+    order = list(names)
+    for name, heading in vocabulary.match(names).items():
+        units = vocabulary.columns[name].units
+        for position in range(sum(c.required for c in vocabulary.columns.values()), len(order)):
+            cells = [row[position] for _, row in sample if position < len(row) and row[position]]
+            if cells and all(unit_of(cell) in units for cell in cells):
+                order.remove(heading.text)
+                order.insert(position, heading.text)
+                break
+    return order
 
 
 def _sample(rows: Iterator[Row]) -> list[Row]:
@@ -81,25 +109,27 @@ def _sample(rows: Iterator[Row]) -> list[Row]:
     return sample
 
 
-def _filled_width(cells: list[str]) -> int:
-    return max(position for position, cell in enumerate(cells, 1) if cell)
-
-
-def _place_required(layout: Layout, vocabulary: Vocabulary, sheet: Sheet) -> None:
+def _check_header(layout: Layout, vocabulary: Vocabulary, sheet: Sheet, hint: str) -> None:
     """Names in the leading columns are safe to take under any heading. Numbers are not."""
     taken = {heading.position for heading in layout.headings.values()}
     free = [i for i, text in enumerate(layout.header) if text and i not in taken]
     missing = [
         c for c in vocabulary.columns.values() if c.required and c.name not in layout.headings
     ]
-    leading = [i for i in free if not layout.headings or i < max(taken)] or free
+    leading = [i for i in free if i < max(taken)] or free
     if missing and (len(leading) != len(missing) or not all(c.text for c in missing)):
         names = " or ".join(column.name for column in missing)
-        cause = f"the header {quote(','.join(layout.header))} has no column for {names}"
+        cause = f"the header {quote(','.join(layout.header))} has no column for {names}{hint}"
         raise InputError(cause, sheet.file.path)
     for column, position in zip(missing, leading, strict=False):
         layout.headings[column.name] = Heading(position, layout.header[position], None, 0)
-        layout.notes.append(f"column {quote(layout.header[position])} was read as {column.name}")
+        text = quote(layout.header[position])
+        layout.notes.append(f"column {text} was read as {column.name}{hint}")
+    for position, text in enumerate(layout.header):
+        cells = {row[position] for _, row in layout.sample if position < len(row)} - {""}
+        if not text and len(cells) > 1 and cells <= set(layout.header):
+            cause = "this looks like a matrix, whose names must be in its first column"
+            raise InputError(cause, sheet.file.path)
 
 
 def _commented_header(
@@ -110,13 +140,12 @@ def _commented_header(
             # A label may come first, as in "# columns: from to cost".
             for cells in (split(text.rpartition(":")[2], candidate), split(text, candidate)):
                 found = vocabulary.match(cells)
-                if names_required_columns(vocabulary, cells):
-                    # Blanks also split a sentence that happens to use the words.
-                    if candidate != SPACES or len(cells) in (width, len(found)):
+                complete = names_required_columns(vocabulary, cells)
+                if candidate == SPACES:  # blanks also split a sentence that has the words
+                    if complete and len(cells) in (width, len(found)):
                         return cells
-                elif found and len(cells) == width and candidate != SPACES:
-                    if not any(map(looks_numeric, cells)):
-                        return cells
+                elif complete or (found and len(cells) == width and not _has_number(cells)):
+                    return cells
     return []
 
 
@@ -142,11 +171,11 @@ class _Judge:
         for index, cells in enumerate(leading):
             if self._fits(cells) or self._recurs(cells):
                 above = self.rows[index - 1] if index else []
-                is_header = sum(map(bool, above)) >= max(2, _filled_width(cells))
+                is_header = sum(map(bool, above)) >= max(2, filled_width(cells))
                 return index, above if is_header else []
-            if sum(map(bool, cells)) >= max(2, self.width - 1) and self.vocabulary.match(cells):
-                if len(cells) >= self.width:
-                    return index + 1, cells
+            spans = len(cells) >= self.width and sum(map(bool, cells)) >= max(2, self.width - 1)
+            if spans and self.vocabulary.match(cells):
+                return index + 1, cells
         return None, []
 
     def _names(self, cells: list[str]) -> list[str]:

@@ -1,11 +1,13 @@
 """The largest input that is read. Anything past a limit is refused at once."""
 
 MAX_TOPOLOGY_BYTES = 64 * 2**20
+MAX_TOPOLOGY_LINES = 5_000_000
 MAX_TABLE_BYTES = 1024 * 2**20  # other tables, such as measurements
 MAX_LINE_CHARACTERS = 2**20
+MAX_COLUMNS = 20_000
 MAX_NODES = 100_000
 MAX_LINKS = 250_000  # as listed, before directions and parallel links are merged
-MAX_VALUES = 4_000_000  # in a JSON, GML or GraphML document
+MAX_VALUES = 2_500_000  # in a JSON, GML or GraphML document
 MAX_ATTRIBUTES = 1000  # of one node or link
 MAX_DEPTH = 64
 MAX_NAME_CHARACTERS = 1000

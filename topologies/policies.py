@@ -1,17 +1,18 @@
 """One policy for each quirk: turns any reader's draft into a Topology."""
 
 import hashlib
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
 
-from linktomo.topologies.draft import Draft, Entry
+from linktomo.topologies.draft import Draft, Entry, Listing
 from linktomo.topologies.geography import KM_PER_MS, great_circle_km, on_earth
 from linktomo.topologies.merging import merge
 from linktomo.topologies.model import Link, Topology
 from linktomo.topologies.options import Options
 from linktomo.topologies.quantities import exact_text
-from linktomo.topologies.wording import count, some
+from linktomo.topologies.wording import count, quote, some
 
 DEFAULT_REFERENCE_MBIT = Fraction(100_000)
 _SEEDED_US = range(1_000, 20_001)
@@ -25,6 +26,7 @@ def finish(draft: Draft, options: Options) -> Topology:
         draft.geographic = False
         draft.notes.append("the coordinates are not longitudes and latitudes: they give no delays")
     names = _distinct_names(draft)
+    _note_lookalikes(draft)
     # Weights come first, since they decide which of some parallel links stays.
     weight_source = _choose_weights(draft, options)
     entries = merge(draft, names, options.symmetric)
@@ -103,6 +105,19 @@ def _distinct_names(draft: Draft) -> dict[Hashable, str]:
     return names
 
 
+def _note_lookalikes(draft: Draft) -> None:
+    """Names stay as typed, so a slip such as "paris" for "Paris" makes a node of its own."""
+    if draft.listing is not Listing.EITHER:  # other inputs list their nodes, or are generated
+        return
+    spellings: dict[str, str] = {}
+    for label in draft.labels.values():
+        folded = unicodedata.normalize("NFKC", " ".join(label.split())).casefold()
+        if spellings.setdefault(folded, label) != label:
+            pair = f"{quote(spellings[folded])} and {quote(label)}"
+            draft.notes.append(f"{pair} look alike, and are kept as two nodes")
+            return
+
+
 def _choose_weights(draft: Draft, options: Options) -> str:
     """Set each entry's weight, or clear it, and say where the weights come from."""
     if options.weights == "capacity":
@@ -111,7 +126,7 @@ def _choose_weights(draft: Draft, options: Options) -> str:
         return "the input"
     for entry in draft.entries:
         entry.weight = None
-    return "the delays" if options.weights == "delay" else "unit cost (1 on every link)"
+    return "the delays" if options.weights == "delay" else "unit costs"
 
 
 def _weights_from_capacity(draft: Draft, reference: Fraction | None) -> str:

@@ -1,7 +1,7 @@
 """Numbers as people write them, with their units."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
@@ -51,11 +51,12 @@ def looks_numeric(text: str) -> bool:
     )
 
 
-def has_unit(text: str) -> bool:
-    return text[-1:].isalpha() or text.endswith("%")
+def unit_of(text: str) -> str | None:
+    match = _QUANTITY.fullmatch(text[:MAX_NUMBER_CHARACTERS])
+    return match["unit"].casefold() if match and match["unit"] else None
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
+def _decimal_mark(cells: Sequence[str]) -> str | None:
     """The decimal mark of these cells, if they show one beyond doubt."""
     marks = set()
     for cell in cells:
@@ -79,6 +80,18 @@ class Numbers:
         self.notes, self.mark, self._sure = notes, mark, sure
         self._noted = False
 
+    @classmethod
+    def like(cls, sample: Sequence[str], delimiter: str, notes: list[str]) -> "Numbers":
+        """For a table, given some of its numeric cells."""
+        shown = _decimal_mark(sample)
+        if shown or delimiter == ",":
+            return cls(notes, shown or ".")
+        if any("," in cell for cell in sample):
+            return cls(notes, ",", sure=False)
+        if delimiter == ";":  # what spreadsheets use where the comma is the decimal mark
+            return cls(notes, "." if any("." in cell for cell in sample) else ",", sure=False)
+        return cls(notes)
+
     def exact(self, text: str, units: Units = NO_UNITS, unit: str | None = None) -> Fraction:
         """A number that is not negative. `unit` applies if the text names none."""
         if text.isascii() and text.isdigit() and len(text) < 20 and unit is None:
@@ -90,14 +103,14 @@ class Numbers:
 
     def real(self, text: str, units: Units = NO_UNITS, unit: str | None = None) -> float:
         """As `exact`, and quick enough for millions of plain numbers."""
-        if self.mark == "." and self._sure and (unit is None or units[unit] == 1):
+        other_mark = "," if self.mark == "." else "."
+        if (self._sure or self._noted) and other_mark not in text and "_" not in text:
             try:
-                value = float(text)
+                value = float(text.replace(",", "."))
             except ValueError:
-                pass
-            else:
-                if 1 / MAX_MAGNITUDE < value < MAX_MAGNITUDE and "_" not in text:
-                    return value
+                value = 0
+            if 1 / MAX_MAGNITUDE < value < MAX_MAGNITUDE and (unit is None or units[unit] == 1):
+                return value
         return float(self.exact(text, units, unit))
 
     def signed(self, text: str, units: Units = NO_UNITS, unit: str | None = None) -> Fraction:

@@ -7,18 +7,20 @@ from functools import cached_property
 from itertools import islice
 
 from linktomo.topologies.errors import InputError
-from linktomo.topologies.limits import MAX_LINE_CHARACTERS
+from linktomo.topologies.limits import MAX_COLUMNS, MAX_LINE_CHARACTERS, MAX_NODES
 from linktomo.topologies.quantities import looks_numeric
 from linktomo.topologies.text import TextFile
 
 Row = tuple[int, list[str]]  # a line number, and its cells
 
 SPACES = " "
-DELIMITERS = ("\t", ";", ",", "|")
+DELIMITERS = ("\t", ";", "|", ",")
 SAMPLE_LINES = 1000
+_SNIFFED = 2000  # characters of each line
 
 _COMMENT = re.compile(r"#+|%+(?=\s|$)|//+(?=\s|$)")
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)  # Excel's hint
+_UNIT_WORD = re.compile(r"[muµμn]s|[(\[][\w/%]+[)\]]")
 _DECIMAL_COMMA = re.compile(r"(?<=\s)[0-9]+,[0-9]+(?![0-9.,])")
 
 
@@ -27,8 +29,13 @@ class Sheet:
 
     def __init__(self, file: TextFile, is_header: Callable[[list[str]], bool]) -> None:
         self.file = file
-        lines = [line for line in islice(_lines(file), SAMPLE_LINES) if line.strip()]
+        lines = [line[:_SNIFFED] for line in islice(_lines(file), SAMPLE_LINES) if line.strip()]
         self.delimiter = _delimiter(lines, is_header)
+        self._margin = 0  # empty columns on the left, as when a table starts in cell B2
+        self._margin = min(
+            (next(i for i, c in enumerate(row) if c) for _, row in islice(self.rows(), 100)),
+            default=0,
+        )
 
     def rows(self, on_comment: Callable[[int, str], None] | None = None) -> Iterator[Row]:
         """Every row that is neither blank nor a comment, with its cells trimmed."""
@@ -48,13 +55,22 @@ class Sheet:
                         continue
                     start = number
                 yield _spaced(line) if self.delimiter == SPACES else line
+            if start:
+                raise InputError("a quote is never closed", self.file.path, start)
 
         reader = csv.reader(uncommented(), delimiter=self.delimiter, skipinitialspace=True)
         try:
             for raw in reader:
+                if len(raw) > MAX_COLUMNS:
+                    cause = f"there are more columns than the limit of {MAX_COLUMNS:,}"
+                    raise InputError(cause, self.file.path, start)
                 cells = list(map(str.strip, raw))
-                if raw and raw[-1].endswith(("\n", "\r")) and raw[-1].count("\n") > 1:
-                    raise InputError("a quote is never closed", self.file.path, start)
+                if self.delimiter == SPACES:
+                    cells = _rejoin_units(cells)
+                elif self._margin:
+                    if any(cells[: self._margin]):
+                        raise InputError("a cell stands left of the table", self.file.path, start)
+                    del cells[: self._margin]
                 if any(cells):
                     yield start, cells
                 start = 0
@@ -72,7 +88,7 @@ class Sheet:
         mark = re.escape(self.delimiter)
         name = re.compile(f"{mark} ?(#[^#\\s{mark}][^{mark}\r\n]*)")
         for line in _lines(self.file):
-            if "#" in line:
+            if "#" in line and len(names) < MAX_NODES:
                 names.update(found.strip() for found in name.findall(line))
         return names
 
@@ -83,11 +99,26 @@ def split(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return [text]  # reading the row reports it, with its line
-    return [cell.strip() for cell in cells]
+    return _rejoin_units(cells) if delimiter == SPACES else [cell.strip() for cell in cells]
+
+
+def filled_width(cells: list[str]) -> int:
+    return max(position for position, cell in enumerate(cells, 1) if cell)
+
+
+def _rejoin_units(words: list[str]) -> list[str]:
+    """Blanks do not part "5 ms" or "delay (ms)". The second word may be a node called "us"."""
+    cells = words[:2]
+    for word in words[2:]:
+        if _UNIT_WORD.fullmatch(word) and (word[0] in "([" or looks_numeric(cells[-1])):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
 
 
 def _spaced(line: str) -> str:
-    return line.replace("\t", " ").partition(" # ")[0].strip()
+    return line.replace("\t", " ").replace("\u00a0", " ").partition(" # ")[0].strip()
 
 
 def _lines(file: TextFile) -> Iterator[str]:
@@ -109,19 +140,23 @@ def _delimiter(lines: list[str], is_header: Callable[[list[str]], bool]) -> str:
         for delimiter in DELIMITERS:
             if delimiter in line.strip() and is_header(split(line, delimiter)):
                 return SPACES if delimiter == "\t" and _aligned(lines) else delimiter
+    votes = {}
     for delimiter in DELIMITERS:
-        if 2 * sum(len(split(line, delimiter)) > 1 for line in lines) >= max(len(lines), 1):
-            if delimiter == "," and _commas_are_within_cells(lines):
-                return SPACES
-            return SPACES if delimiter == "\t" and _aligned(lines) else delimiter
-    return SPACES
+        rows = [cells for line in lines if len(cells := split(line, delimiter)) > 1]
+        if rows and 2 * len(rows) >= len(lines):
+            # Where two will do, prefer the one that sets numbers apart.
+            votes[delimiter] = 2 * sum(any(map(looks_numeric, row)) for row in rows) > len(rows)
+    best = max(votes, key=votes.__getitem__, default=SPACES)
+    if (best == "," and _commas_are_within_cells(lines)) or (best == "\t" and _aligned(lines)):
+        return SPACES
+    return best
 
 
 def _aligned(lines: list[str]) -> bool:
     """Whether tabs only line the columns up, so that they count as any other blank."""
-    by_tab = {len(split(line, "\t")) for line in lines[1:] or lines}
-    by_blank = {len(line.split()) for line in lines[1:] or lines}
-    return len(by_blank) == 1 and len(by_tab) > 1 and min(by_blank) > 1
+    by_tab = {len(split(line.strip(), "\t")) for line in lines}
+    by_blank = {len(line.split()) for line in lines}
+    return len(by_blank) == 1 and (len(by_tab) > 1 or min(by_tab) > min(by_blank))
 
 
 def _commas_are_within_cells(lines: list[str]) -> bool:

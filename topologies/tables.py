@@ -23,7 +23,7 @@ from linktomo.topologies.columns import Column, Vocabulary
 from linktomo.topologies.errors import InputError
 from linktomo.topologies.headers import find_layout, names_required_columns
 from linktomo.topologies.limits import MAX_TABLE_BYTES
-from linktomo.topologies.quantities import MILLISECONDS, Numbers, decimal_mark, looks_numeric
+from linktomo.topologies.quantities import MILLISECONDS, Numbers, looks_numeric
 from linktomo.topologies.sheet import Sheet, split
 from linktomo.topologies.text import TextFile, read_text
 from linktomo.topologies.wording import quote
@@ -69,6 +69,9 @@ class Table:
 
     `headings` has the columns that were found, by name, each with the `text` and `unit` of its
     heading. `ignored` lists the other headings, and `notes` the readings that were taken.
+
+    `by_position` names the columns where no header does, or whatever it says if `forced`.
+    `hint` ends each message about what a column holds: it names the flag that settles it.
     """
 
     def __init__(
@@ -77,29 +80,22 @@ class Table:
         columns: Sequence[Column],
         by_position: Sequence[str],
         forced: bool = False,
+        hint: str = "",
     ) -> None:
         self.path = sheet.file.path
-        self._sheet, self._columns = sheet, columns
-        self._layout = layout = find_layout(sheet, Vocabulary(columns), by_position, forced)
+        self._sheet, self._columns, self._hint = sheet, columns, hint
+        self._layout = layout = find_layout(sheet, Vocabulary(columns), by_position, forced, hint)
         self.headings, self.notes = layout.headings, layout.notes
         used = {heading.position for heading in self.headings.values()}
         self._width = max(len(layout.header), max(used) + 1, len(by_position) * forced)
         self.ignored = [text for i, text in enumerate(layout.header) if text and i not in used]
+        matched = {heading.text.casefold() for heading in self.headings.values()}
         for text in self.ignored:
-            if not forced and text.casefold() in (
-                h.text.casefold() for h in self.headings.values()
-            ):
-                raise InputError(f"two columns are headed {quote(text)}", self.path)
+            if not forced and text.casefold() in matched:
+                raise InputError(f"two columns are headed {quote(text)}{hint}", self.path)
         numeric = [self.headings[c.name].position for c in columns if self.has(c) and not c.text]
-        shown = decimal_mark(
-            cells[i] for _, cells in layout.sample for i in numeric if i < len(cells)
-        )
-        if shown or sheet.delimiter == ",":
-            self.numbers = Numbers(self.notes, shown or ".")
-        else:
-            commas = any("," in c[i] for _, c in layout.sample for i in numeric if i < len(c))
-            sure = not commas and sheet.delimiter != ";"
-            self.numbers = Numbers(self.notes, "," if commas else ".", sure)
+        sample = [cells[i] for _, cells in layout.sample for i in numeric if i < len(cells)]
+        self.numbers = Numbers.like(sample, sheet.delimiter, self.notes)
         self._units = {
             column: heading.unit
             for column in columns
@@ -130,8 +126,8 @@ class Table:
             if line < first_line or cells == header:  # joined files repeat their header
                 continue
             if len(cells) > width and any(cells[width:]):
-                known = f"the header has {width}" if header else f"only {width} need no header"
-                cause = f"the row has {len(cells)} cells, and {known}"
+                known = f"the header has {width}" if header else f"only {width} have a meaning"
+                cause = f"the row has {len(cells)} cells, but {known}{self._hint}"
                 raise InputError(cause, self.path, line)
             cells += blanks
             yield line, pick(cells)

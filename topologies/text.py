@@ -24,6 +24,7 @@ _BINARY = {
     b"\xfd7zXZ": "compressed: unpack it first",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")
+_UTF8_LETTER = re.compile(rb"[\xc3-\xc5\xce-\xd1][\x80-\xbf]|[\xe2-\xe8][\x80-\xbf]{2}")
 _CHUNK = 2**20
 
 
@@ -41,6 +42,10 @@ class TextFile:
 
     def text(self) -> str:
         return self.data.decode(self.encoding)
+
+    def check_lines(self, most: int) -> None:
+        if max(self.data.count(b"\n"), self.data.count(b"\r")) > most:
+            raise InputError(f"there are more lines than the limit of {most:,}", self.path)
 
 
 def read_text(path: str | Path, max_bytes: int, encoding: str | None = None) -> TextFile:
@@ -63,10 +68,20 @@ def read_text(path: str | Path, max_bytes: int, encoding: str | None = None) -> 
     for candidate in candidates:
         if _decodes(data, candidate, path):
             guessed = not settled and candidate == "windows-1252" and candidate != candidates[0]
+            if guessed and _UTF8_LETTER.search(data):
+                break  # damaged UTF-8, or an Asian code page: names would come out garbled
             note = "the file is not UTF-8, and was read as Windows-1252 (see --encoding)"
             return TextFile(path, data, candidate, (note,) if guessed else ())
-    tried = " or ".join(candidates)
-    raise InputError(f"this is not {tried} text: save it as UTF-8, or give --encoding", path)
+    cause = f"this is not {candidates[0]} text: save it as UTF-8, or give --encoding"
+    raise InputError(cause, path, _first_bad_line(data, candidates[0]))
+
+
+def _first_bad_line(data: bytes, encoding: str) -> int | None:
+    try:
+        data.decode(encoding)
+    except UnicodeError as error:
+        return data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+    return None
 
 
 def _read_bytes(path: Path, max_bytes: int) -> bytes:

@@ -7,7 +7,7 @@ from typing import Any
 from linktomo.topologies.columns import Column, Heading, Vocabulary
 from linktomo.topologies.draft import Draft, Entry
 from linktomo.topologies.geography import great_circle_km, on_earth
-from linktomo.topologies.limits import MAX_ATTRIBUTES
+from linktomo.topologies.limits import MAX_ATTRIBUTES, MAX_MAGNITUDE
 from linktomo.topologies.options import Options
 from linktomo.topologies.quantities import (
     KILOMETRES,
@@ -15,7 +15,7 @@ from linktomo.topologies.quantities import (
     MILLISECONDS,
     PERCENT,
     Numbers,
-    has_unit,
+    unit_of,
 )
 from linktomo.topologies.wording import quote
 
@@ -54,6 +54,14 @@ _NODES = Vocabulary(
         Column("pos", aliases("position, coordinates")),
     ]
 )
+# The unit of a value that names none, and how that reading is put to the user.
+_BARE = {
+    "length_km": ("km", "a length in km, which is not a weight"),
+    "capacity_mbit": ("mbit", "a capacity in Mbit/s"),
+    "rate_mbit": ("mbit", "a rate limit in Mbit/s"),
+    "cross_mbit": ("mbit", "cross traffic in Mbit/s"),
+    "loss_pct": ("%", "a percentage"),
+}
 _MISSING = {"", "-", "--", "–", "?", "na", "n/a", "#n/a", "null", "none", "unknown"}
 _SUSPECT = re.compile("delay|latenc|weight|cost|metric", re.IGNORECASE)
 
@@ -70,11 +78,7 @@ class Interpreter:
     ) -> None:
         self.draft, self.options = draft, options
         self.numbers = numbers or Numbers(draft.notes)
-        self._assumed = {"length_km": "km", "loss_pct": "percent"}
-        self._assumed |= dict.fromkeys(("capacity_mbit", "rate_mbit", "cross_mbit"), "mbit/s")
-        self._assumed |= dict.fromkeys(
-            ("delay_ms", "rtt_ms", "jitter_ms"), options.delay_unit or delay_unit
-        )
+        self._delay_unit = options.delay_unit or delay_unit
         self._noted: set[str] = set()
         self._drawn: dict[Hashable, tuple[float, float]] = {}
 
@@ -85,8 +89,8 @@ class Interpreter:
         if name == "capacity_mbit" and self.options.weights != "capacity":
             return  # often free text, such as OC-48, which should not stop a load
         units = _LINKS.columns[name].units
-        unit = heading.unit or self._assumed.get(name)
-        if unit and not heading.unit and not has_unit(text):
+        unit = heading.unit or self._assumed_unit(name)
+        if unit and not heading.unit and heading.text not in self._noted and not unit_of(text):
             self._note_assumed(name, heading, unit)
         try:
             if name in ("weight", "capacity_mbit"):
@@ -163,13 +167,17 @@ class Interpreter:
             raise self.draft.error(f"more attributes than the limit of {MAX_ATTRIBUTES}", line)
         return {str(key): value for key, value in attributes.items() if value is not None}
 
+    def _assumed_unit(self, name: str) -> str | None:
+        if name in _BARE:
+            return _BARE[name][0]
+        return self._delay_unit if _LINKS.columns[name].units is MILLISECONDS else None
+
     def _note_assumed(self, name: str, heading: Heading, unit: str) -> None:
-        is_time = _LINKS.columns[name].units is MILLISECONDS
-        if heading.text not in self._noted and not (is_time and self.options.delay_unit):
-            self._noted.add(heading.text)
-            hint = " (see --delay-unit)" if is_time else ""
-            shown = unit.replace("mbit", "Mbit")
-            self._note(f"{quote(heading.text)} has no unit, and was read as {shown}{hint}")
+        self._noted.add(heading.text)
+        if name in _BARE:
+            self._note(f"{quote(heading.text)} was read as {_BARE[name][1]}")
+        elif not self.options.delay_unit:
+            self._note(f"{quote(heading.text)} has no unit: read as {unit} (see --delay-unit)")
 
     def _note(self, note: str) -> None:
         if note not in self._noted:
@@ -185,7 +193,10 @@ class Interpreter:
 def _point(value: Any) -> tuple[float, float] | None:
     """Two finite numbers, or None: a node need not have a position."""
     try:
-        x, y = map(float, value.strip("()[]! ").split(",") if isinstance(value, str) else value)
+        x, y = map(
+            float, re.split("[,;]", value.strip("()[]! ")) if isinstance(value, str) else value
+        )
     except (TypeError, ValueError, OverflowError):
         return None
-    return (x, y) if abs(x) < 1e30 and abs(y) < 1e30 else None
+    finite = abs(x) < MAX_MAGNITUDE and abs(y) < MAX_MAGNITUDE
+    return (round(x, 25), round(y, 25)) if finite else None  # dust below the limit becomes 0

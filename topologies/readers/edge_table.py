@@ -12,6 +12,7 @@ from linktomo.topologies.tables import Table, unescape_cell
 from linktomo.topologies.wording import quote, some
 
 _BY_POSITION = ("source", "target", "weight", "delay")
+_HINT = " (see --columns)"
 _THINGS = aliases("node, router, switch, site, city, pop, device, vertex, endpoint, end, name, id")
 _PLACES = {"lon": ["longitude", "lng"], "lat": ["latitude"], "x": [], "y": [], "index": []}
 
@@ -45,7 +46,8 @@ COLUMNS = (*_SOURCE, *_TARGET, *LINK_COLUMNS)
 def read_edge_table(sheet: Sheet, options: Options) -> Draft:
     if options.columns:
         _check_columns(list(options.columns))
-    table = Table(sheet, COLUMNS, options.columns or _BY_POSITION, forced=bool(options.columns))
+    by_position, forced = options.columns or _BY_POSITION, bool(options.columns)
+    table = Table(sheet, COLUMNS, by_position, forced, hint=_HINT)
     draft = Draft(table.path.stem, "edge list", table.path, Listing.EITHER)
     interpreter = Interpreter(draft, options, table.numbers)
     values = [
@@ -78,11 +80,11 @@ def read_edge_table(sheet: Sheet, options: Options) -> Draft:
         raise draft.error("the table has a header, but no links")
     if len(order) == len(draft.labels):
         draft.labels = {node: draft.labels[node] for node in sorted(order, key=order.__getitem__)}
-    if table.ignored and not options.columns:
-        table.notes.append(f"columns ignored: {some(table.ignored, 8)}")
-    draft.notes[:0] = [
-        f"{note} (see --columns)" if "column" in note else note for note in table.notes
-    ]
+    if table.ignored and not forced:
+        table.notes.append(f"columns ignored: {some(table.ignored, 8)}{_HINT}")
+    if broken := [name for name in draft.labels.values() if "\n" in name]:
+        table.notes.append(f"a name runs over several lines, so check its quotes: {some(broken)}")
+    draft.notes[:0] = table.notes
     return draft
 
 

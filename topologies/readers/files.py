@@ -5,7 +5,7 @@ from pathlib import Path
 
 from linktomo.topologies.draft import Draft
 from linktomo.topologies.errors import InputError
-from linktomo.topologies.limits import MAX_TOPOLOGY_BYTES
+from linktomo.topologies.limits import MAX_TOPOLOGY_BYTES, MAX_TOPOLOGY_LINES
 from linktomo.topologies.options import Options
 from linktomo.topologies.readers.edge_dicts import read_edge_dicts
 from linktomo.topologies.readers.edge_table import COLUMNS, read_edge_table
@@ -24,8 +24,8 @@ _READERS = (
     (r'\A(\{\s*["}\']|\[\s*[\[\]{"])', read_node_link),
     (r'\A(\w+[ \t]+("[^"]*"|[\w.]+)\s+){0,5}graph\s*\[', read_gml),
     (r"\ANODES[ \t]+\d+\s+label\b", read_repetita),
-    (r"\A[^{\n]+[\s,;]\{(\}|['\"][^\n]*:[^\n]*\})[ \t]*$", read_edge_dicts),
 )
+_EDGE_DICT = r"[^{\n]+[\s,;]\{(\}|['\"][^\n]*\})[ \t]*$"
 _BY_SUFFIX = {
     ".graphml": read_graphml,
     ".xml": read_graphml,
@@ -50,6 +50,7 @@ def read_path(path: Path, options: Options, encoding: str | None) -> Draft:
     if path.is_dir():
         return read_rocketfuel(path, options, encoding)
     file = read_text(path, MAX_TOPOLOGY_BYTES, encoding)
+    file.check_lines(MAX_TOPOLOGY_LINES)
     lines = file.open().read(_HEAD_CHARACTERS).splitlines()
     head = "\n".join(line for line in lines if not line.lstrip().startswith("#")).strip()
     if not file.data.strip():
@@ -70,6 +71,8 @@ def _read_file(file: TextFile, head: str, options: Options) -> Draft:
             return reader(file, options)
     if suffix in _BY_SUFFIX:
         return _BY_SUFFIX[suffix](file, options)
+    if re.match(_EDGE_DICT, head[:4000], re.MULTILINE):
+        return read_edge_dicts(file, options)
     for pattern, what in _REFUSED:
         if re.search(pattern, head[:4000], re.MULTILINE):
             raise InputError(f"this is {what}: convert it to CSV, GraphML or GML", file.path)

@@ -71,12 +71,14 @@ def _blocks(text: str, draft: Draft) -> Iterator[tuple[int, _Block]]:
             raise draft.error(f"there are more values than the limit of {MAX_VALUES:,}", line)
         if token[0] == "#":
             continue
+        if len(stack[-1].values) > MAX_ATTRIBUTES:
+            raise draft.error(f"more attributes than the limit of {MAX_ATTRIBUTES}", line)
         if key is None:
             if token == "]" and len(stack) > 1:
                 block = stack.pop()
                 yield len(stack), block
                 if len(stack) > 2:
-                    stack[-1].values[block.key] = block.values
+                    stack[-1].values[block.key] = block.values if block.key == "graphics" else None
             elif token[0].isalpha() or token[0] == "_":
                 key = token
             else:
@@ -89,9 +91,10 @@ def _blocks(text: str, draft: Draft) -> Iterator[tuple[int, _Block]]:
         elif token == "]":
             raise draft.error(f"{quote(key)} has no value", line)
         else:
-            stack[-1].values[key] = _text(token, draft, line) if token[0] == '"' else token
-        if len(stack[-1].values) > MAX_ATTRIBUTES:
-            raise draft.error(f"more attributes than the limit of {MAX_ATTRIBUTES}", line)
+            value = _text(token, draft, line) if token[0] == '"' else token
+            # A repeated key is a list, such as NetworkX's `pos`. It must not pass for one number.
+            before = stack[-1].values.get(key)
+            stack[-1].values[key] = f"{before[:100]}; {value}" if isinstance(before, str) else value
         key = None
     if len(stack) > 1 or key:
         raise draft.error(f"the file ends inside {quote(key or stack[-1].key)}", line)

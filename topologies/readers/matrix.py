@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+from linktomo.topologies.columns import Vocabulary
 from linktomo.topologies.draft import Draft, Entry, Listing
-from linktomo.topologies.quantities import Numbers, decimal_mark, looks_numeric
-from linktomo.topologies.sheet import Row, Sheet
+from linktomo.topologies.quantities import Numbers, looks_numeric
+from linktomo.topologies.readers.edge_table import COLUMNS
+from linktomo.topologies.sheet import Row, Sheet, filled_width
 from linktomo.topologies.tables import unescape_cell
 from linktomo.topologies.wording import count, quote
 
@@ -14,6 +16,7 @@ NO_LINK = 9999
 _BLANK = {"", "0", "0.0", "9999", "-", "–", "x", "inf", "+inf", "infinity", "∞", "na", "n/a"}
 _WIDEST_EDGE_LIST = 4
 _SAMPLE_ROWS = 12
+_HEADINGS = Vocabulary(COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,7 @@ def read_matrix(sheet: Sheet, shape: Shape) -> Draft:
     path = sheet.file.path
     draft = Draft(path.stem, "adjacency matrix", path, Listing.ARCS)
     sample = [c for _, cells in islice(_body(sheet, shape), _SAMPLE_ROWS) for c in cells[1:]]
-    mark = decimal_mark(sample)
-    semicolons = sheet.delimiter == ";"
-    numbers = Numbers(draft.notes, mark or ".,"[semicolons], sure=bool(mark) or not semicolons)
+    numbers = Numbers.like(sample, sheet.delimiter, draft.notes)
     names = list(map(unescape_cell, shape.top))
     if not names and shape.side:
         names = [unescape_cell(cells[0]) for _, cells in _body(sheet, shape)]
@@ -85,7 +86,7 @@ def read_matrix(sheet: Sheet, shape: Shape) -> Draft:
         draft.listing = Listing.LINKS  # one triangle says it all
     if markers:
         draft.notes.append(f"{NO_LINK}{' and 0' if zeros else ''} in the matrix: read as no link")
-    if not shape.top and shape.size + shape.side <= _WIDEST_EDGE_LIST:
+    if not (shape.top and shape.side) and shape.size + shape.side <= _WIDEST_EDGE_LIST:
         draft.notes.append("read as an adjacency matrix; for a list of links, give --columns")
     return draft
 
@@ -95,7 +96,11 @@ def _body(sheet: Sheet, shape: Shape) -> Iterator[Row]:
 
 
 def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max(place for place, cell in enumerate(cells, 1) if cell)]
+    return cells[: filled_width(cells)]
+
+
+def _is_blank(cell: str) -> bool:
+    return cell.lower() in _BLANK or not cell.strip("0.,e+")
 
 
 def _is_value(cell: str) -> bool:
@@ -104,18 +109,18 @@ def _is_value(cell: str) -> bool:
 
 def _named_both_ways(skip: int, header: list[str], below: list[list[str]]) -> Shape | None:
     side = [cells[0] for cells in below]
-    width = max(len(_trimmed(cells)) for cells in below)
-    # The corner may hold a word, be empty, or be missing altogether.
+    hollow = all(_is_blank(cells[i]) for i, cells in enumerate(below, 1) if i < len(cells))
+    # The corner may be empty, hold a word, or be missing altogether.
     for top in (header[1:], header):
-        if len(top) < 2 or not all(top) or width > len(top) + 1 + (not header[0]):
-            continue
-        numeric = any(map(looks_numeric, top))
-        if numeric and header[0] and (looks_numeric(header[0]) and top is not header):
-            continue  # 0,1,2 is a link, or a row of values
         named = side[:2] == top[:2] or (len(set(side)) == len(side) > 1 and set(side) <= set(top))
-        if top is header and any(len(cells) <= len(top) for cells in below):
+        if not named or len(top) < 2 or not all(top):
             continue
-        if named and all(map(_is_value, below[0][1:])):
+        if top is header:
+            fits = all(len(cells) > len(top) for cells in below)
+        else:  # 0,1,2 is a link, or a row of values
+            worded = not looks_numeric(header[0]) and (hollow or not looks_numeric(top[1]))
+            fits = worded and max(map(filled_width, below)) <= len(header)
+        if not header[0] or (fits and all(map(_is_value, below[0][1:]))):
             return Shape(skip, len(top), top, side=True)
     return None
 
@@ -128,15 +133,15 @@ def _square(sheet: Sheet, skip: int, rows: list[list[str]]) -> Shape | None:
     size = len(values[0]) - all(cells[-1:] == [""] for cells in values)
     if size < 2 or not all(len(cells) >= size and all(map(_is_value, cells)) for cells in values):
         return None
-    if sum(1 for _ in islice(sheet.rows(), skip, skip + size + 1)) != size:
-        return None
     corner = range(min(size, len(values)))
-    hollow = all(values[i][i].lower() in _BLANK or not values[i][i].strip("0.,e+") for i in corner)
+    hollow = all(_is_blank(values[i][i]) for i in corner)
     mirrored = all(values[i][j] == values[j][i] for i in corner for j in corner)
     above = _trimmed(rows[skip - 1]) if skip else []
+    if _HEADINGS.match(above).keys() >= {"source", "target"} and above[:2] != ["u", "v"]:
+        return None
     top = above if len(above) == size and not side else []
-    if not (
-        hollow or (mirrored and size > 2 and not top) or (size > _WIDEST_EDGE_LIST and not top)
-    ):
+    # A short list of links between numbered nodes can be square by chance.
+    convincing = hollow or (mirrored and size > 3)
+    if not convincing or sum(1 for _ in islice(sheet.rows(), skip, skip + size + 1)) != size:
         return None
     return Shape(skip, size, top, side)

@@ -48,7 +48,7 @@ def read_topo(topo: Any, options: Options) -> Draft:
         else:
             hosts.append(str(node))
     links = [
-        (str(source), str(target), {**info, **info.get("params1", {})})
+        (str(source), str(target), {**info, **(info.get("params1") or {})})
         for source, target, info in topo.links(withInfo=True)
     ]
     return _routers_only(draft, routers, hosts, links, options)
@@ -68,13 +68,11 @@ def build_topo(spec: str, custom: str | Path | None = None) -> Any:
     }
     code = read_text(custom, MAX_TOPOLOGY_BYTES).text() if custom else ""
     name, arguments, keywords = util.splitArgs(spec)
-    namespace: dict[str, Any] = {"__name__": "custom", "__file__": str(custom)}
+    namespace: dict[str, Any] = {"__file__": str(custom)}
     try:
         with contextlib.redirect_stdout(sys.stderr):  # stdout is for our results
             exec(compile(code, str(custom), "exec"), namespace)
-            topos = {**namespace.get("topos", {})} | {
-                key: value for key, value in topos.items() if key not in namespace.get("topos", {})
-            }
+            topos.update(namespace.get("topos", {}))
             built = topos[name](*arguments, **keywords) if name in topos else None
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)

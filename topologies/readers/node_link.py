@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Hashable
 from typing import Any
 
 from linktomo.topologies.draft import Draft, Listing
@@ -35,29 +34,34 @@ def read_node_link(file: TextFile, options: Options) -> Draft:
         draft.listing = Listing.ARCS
     interpreter = Interpreter(draft, options)
     for node in nodes:
-        attributes = node if isinstance(node, dict) else {"id": node}
+        attributes = _flat(node) if isinstance(node, dict) else {"id": node}
         key = attributes.get("id", attributes.get("name", attributes.get("label")))
         interpreter.add_node(_key(key, "a node has no id", draft), attributes)
+    if not all(isinstance(link, dict) for link in links):
+        raise draft.error('each link must be an object with a "source" and a "target"')
+    sources, targets = (
+        [_key(link.get(end, link.get(other)), f"a link has no {end}", draft) for link in links]
+        for end, other in (("source", "from"), ("target", "to"))
+    )
     # D3 and NetworkX 1 give the ends of a link as places in the list of nodes.
     places = {str(place): key for place, key in enumerate(draft.labels)}
-    if not places.keys().isdisjoint(draft.labels) and all(
-        "id" in n for n in nodes if isinstance(n, dict)
-    ):
+    ends = {*sources, *targets}
+    if not (ends <= places.keys() and ends.isdisjoint(draft.labels)):
         places = {}
-    for link in links:
-        if not isinstance(link, dict):
-            raise draft.error('each link must be an object with a "source" and a "target"')
-        source, target = (
-            _key(link.get(end, link.get(other)), f"a link has no {end}", draft)
-            for end, other in (("source", "from"), ("target", "to"))
-        )
-        if source not in draft.labels or target not in draft.labels:
-            source, target = places.get(str(source), source), places.get(str(target), target)
-        interpreter.add_link(source, target, link)
+    for source, target, link in zip(sources, targets, links, strict=True):
+        interpreter.add_link(places.get(source, source), places.get(target, target), _flat(link))
     return interpreter.finish()
 
 
-def _key(value: object, lack: str, draft: Draft) -> Hashable:
+def _flat(item: dict[str, Any]) -> dict[str, Any]:
+    """NetJSON and some drawing libraries keep the attributes one level down."""
+    for name in ("properties", "attributes", "data"):
+        if isinstance(item.get(name), dict):
+            return {**item[name], **item}
+    return item
+
+
+def _key(value: object, lack: str, draft: Draft) -> str:
     if value is None or isinstance(value, dict):
         raise draft.error(lack)
     return f"({', '.join(map(str, value))})" if isinstance(value, list) else str(value)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from linktomo.topologies.draft import Draft, Entry, Listing
 from linktomo.topologies.errors import InputError
-from linktomo.topologies.limits import MAX_LINKS, MAX_TOPOLOGY_BYTES
+from linktomo.topologies.limits import MAX_LINKS, MAX_TOPOLOGY_BYTES, MAX_TOPOLOGY_LINES
 from linktomo.topologies.options import Options
 from linktomo.topologies.quantities import MILLISECONDS, Numbers
 from linktomo.topologies.text import TextFile, read_text
@@ -15,14 +15,14 @@ from linktomo.topologies.wording import count, some
 UNKNOWN_LATENCY = 100_000
 
 # Each layout's weights, latencies, and bare links. The number in `edges` counts traceroutes.
-_LAYOUTS = (("edges.wt", "edges.lat", "edges"), ("weights.intra", "latencies.intra", ""))
+_LAYOUTS = (("edges.wt", "edges.lat", "edges"), ("weights.intra", "latencies.intra"))
 _POP_LINE = re.compile(r"\s*[0-9]+:[^\n]{1,200} -> [0-9]+:")
 
 
 def is_rocketfuel(file: TextFile, head: str) -> bool:
-    if file.path.name == "edges":  # too common a name to go by
-        return bool(_POP_LINE.match(head))
-    return any(file.path.name in layout for layout in _LAYOUTS) or bool(_POP_LINE.match(head))
+    # A file that is only called "edges" could be anything.
+    named = file.path.name.lower().endswith((*_LAYOUTS[0][:2], *_LAYOUTS[1]))
+    return named or bool(_POP_LINE.match(head))
 
 
 def read_rocketfuel(path: Path, options: Options, encoding: str | None) -> Draft:
@@ -59,17 +59,20 @@ def read_rocketfuel(path: Path, options: Options, encoding: str | None) -> Draft
 
 
 def _files(path: Path, folder: Path) -> list[Path | None]:
+    """The weights, the latencies and the bare links. They may share a prefix, as in 1755.*."""
+    name = path.name.lower() if path != folder else ""
+    try:
+        present = {entry.name.lower(): entry for entry in folder.iterdir()}
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}", folder) from None
     for layout in _LAYOUTS:
-        files = [folder / name if name and (folder / name).is_file() else None for name in layout]
-        if path in files or (path == folder and any(files)):
-            return files
-    if path != folder:  # under another name, only its suffix says what the numbers are
-        return [
-            path if path.suffix == ".wt" else None,
-            path if path.suffix == ".lat" else None,
-            path,
-        ]
-    inner = sorted(entry.name for entry in folder.iterdir() if entry.is_dir())
+        prefix = next((name.removesuffix(part) for part in layout if name.endswith(part)), "")
+        files = [present.get(prefix + part) for part in layout]
+        if any(file and name in ("", file.name.lower()) for file in files):
+            return [*files, None][:3]
+    if name:  # under another name, only its suffix says what the numbers are
+        return [path if name.endswith(suffix) else None for suffix in (".wt", ".lat", "")]
+    inner = sorted(entry.name for entry in present.values() if entry.is_dir())
     hint = f"; name one of the folders in it: {some(inner, 8)}" if inner else ""
     raise InputError(f"this folder has neither edges.wt nor weights.intra{hint}", path)
 
@@ -80,12 +83,13 @@ def _arcs(
     if path is None:
         return
     file = read_text(path, MAX_TOPOLOGY_BYTES, encoding)
+    file.check_lines(MAX_TOPOLOGY_LINES)
     draft.notes += file.notes
     arcs = 0
     for line, text in enumerate(map(str.strip, file.open()), 1):
         if not text or text.startswith("#"):
             continue
-        source, arrow, rest = text.partition(" -> ")
+        source, arrow, rest = text.replace("\u00a0", " ").partition(" -> ")
         words = [source, *rest.rsplit(None, 1)] if arrow else text.split(None, 3)
         if len(words) != 3:
             raise InputError("expected two nodes and a number", path, line)

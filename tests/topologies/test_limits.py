@@ -1,0 +1,53 @@
+"""Input past a limit is refused, by a process that has little memory."""
+
+import resource
+
+import pytest
+
+from linktomo.topologies import limits
+
+CAP = 400 * 2**20
+ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
+OVERSIZE = {
+    "entities": lambda: f'<!DOCTYPE g [<!ENTITY e0 "x">{ENTITIES}]><graphml>&e9;</graphml>',
+    "deep xml": lambda: "<graphml>" + "<a>" * 100_000,
+    "deep json": lambda: '{"nodes": ' + "[" * 100_000,
+    "deep gml": lambda: "graph [ " + "a [ " * 100_000,
+    "long tag": lambda: "<graphml " + " ".join(f'a{n}=""' for n in range(700_000)) + "/>",
+    "json values": lambda: '{"nodes": [' + "[]," * limits.MAX_VALUES,
+    "attributes": lambda: "graph [ node [ " + " ".join(f"a{n} 1" for n in range(2000)),
+    "lines": lambda: "a,b" + "\n" * (limits.MAX_TOPOLOGY_LINES + 1),
+    "long line": lambda: "a," * limits.MAX_LINE_CHARACTERS,
+    "columns": lambda: "a," * (limits.MAX_COLUMNS + 1),
+    "long name": lambda: "b," + "a" * (limits.MAX_NAME_CHARACTERS + 1),
+    "nodes": lambda: "".join(f"a{n},b{n}\n" for n in range(limits.MAX_NODES // 2 + 1)),
+    "links": lambda: "a,b\n" * (limits.MAX_LINKS + 1),
+}
+
+
+@pytest.fixture
+def refused(linktomo):
+    def refused(source):
+        done = linktomo(
+            "show", source, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
+        )
+        return done.returncode == 2 and "limit" in done.stderr
+
+    return refused
+
+
+@pytest.mark.parametrize("kind", OVERSIZE)
+def test_content(refused, tmp_path, kind):
+    (tmp_path / "net").write_text(OVERSIZE[kind]())
+    assert refused("net")
+
+
+def test_size(refused, tmp_path):
+    with (tmp_path / "net").open("wb") as file:
+        file.truncate(2**32)  # sparse
+    assert refused("net")
+
+
+@pytest.mark.parametrize("spec", ["er:90000,0.5", "ba:999999999,2", "grid:999x999", "fattree:998"])
+def test_generators(refused, spec):
+    assert refused(spec)
