@@ -1,1 +1,118 @@
-"""The public Python interface."""
+"""The public Python interface: ``load``, ``plan``, ``run`` and ``solve``.
+
+These names, and the fields that docs/api.md lists, keep working in every later release. Nothing
+else in the ``linktomo`` namespace is public.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from linktomo.testbed.errors import MachineError
+from linktomo.tomography.network import Network as _Network
+from linktomo.tomography.plan import Plan
+from linktomo.tomography.results import Estimate, Result
+from linktomo.topologies.errors import InputError
+from linktomo.topologies.load import load
+from linktomo.topologies.model import Topology
+
+__all__ = [
+    "Estimate",
+    "InputError",
+    "MachineError",
+    "Plan",
+    "Result",
+    "Topology",
+    "load",
+    "plan",
+    "run",
+    "solve",
+]
+
+
+def plan(
+    topology: object,
+    *,
+    method: str = "best",
+    time_limit: float | None = None,
+    seed: int = 0,
+    redundancy: int = 0,
+    require: Iterable[str] = (),
+    forbid: Iterable[str] = (),
+    monitors: Iterable[str] | None = None,
+    budget: int | None = None,
+) -> Plan:
+    """Place monitors and choose paths, for anything that ``load`` takes.
+
+    The keywords are the flags of ``linktomo plan``.
+
+    >>> len(plan("sndlib/geant").monitors)
+    12
+    """
+    from linktomo.tomography.planner import make_plan
+
+    return make_plan(
+        _Network.of(load(topology, seed=seed)),
+        method=method,
+        time_limit=time_limit,
+        seed=seed,
+        redundancy=redundancy,
+        require=require,
+        forbid=forbid,
+        monitors=monitors,
+        budget=budget,
+    )
+
+
+_plan = plan  # run() has an argument of that name
+
+
+def run(
+    topology: object,
+    out: str | Path,
+    *,
+    plan: Plan | str | Path | None = None,
+    backend: str = "auto",
+    clock: str | None = None,
+    seed: int = 0,
+    tolerance_ms: float | None = None,
+    probes: int | None = None,
+    width_ms: float | None = None,
+    statistic: str | None = None,
+    round_trip: bool = False,
+    jitter_ms: float | None = None,
+    loss_pct: float | None = None,
+    rate_mbit: float | None = None,
+    cross_mbit: float | None = None,
+    pcap: bool = False,
+    controller_command: Sequence[str] | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Build the testbed, probe it and validate, saving everything in the new folder ``out``.
+
+    The keywords are the flags of ``linktomo run``. A failed validation is no exception: see
+    ``Result.passed``.
+    """
+    from linktomo.experiments.conditions import with_conditions
+    from linktomo.experiments.job import Job
+    from linktomo.experiments.run import run as run_job
+    from linktomo.experiments.run_settings import settle
+    from linktomo.experiments.saved_plan import fit_plan
+    from linktomo.storage.plan_file import read_plan
+    from linktomo.testbed.backends import choose
+
+    if isinstance(controller_command, str):
+        raise InputError("controller_command is a list of arguments, such as ['ryu-manager']")
+    built = with_conditions(load(topology, seed=seed), jitter_ms, loss_pct, rate_mbit, cross_mbit)
+    chosen = choose(backend, clock)
+    if not isinstance(plan, Plan):
+        plan = _plan(built, seed=seed) if plan is None else read_plan(plan)
+    job = Job(built, fit_plan(plan, built), chosen, seed, controller_command)
+    settings = settle(job, tolerance_ms, probes, width_ms, statistic, round_trip, pcap)
+    return run_job(job, settings, out, progress or (lambda _: None))
+
+
+def solve(plan: str | Path, measurements: str | Path, *, statistic: str | None = None) -> Estimate:
+    """Recover link delays from a plan file and a measurement file. It needs no testbed."""
+    from linktomo.storage.run_folder import solve_files
+
+    return solve_files(plan, measurements, statistic)

@@ -2,7 +2,8 @@
 
 import json
 import sys
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 
 
 def progress(message: str) -> None:
@@ -24,3 +25,9 @@ def show_json(document: Mapping[str, object]) -> None:
 def printable(text: str) -> str:
     """Spell out control characters, so that a node's name cannot drive the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def timed_progress() -> Callable[[str], None]:
+    """Progress for a long job, each line with the seconds since this call."""
+    began = time.monotonic()
+    return lambda message: progress(f"[{time.monotonic() - began:4.0f} s] {message}")

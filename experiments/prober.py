@@ -12,7 +12,7 @@ from linktomo.testbed.testbed import Testbed
 from linktomo.tomography.observations import Calibration, Probe
 from linktomo.tomography.plan import Plan
 
-_GAP_S = 0.002
+_GAP_S = {"virtual": 0.002, "real": 0.004}
 _CALIBRATION_ROUNDS_KEPT = 2000
 
 
@@ -26,7 +26,9 @@ class Prober:
         slowest_ms = max(
             frame_ms(PROBE_FRAME_BYTES, link.rate_mbit) for link in testbed.layout.topology.links
         )
-        self.gap_s = max(_GAP_S, 3 * slowest_ms / 1000) * (2 if round_trip else 1)
+        self.gap_s = max(_GAP_S[testbed.backend.clock], 3 * slowest_ms / 1000) * (
+            2 if round_trip else 1
+        )
         self.discovery = discover(
             plan, lambda flows: testbed.trace(flows, self.gap_s, round_trip), round_trip, seed
         )

@@ -33,6 +33,7 @@ class DelayLine:
             self._child = supervisor.fork(
                 "the delay line", "delay-line", lambda pipe: _Line(taps, seed).serve(pipe)
             )
+        self.pid = self._child.pid
 
     def configure(self, links: Mapping[int, Link]) -> None:
         self._exchange(links)
@@ -69,8 +70,6 @@ class _Line:
 
     def serve(self, control: Connection) -> None:
         gc.disable()  # nothing here makes cycles, and a collection would make frames late
-        with suppress(PermissionError):
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(2))
         # Only select() waits for less than a millisecond, and it takes low descriptors only.
         events = select.epoll()
         events.register(self._socket, select.EPOLLIN)

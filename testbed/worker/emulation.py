@@ -19,6 +19,7 @@ from linktomo.testbed.worker.delay_line import DelayLine
 from linktomo.testbed.worker.monitors import Monitors, Timetable
 from linktomo.testbed.worker.netem import Netem
 from linktomo.testbed.worker.network import Network
+from linktomo.testbed.worker.priority import prioritise
 from linktomo.testbed.worker.supervisor import PATIENCE_S, Supervisor
 from linktomo.testbed.worker.switches import FLOW_IDLE_S, start_switches
 from linktomo.testbed.worker.timeout import timeout_s
@@ -46,13 +47,15 @@ class Emulation:
         )
         controller.describe(layout, setup.seed)
         address = controller.address_for_switches(own_namespaces=setup.userspace)
-        start_switches(network, supervisor, address, setup.userspace)
+        switches = start_switches(network, supervisor, address, setup.userspace)
         progress("installing routes")
         controller.wait_for_routes(seconds=PATIENCE_S + len(layout.number))
         self._shaper.configure(self._links)  # only now: Open vSwitch resets a new port's qdisc
         loaded = any(link.cross_mbit for link in self._links.values())
         on_batch = CrossTraffic(network, supervisor, setup.seed).run_until if loaded else None
         self._monitors = Monitors(network, supervisor, on_batch)
+        if isinstance(self._shaper, DelayLine):
+            prioritise(self._shaper.pid, switches, self._monitors.pids)
 
     def versions(self) -> dict[str, str]:
         return {

@@ -36,6 +36,7 @@ class Monitors:
             with system.network_of(network.pid(host)):
                 label = f"the agent on {monitor}"
                 self._agents[monitor] = supervisor.fork(label, f"agent-{host}", agent.serve)
+        self.pids = [child.pid for child in self._agents.values()]
 
     def send(
         self, flows: Sequence[Flow], timetable: Timetable, dscp: int = 0, reflect: bool = False

@@ -28,6 +28,7 @@ class Child(NamedTuple):
 
     label: str
     pipe: Connection
+    pid: int
 
 
 class Supervisor:
@@ -70,7 +71,7 @@ class Supervisor:
         process.start()
         theirs.close()
         self._watched.append(_Watched(label, lambda: process.exitcode, log))
-        return Child(label, ours)
+        return Child(label, ours, process.pid or 0)
 
     def check(self) -> None:
         for label, exit_status, log in self._watched:

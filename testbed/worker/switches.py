@@ -14,8 +14,8 @@ FLOW_IDLE_S = 60  # how long the datapath keeps a flow that carries nothing
 _QUIET = ["-vconsole:err", "-vsyslog:off"]
 _SETTINGS = [
     f"other_config:max-idle={FLOW_IDLE_S * 1000}",
-    # Housekeeping delays probes, so it is kept rare.
-    "other_config:max-revalidator=10000",
+    # Housekeeping delays probes, so it is kept rare. Start-up can wait one such period.
+    "other_config:max-revalidator=1000",
     "other_config:stats-update-interval=3600000",
     "other_config:n-handler-threads=1",
     "other_config:n-revalidator-threads=1",
@@ -24,8 +24,8 @@ _SETTINGS = [
 
 def start_switches(
     network: Network, supervisor: Supervisor, controller: str, userspace: bool
-) -> None:
-    """Start the daemons, each with its bridges and ports from one transaction.
+) -> list[int]:
+    """Start the daemons, and return the ids of the ovs-vswitchd processes.
 
     On the userspace datapath one daemon slows with its port count, so each switch gets its own.
     """
@@ -39,6 +39,7 @@ def start_switches(
         database = shutil.copy(empty, system.RUN_DIR / f"{name}.db")
         command = ["ovsdb-server", str(database), f"--remote=punix:{_socket(name)}", *_QUIET]
         supervisor.start("a switch database (ovsdb-server)", command)
+    pids = []
     for name, members in groups.items():
         for _ in supervisor.patiently("ovsdb-server"):
             if _socket(name).exists():
@@ -54,7 +55,8 @@ def start_switches(
         label = f"the switch of {members[0]}" if userspace else "the switch daemon"
         with system.network_of(network.pid(name) if userspace else None):
             command = ["ovs-vswitchd", database_url, *_QUIET]
-            supervisor.start(f"{label} (ovs-vswitchd)", command)
+            pids.append(supervisor.start(f"{label} (ovs-vswitchd)", command))
+    return pids
 
 
 def _socket(group: str) -> Path:

@@ -1,0 +1,32 @@
+"""``linktomo doctor``: what this machine can run, and how to mend what is missing."""
+
+import argparse
+
+from linktomo.cli import console
+from linktomo.testbed import backends, guest_image, tools
+from linktomo.testbed.errors import MachineError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--prepare", action="store_true", help="fetch the VM's kernel now, not at its first run"
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    obstacles = {name: backends.obstacle(name) for name in backends.BACKENDS}
+    if args.prepare and not obstacles["vm"] and (architecture := tools.architecture()):
+        guest_image.prepare(architecture, console.progress)
+    console.show("plan, solve  ready")
+    for name, obstacle in obstacles.items():
+        state = f"cannot run: {obstacle}" if obstacle else "ready"
+        if name == "vm" and not obstacle and not guest_image.image_folder().is_dir():
+            state += " (its first run fetches a kernel for the guest)"
+        console.show(f"{name:<12} {state}")
+    if all(obstacles.values()):
+        raise MachineError("no back end can run here")
+    console.show(f"\n`linktomo run` takes the {backends.choose().name} back end.")
+    console.show(
+        f"`watch` and `noise` take {backends.choose(clock='real').name}, on the real clock."
+    )
+    return 0

@@ -1,0 +1,67 @@
+"""``linktomo run``: validate the method end to end."""
+
+import argparse
+
+from linktomo.cli import console
+from linktomo.cli.arguments import between
+from linktomo.cli.testbed_options import add_testbed_arguments, job_from
+from linktomo.experiments import run_settings
+from linktomo.experiments.run import run
+from linktomo.reports.tables import result_table
+from linktomo.storage.result_file import result_document
+from linktomo.testbed.backends import CLOCKS
+from linktomo.tomography.path_statistics import STATISTICS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", metavar="DIR", help="a new folder for the run (default: in runs/)")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument(
+        "--tolerance",
+        type=between(float, 1e-9),
+        metavar="MS",
+        help="the largest error that passes (default: 0.02 on the virtual clock and 0.5 on the "
+        "real one, and more under jitter or cross traffic)",
+    )
+    add_testbed_arguments(parser)
+    group = parser.add_argument_group("probing")
+    group.add_argument("--clock", choices=CLOCKS, help="the VM's clock (default: virtual)")
+    group.add_argument(
+        "--probes",
+        type=between(int, 1),
+        metavar="N",
+        help="for each path (default: 15 on the virtual clock, 50 on the real one, 100 under "
+        "jitter, loss or cross traffic); with --width, the budget (default: 1000)",
+    )
+    group.add_argument(
+        "--width",
+        type=between(float, 1e-9),
+        metavar="MS",
+        help="stop as soon as no 95%% interval is wider than this",
+    )
+    group.add_argument(
+        "--statistic",
+        choices=STATISTICS,
+        help="how a path's probes become one delay (default: min where noise can only add "
+        "delay, else robust)",
+    )
+    group.add_argument(
+        "--round-trip", action="store_true", help="time round trips, which need no common clock"
+    )
+    group.add_argument("--pcap", action="store_true", help="save the probes as DIR/probes.pcap")
+
+
+def execute(args: argparse.Namespace) -> int:
+    progress = console.timed_progress()
+    job = job_from(args, args.clock)
+    settings = run_settings.settle(
+        job, args.tolerance, args.probes, args.width, args.statistic, args.round_trip, args.pcap
+    )
+    result = run(job, settings, args.out, progress)
+    for warning in result.estimate.warnings:
+        console.warn(warning)
+    if args.json:
+        console.show_json(result_document(result))
+    else:
+        console.show(result_table(result))
+    return 0 if result.passed else 1

@@ -1,0 +1,38 @@
+"""Sets jitter, loss, a rate limit and cross traffic on all of a topology's links."""
+
+from dataclasses import replace
+
+from linktomo.testbed.layout import check_limits
+from linktomo.topologies.errors import InputError
+from linktomo.topologies.model import Topology
+from linktomo.topologies.wording import count
+
+
+def with_conditions(
+    topology: Topology,
+    jitter_ms: float | None = None,
+    loss_pct: float | None = None,
+    rate_mbit: float | None = None,
+    cross_mbit: float | None = None,
+) -> Topology:
+    """The topology as the testbed will build it. A condition left at None stays as in the input."""
+    given = {
+        "jitter_ms": jitter_ms,
+        "loss_pct": loss_pct,
+        "rate_mbit": rate_mbit,
+        "cross_mbit": cross_mbit,
+    }
+    changes = {name: value for name, value in given.items() if value is not None}
+    for name, value in changes.items():
+        most = 100 if name == "loss_pct" else 1e6
+        if not 0 <= value <= most:
+            raise InputError(f"{name} must be from 0 to {most:g}, not {value}")
+    links = [replace(link, **changes) for link in topology.links]  # type: ignore[arg-type]
+    warnings = topology.warnings
+    # No packet can leave before it came, so more jitter than delay would raise the mean.
+    if capped := sum(link.jitter_ms > link.delay_ms for link in links):
+        links = [replace(link, jitter_ms=min(link.jitter_ms, link.delay_ms)) for link in links]
+        warnings += (f"jitter was lowered to the link's own delay on {count(capped, 'link')}",)
+    topology = replace(topology, links=tuple(links), warnings=warnings)
+    check_limits(topology)
+    return topology

@@ -1,0 +1,67 @@
+"""The final comparison with the configured delays, and the tolerance that is fixed before it."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from linktomo.testbed.backends import Backend
+from linktomo.testbed.layout import CROSS_FRAME_BYTES, PROBE_FRAME_BYTES, frame_ms
+from linktomo.tomography.plan import Plan
+from linktomo.tomography.results import Estimate, LinkCheck
+from linktomo.topologies.model import Link, Topology
+
+_QUIET_TOLERANCE_MS = {"virtual": 0.02, "real": 0.5}
+_STANDARD_ERRORS = 4
+
+
+def default_tolerance_ms(
+    topology: Topology, plan: Plan, backend: Backend, probes: int, width_ms: float | None
+) -> float:
+    """The clock's own tolerance, plus what jitter and queues can be expected to add."""
+    paths = [[topology.links[i] for i in plan.links_on(path)] for path in plan.paths]
+    gain = max(link.noise_gain or 1.0 for link in plan.links)
+    noise_ms = _STANDARD_ERRORS * gain * max(_standard_error_ms(path, probes) for path in paths)
+    if noise_ms and width_ms:  # probing stops at that width, which is about four standard errors
+        noise_ms = max(noise_ms, width_ms)
+    queue_ms = max(map(_mean_wait_ms, topology.links))
+    return float(f"{_QUIET_TOLERANCE_MS[backend.clock] + noise_ms + queue_ms:.3g}")
+
+
+def compare(
+    topology: Topology, promised: Plan, estimate: Estimate, tolerance_ms: float
+) -> tuple[LinkCheck, ...]:
+    """A link fails if it is off by more than the tolerance, or was promised and not recovered."""
+    checks = []
+    for link, planned, found in zip(topology.links, promised.links, estimate.links, strict=True):
+        serialisation_ms = frame_ms(PROBE_FRAME_BYTES, link.rate_mbit)
+        if found.estimated_ms is None:
+            error_ms, passed = None, False if planned.identifiable else None
+        else:
+            error_ms = found.estimated_ms - link.delay_ms - serialisation_ms
+            passed = abs(error_ms) <= tolerance_ms
+        checks.append(LinkCheck(link.delay_ms, link.loss_pct, serialisation_ms, error_ms, passed))
+    return tuple(checks)
+
+
+def problems(topology: Topology, checks: Sequence[LinkCheck]) -> Iterator[str]:
+    failed = [pair for pair in zip(topology.links, checks, strict=True) if pair[1].passed is False]
+    for link, check in failed[:10]:
+        fault = (
+            "was not recovered" if check.error_ms is None else f"is off by {check.error_ms:+.3f} ms"
+        )
+        yield f"link {link.source} - {link.target} {fault}"
+    if len(failed) > 10:
+        yield f"and {len(failed) - 10} more links failed"
+    if all(check.passed is None for check in checks):
+        yield "no link was identified, so nothing was validated"
+
+
+def _standard_error_ms(path: Sequence[Link], probes: int) -> float:
+    variance = sum(link.jitter_ms**2 / 3 + 2 * _mean_wait_ms(link) ** 2 for link in path)
+    arriving = probes * math.prod(1 - link.loss_pct / 100 for link in path)
+    return math.sqrt(variance / max(arriving, 1))
+
+
+def _mean_wait_ms(link: Link) -> float:
+    """The wait behind Poisson cross traffic in equal frames: an M/D/1 queue."""
+    load = link.cross_mbit / link.rate_mbit if link.rate_mbit else 0.0
+    return frame_ms(CROSS_FRAME_BYTES, link.rate_mbit) * load / (2 * (1 - load))
