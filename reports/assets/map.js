@@ -160,7 +160,7 @@ class NetworkMap {
     const centre = (node, i, axis) => at[i][axis] + node.label_offset[axis] * size / usual;
     const withinPage = (node, i) => {
       const [x, half] = [centre(node, i, 0), 0.3 * size * node.label.length];
-      return at[i][0] < 0 || at[i][0] > width ? x : Math.min(Math.max(x, half), width - half);
+      return this.lit && (x < half || x > width - half) ? 2 * at[i][0] - x : x; // its other side
     };
     this.labels.attr("display", (node, i) => shown(node, i) ? null : "none").attr("font-size", size)
       .attr("x", withinPage).attr("y", (node, i) => centre(node, i, 1));
