@@ -3,11 +3,14 @@
 import argparse
 from collections.abc import Sequence
 
+from linktomo.cli import console
 from linktomo.cli.arguments import between
 from linktomo.tomography.network import Network
 from linktomo.tomography.plan import Plan
 from linktomo.tomography.plan_request import MAX_REDUNDANCY, METHODS
 from linktomo.topologies.model import Topology
+
+RARE = 1024
 
 
 def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +26,7 @@ def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
         "--time-limit",
         type=between(float, 0),
         metavar="S",
-        help="seconds to search for fewer monitors (default: 10, and 60 for mip)",
+        help="seconds to search for fewer monitors (default: 10; 30 past 5,000 links; 60 for mip)",
     )
     group.add_argument(
         "--redundancy",
@@ -49,7 +52,7 @@ def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
 def plan_from(args: argparse.Namespace, topology: Topology) -> Plan:
     from linktomo.tomography.planner import make_plan
 
-    return make_plan(
+    plan = make_plan(
         Network.of(topology),
         method=args.method,
         time_limit=args.time_limit,
@@ -60,6 +63,12 @@ def plan_from(args: argparse.Namespace, topology: Topology) -> Plan:
         monitors=None if args.monitors is None else _names(args.monitors, topology),
         budget=args.budget,
     )
+    if rare := sum(chance < 1 / RARE for chance in plan.hash_chances):
+        console.warn(
+            f"{rare:,} of {len(plan.paths):,} paths are taken by fewer than one five-tuple in "
+            f"{RARE:,}, so probes may not find them; more monitors (--require) shorten the paths"
+        )
+    return plan
 
 
 def _names(values: Sequence[str], topology: Topology) -> list[str]:

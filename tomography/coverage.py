@@ -6,10 +6,12 @@ from collections.abc import Iterable, Iterator, Set
 from linktomo.tomography.effort import Effort
 from linktomo.tomography.lips import lips
 from linktomo.tomography.routing import Route, Routing
-from linktomo.tomography.segments import nearer_ends, short_segments, spanning_segments
+from linktomo.tomography.segments import revealing_monitor, short_segments, spanning_segments
 from linktomo.tomography.span import Span
 
-SMALL_COMPONENT = 12  # inner nodes; past this, short segments go first, to keep the span sparse
+# Short segments go first, as they are cheap to find and keep the span sparse: this many for each
+# link still missing, in components of over this many nodes.
+SHORT_FIRST = ((3, 25), (12, 200))
 MANY_SOURCES = 100  # past this, search only from monitors that can still add something
 
 
@@ -62,9 +64,10 @@ class Coverage:
         links = self.routing.links_at(component)
         missing = (links & self._wanted) - self.span.determined
         self.effort.spend(60 + 3 * len(links))
-        if missing and len(component) > SMALL_COMPONENT:
-            short = short_segments(self.routing, component, self.effort)
-            self.basis += lips(short, self.span, self.effort)
+        for breadth, size in SHORT_FIRST:
+            if len(component) > size and (missing := missing - self.span.determined):
+                short = short_segments(self.routing, component, missing, breadth, self.effort)
+                self.basis += lips(short, self.span, self.effort)
         for source in self._sources(component, links):
             if not (missing := missing - self.span.determined):
                 break
@@ -77,13 +80,13 @@ class Coverage:
             yield from monitors[:-1]  # every segment to the last has been seen from its other end
             return
         # A segment that adds to the span crosses an undetermined link.
-        done = set()
         for link in sorted(links):
-            if link not in self.span.determined:
-                for monitor in nearer_ends(self.routing, link, component):
-                    if monitor not in done and link not in self.span.determined:
-                        done.add(monitor)
-                        yield monitor
+            while link not in self.span.determined:
+                null = self.span.null_vector
+                monitor = revealing_monitor(self.routing, link, component, self.effort, null)
+                if monitor is None:
+                    break
+                yield monitor
 
     def _measure_from(self, source: int, inner: Set[int]) -> None:
         found = spanning_segments(self.routing, source, inner, self.effort, self.span.null_vector)

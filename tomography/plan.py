@@ -1,6 +1,6 @@
 """A plan: where the monitors stand and which paths they measure. It holds no delay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
@@ -27,6 +27,8 @@ class Plan:
     lower_bound: int
     optimal: bool
     method: str
+    # For each path, the share of five-tuples that take it. Only the planner sets it.
+    hash_chances: tuple[float, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def network(self) -> Network:

@@ -10,7 +10,7 @@ from linktomo.tomography.network import Network
 from linktomo.topologies.errors import InputError
 
 METHODS = ("best", "mp-mps", "mip", "random")
-DEFAULT_SECONDS = {"best": 10.0, "mip": 60.0}  # the others run to their end
+LARGE = 5000  # links; a larger network gets a longer time limit by default
 MAX_NODES, MAX_LINKS = 20_000, 200_000  # distances are kept for every pair of nodes
 MAX_REDUNDANCY = 100_000
 
@@ -39,7 +39,9 @@ class PlanRequest:
         if method not in METHODS:
             raise InputError(f"the method {method!r} is not one of {', '.join(METHODS)}")
         if time_limit is None:
-            time_limit = DEFAULT_SECONDS.get(method, math.inf)
+            time_limit = {"best": 30 if len(network.links) > LARGE else 10, "mip": 60}.get(
+                method, math.inf
+            )
         elif not isinstance(time_limit, Real) or not 0 <= time_limit < math.inf:
             raise InputError(f"the time limit {time_limit!r} is not a number of seconds")
         if not isinstance(seed, int):

@@ -80,6 +80,7 @@ def make_plan(
             lower_bound=placement.lower_bound,
             optimal=placement.optimal,
             method=method if request.fixed is None else "fixed",
+            hash_chances=tuple(1 / routing.odds(route) for route in routes),
         )
 
 
@@ -105,7 +106,9 @@ def plan_with_paths(plan: Plan, paths: Sequence[Path]) -> Plan:
     lost = any(
         old.identifiable > new.identifiable for old, new in zip(plan.links, links, strict=True)
     )
-    return replace(plan, paths=tuple(paths), links=links, optimal=plan.optimal and not lost)
+    return replace(
+        plan, paths=tuple(paths), links=links, optimal=plan.optimal and not lost, hash_chances=()
+    )
 
 
 def _polish(seconds: float, used: float) -> Effort:

@@ -35,7 +35,7 @@ class Routing:
         )
         self.arcs = self._arcs(sorted(self.usable))
         self.linked = frozenset(node for node, around in enumerate(self.arcs) if around)
-        self._fan_out: dict[tuple[int, int], int] = {}
+        self._fan_out: list[dict[int, int]] = [{} for _ in network.nodes]  # by target, then node
 
     def hash_chance(self, path: Path) -> float:
         """The chance that a five-tuple takes this path, if each hop hashes uniformly.
@@ -58,12 +58,13 @@ class Routing:
     def odds(self, route: Route) -> int:
         """One five-tuple in this many takes the route."""
         node, target, links = route
-        odds = 1
+        fan_out, ends, odds = self._fan_out[target], self.ends, 1
         for link in links:
-            if (node, target) not in self._fan_out:
-                self._fan_out[node, target] = len(self.next_hops(node, target))
-            odds *= self._fan_out[node, target]
-            node = sum(self.ends[link]) - node
+            if node not in fan_out:
+                fan_out[node] = len(self.next_hops(node, target))
+            odds *= fan_out[node]
+            a, b = ends[link]
+            node = a + b - node
         return odds
 
     def easier_way(self, route: Route) -> Route:

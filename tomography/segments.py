@@ -4,14 +4,15 @@ Part of a shortest route is a shortest route, so segments span everything that m
 measure. Throughout, ``inner`` holds the nodes without a monitor.
 """
 
-from collections.abc import Iterator, Mapping, Set
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Set
 
 from linktomo.tomography.effort import Effort
 from linktomo.tomography.routing import Route, Routing
 from linktomo.tomography.span import PRIME
 
-EXITS = 6  # nearby monitors remembered for each inner node
-SHORT_PER_LINK = 4
+Exit = tuple[int, int, tuple[int, ...]]  # a monitor, its distance, and the links from it
 
 
 def spanning_segments(
@@ -27,94 +28,147 @@ def spanning_segments(
     out. Those that sum to zero over a span's ``null_vector`` add nothing to it, and are left out.
     """
     distance, arcs = routing.distance[source], routing.arcs
-    way_in: dict[int, tuple[tuple[int, ...], int]] = {source: ((), 0)}  # links, and their sum
-    order, onward, steps = [source], {}, 20
+    value = null_vector if null_vector is not None else defaultdict(int)
+    before, after = {source: 0}, {}  # the sums over each node's way in, and its way out
+    entered_by: dict[int, int] = {}
+    left_by: dict[int, int] = {}
+    order, steps = [source], 30
     for node in order:
-        here = distance[node]
-        ahead = [(hop, link) for hop, link, weight in arcs[node] if distance[hop] == here + weight]
-        onward[node] = ahead if node != source else [arc for arc in ahead if arc[0] in inner]
-        links, total = way_in[node]
-        for hop, link in ahead:
-            if hop in inner and hop not in way_in:
-                way_in[hop] = (
-                    (*links, link),
-                    total + (0 if null_vector is None else null_vector[link]),
-                )
+        here, total = distance[node], before[node]
+        for hop, link, weight in arcs[node]:
+            if hop in inner and distance[hop] == here + weight and hop not in before:
+                before[hop], entered_by[hop] = total + value[link], link
                 order.append(hop)
-        steps += 12 + len(arcs[node]) // 2 + 3 * len(ahead)
+        steps += 6 + 2 * len(arcs[node])
 
-    found = []
-    way_out: dict[int, tuple[tuple[int, ...], int, int]] = {}  # links, their sum, the monitor
+    wanted = []
     for node in sorted(order, key=distance.__getitem__, reverse=True):
-        before, total_before = way_in[node]
-        for hop, link in onward[node]:
-            if hop not in inner:
-                after, total, target = (), 0, hop
-            elif hop in way_out:
-                after, total, target = way_out[hop]
-            else:
+        here, total = distance[node], before[node]
+        for hop, link, weight in arcs[node]:
+            if distance[hop] != here + weight:
                 continue
-            if null_vector is not None:
-                total += null_vector[link]
-            if node not in way_out or len(after) + 1 < len(way_out[node][0]):
-                way_out[node] = (link, *after), total, target
-            if null_vector is None or (total_before + total) % PRIME:
-                found.append((source, target, (*before, link, *after)))
-    effort.spend(steps + 3 * len(found))
-    return sorted(dict.fromkeys(found), key=hops)
+            if hop in after:
+                rest = value[link] + after[hop]
+            elif hop in inner or node == source:
+                continue
+            else:
+                rest = value[link]
+            if node not in after or hop not in inner:
+                after[node], left_by[node] = rest, link
+            if null_vector is None or (total + rest) % PRIME:
+                wanted.append((node, link, hop))
 
-
-def short_segments(routing: Routing, inner: Set[int], effort: Effort) -> list[Route]:
-    """A few short segments over each link at ``inner``, shortest first. They need not span."""
-    exits = _exits(routing, inner)
     found = {}
-    for link in sorted(routing.links_at(inner)):
-        a, b = routing.ends[link]
-        weight = routing.weights[link]
-        joined = [
-            (len(before) + len(after), source, target, before, after)
-            for source, left, before in exits[a]
-            for target, right, after in exits[b]
-            if routing.distance[source][target] == left + weight + right
-        ]
-        for _, source, target, before, after in sorted(joined)[:SHORT_PER_LINK]:
-            route = source, target, (*before, link, *after[::-1])
-            found[route if source < target else (target, source, route[2][::-1])] = None
-        effort.spend(50 + len(exits[a]) * len(exits[b]))
+    for node, link, hop in wanted:
+        _, way_in = _follow(routing, node, entered_by)
+        target, way_out = _follow(routing, hop, left_by)
+        found[source, target, (*way_in[::-1], link, *way_out)] = None
+        steps += 10 + len(way_in) + len(way_out)
+    effort.spend(steps)
     return sorted(found, key=hops)
 
 
-def nearer_ends(routing: Routing, link: int, inner: Set[int]) -> list[int]:
-    """Monitors among which every segment over this link has an end: those of its smaller side."""
+def short_segments(
+    routing: Routing, inner: Set[int], links: Iterable[int], breadth: int, effort: Effort
+) -> list[Route]:
+    """Short segments over each of the links, between the ``breadth`` nearest monitors."""
+    exits = _exits(routing, inner, breadth)
+    found = {}
+    for link in sorted(links):
+        a, b = routing.ends[link]
+        weight = routing.weights[link]
+        # One for each way of turning onto and off the link: like segments add little.
+        turns: dict[tuple[tuple[int, ...], ...], Route] = {}
+        for source, left, before in exits[a]:
+            distance = routing.distance[source]
+            for target, right, after in exits[b]:
+                if distance[target] == left + weight + right:
+                    turn = before[-1:], after[-1:]
+                    if turn not in turns:
+                        turns[turn] = source, target, (*before, link, *after[::-1])
+        for source, target, over in turns.values():
+            found[(source, target, over) if source < target else (target, source, over[::-1])] = (
+                None
+            )
+        effort.spend(50 + 2 * len(exits[a]) * len(exits[b]))
+    return sorted(found, key=hops)
+
+
+def revealing_monitor(
+    routing: Routing, link: int, inner: Set[int], effort: Effort, null_vector: Mapping[int, int]
+) -> int | None:
+    """A monitor with a segment over this link that adds to the null vector's span, if any has."""
     a, b = routing.ends[link]
-    sides = [_beyond(routing, a, b, inner), _beyond(routing, b, a, inner)]
-    found: list[list[int]] = [[], []]
-    while True:
-        for side, nodes in zip(sides, found, strict=True):
-            if (node := next(side, None)) is None:
-                return [node for node in nodes if node not in inner]
-            nodes.append(node)
+    near = _beyond(routing, b, a, inner, effort, null_vector)
+    far = _beyond(routing, a, b, inner, effort, null_vector)
+    from_a = routing.distance[a]
+    for near_sum, sources in near.items():
+        for far_sum, targets in far.items():
+            if (
+                near_sum is None
+                or far_sum is None
+                or (near_sum + null_vector[link] + far_sum) % PRIME
+            ):
+                effort.spend(len(sources) * (len(targets) // 2 + 3))
+                for source in sources:
+                    distance, lead = routing.distance[source], from_a[source]
+                    if any(distance[target] == lead + from_a[target] for target in targets):
+                        return source
+    return None
 
 
 def hops(route: Route) -> int:
     return len(route[2])
 
 
-def _beyond(routing: Routing, behind: int, start: int, inner: Set[int]) -> Iterator[int]:
+def _beyond(
+    routing: Routing,
+    behind: int,
+    start: int,
+    inner: Set[int],
+    effort: Effort,
+    null_vector: Mapping[int, int],
+) -> dict[int | None, list[int]]:
+    """The monitors that a segment can reach after the hop from ``behind`` to ``start``.
+
+    They are grouped by the sum from ``start``, which is None where equal-cost routes differ in it.
+    """
     distance = routing.distance[behind]
-    order, seen = [start], {start}
-    for node in order:
-        yield node
-        if node in inner:
-            for hop, _, weight in routing.arcs[node]:
-                if distance[hop] == distance[node] + weight and hop not in seen:
-                    seen.add(hop)
-                    order.append(hop)
+    sums: dict[int, int | None] = {start: 0}
+    monitors: dict[int | None, list[int]] = {}
+    queue, steps = [(distance[start], start)], 0
+    while queue:
+        here, node = heapq.heappop(queue)
+        total = sums[node]
+        if node not in inner:
+            monitors.setdefault(total, []).append(node)
+            continue
+        steps += 10 + 3 * len(routing.arcs[node])
+        for hop, link, weight in routing.arcs[node]:
+            if distance[hop] == here + weight:
+                onward = None if total is None else (total + null_vector[link]) % PRIME
+                if hop not in sums:
+                    sums[hop] = onward
+                    heapq.heappush(queue, (here + weight, hop))
+                elif sums[hop] != onward:
+                    sums[hop] = None
+    effort.spend(steps)
+    return monitors
 
 
-def _exits(routing: Routing, inner: Set[int]) -> dict[int, list[tuple[int, int, tuple[int, ...]]]]:
-    """For each node, shortest routes from nearby monitors, as (monitor, length, links)."""
-    exits: dict[int, list[tuple[int, int, tuple[int, ...]]]] = {node: [] for node in inner}
+def _follow(routing: Routing, node: int, pointers: Mapping[int, int]) -> tuple[int, list[int]]:
+    links = []
+    while node in pointers:
+        links.append(link := pointers[node])
+        a, b = routing.ends[link]
+        node = a + b - node
+    return node, links
+
+
+def _exits(routing: Routing, inner: Set[int], most: int) -> dict[int, list[Exit]]:
+    """For each node, shortest routes from nearby monitors, spread over the node's links."""
+    exits: dict[int, list[Exit]] = {node: [] for node in inner}
+    carried: Counter[tuple[int, int]] = Counter()
     queue = []
     for monitor in routing.neighbours(inner):
         exits[monitor] = [(monitor, 0, ())]
@@ -122,7 +176,9 @@ def _exits(routing: Routing, inner: Set[int]) -> dict[int, list[tuple[int, int, 
     for node, (monitor, length, links) in queue:
         distance = routing.distance[monitor]
         for hop, link, weight in routing.arcs[node]:
-            if hop in inner and len(exits[hop]) < EXITS and distance[hop] == length + weight:
+            has_room = hop in inner and len(exits[hop]) < most
+            if has_room and distance[hop] == length + weight and carried[node, hop] < most // 3:
+                carried[node, hop] += 1
                 exits[hop].append((monitor, length + weight, (*links, link)))
                 queue.append((hop, exits[hop][-1]))
     return exits

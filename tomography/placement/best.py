@@ -6,8 +6,8 @@ from contextlib import suppress
 from random import Random
 
 from linktomo.tomography.effort import Effort, Exhausted
-from linktomo.tomography.placement import swaps
-from linktomo.tomography.placement.problem import Placement, Problem
+from linktomo.tomography.placement import regrowth, swaps
+from linktomo.tomography.placement.problem import GROUNDWORK_STEPS, Placement, Problem
 from linktomo.tomography.placement.proof import prove
 from linktomo.tomography.placement.region import Region
 
@@ -17,15 +17,17 @@ SEARCH_FROM = 25  # nodes; in smaller regions the proof alone is quicker
 def best(problem: Problem, start: Set[int] | None, rng: Random, effort: Effort) -> Placement:
     """Improve on the monitors in ``start``, which must be enough, or else on all allowed nodes."""
     routing = problem.routing
-    forced = problem.forced()
+    forced = problem.forced(Effort(GROUNDWORK_STEPS))
     monitors = routing.linked - problem.forbidden if start is None else start
     regions = [
         Region(problem, nodes, monitors)
         for nodes in sorted(routing.components(routing.linked - forced), key=len)
     ]
     if start is None:
-        for region in regions:
-            region.thin(8, Effort())
+        groundwork = Effort(GROUNDWORK_STEPS)
+        with suppress(Exhausted):
+            for region in regions:
+                region.thin(8, groundwork)
     with suppress(Exhausted):
         if start is None:
             for largest in (32, 128):
@@ -39,21 +41,23 @@ def best(problem: Problem, start: Set[int] | None, rng: Random, effort: Effort) 
 
 
 def _improve(regions: list[Region], rng: Random, effort: Effort) -> None:
-    """Run every region's search and proof by turns, so that each gets a like share of steps."""
-    tasks: list[tuple[Region, Iterator[None]]] = []
+    """Run every region's proof and search by turns: the one that has used the least goes next."""
+    tasks: list[tuple[Region, Iterator[None], bool]] = []
     for region in regions:
-        tasks.append((region, prove(region, rng, effort)))
+        tasks.append((region, prove(region, rng, effort), True))
         if len(region.nodes) >= SEARCH_FROM:
-            tasks.append((region, _search(region, rng, effort)))
-    turns = [(0, i) for i in range(len(tasks))]
+            tasks.append((region, _search(region, rng, effort), False))
+    turns = [(0.0, i) for i in range(len(tasks))]
     while turns:
-        spent, i = heapq.heappop(turns)
-        region, task = tasks[i]
+        used, i = heapq.heappop(turns)
+        region, task, is_proof = tasks[i]
         before = effort.spent
         if not region.proven and next(task, "done") is None:
-            heapq.heappush(turns, (spent + effort.spent - before, i))
+            # A proof is worth less the further it is from closing the gap.
+            price = min(4, (len(region.monitors) - region.lower_bound) / 3) if is_proof else 1
+            heapq.heappush(turns, (used + price * (effort.spent - before), i))
 
 
 def _search(region: Region, rng: Random, effort: Effort) -> Iterator[None]:
     yield from swaps.search(region, rng, effort)
-    region.prune(effort)
+    yield from regrowth.search(region, rng, effort)

@@ -5,6 +5,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 
+# Every call brings a solution to start from, so the solver's own heuristics only cost time.
+OPTIONS: dict[str, bool | float] = {
+    "output_flag": False,
+    "mip_rel_gap": 0.0,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -25,8 +37,13 @@ class IntegerProgram:
     def require(self, low: float, terms: Mapping[int, float], high: float = math.inf) -> None:
         self._rows.append((low, terms, high))
 
-    def solve(self, seconds: float, nodes: int, start: Mapping[int, float]) -> Solution:
-        """Branch at most ``nodes`` times. ``start`` gives the binaries of a known solution."""
+    def solve(
+        self, seconds: float, nodes: int, start: Mapping[int, float], relaxed: bool = False
+    ) -> Solution:
+        """Branch at most ``nodes`` times. ``start`` gives the binaries of a known solution.
+
+        If ``relaxed``, the binaries that are not counted may lie anywhere from 0 to 1.
+        """
         import highspy
         import numpy as np
 
@@ -37,7 +54,8 @@ class IntegerProgram:
         model.col_lower_ = [0.0] * self.binaries + [-math.inf] * self.reals
         model.col_upper_ = [1.0] * self.binaries + [math.inf] * self.reals
         kinds = highspy.HighsVarType
-        model.integrality_ = [kinds.kInteger] * self.binaries + [kinds.kContinuous] * self.reals
+        whole = self.counted if relaxed else self.binaries
+        model.integrality_ = [kinds.kInteger] * whole + [kinds.kContinuous] * (size - whole)
         model.row_lower_ = [low for low, _, _ in self._rows]
         model.row_upper_ = [high for _, _, high in self._rows]
         rows = [terms for _, terms, _ in self._rows]
@@ -47,10 +65,10 @@ class IntegerProgram:
         model.a_matrix_.value_ = [value for terms in rows for value in terms.values()]
 
         solver = highspy.Highs()
-        solver.setOptionValue("output_flag", False)
+        for name, value in OPTIONS.items():
+            solver.setOptionValue(name, value)
         solver.setOptionValue("time_limit", float(seconds))
         solver.setOptionValue("mip_max_nodes", nodes)
-        solver.setOptionValue("mip_rel_gap", 0.0)
         solver.passModel(model)
         values = np.array([start.get(variable, 0) for variable in range(self.binaries)], float)
         solver.setSolution(self.binaries, np.arange(self.binaries, dtype=np.int32), values)

@@ -2,32 +2,34 @@
 
 import time
 from collections.abc import Set
+from contextlib import suppress
 from random import Random
 
 from linktomo.tomography.coverage import Coverage
-from linktomo.tomography.effort import STEPS_PER_SECOND, Effort, Exhausted
+from linktomo.tomography.effort import Effort, Exhausted
 from linktomo.tomography.placement.best import best
 from linktomo.tomography.placement.budget import most_links
 from linktomo.tomography.placement.mip import all_routes, mip
 from linktomo.tomography.placement.mmp import mmp
 from linktomo.tomography.placement.mp_mps import mp_mps, rmp_mps
-from linktomo.tomography.placement.problem import Placement, Problem
+from linktomo.tomography.placement.problem import GROUNDWORK_STEPS, Placement, Problem
 from linktomo.tomography.routing import Routing
 from linktomo.topologies.errors import InputError
-
-MP_MPS_STEPS = 5 * STEPS_PER_SECOND  # what `best` gives its starting point, however short of time
 
 
 def place_best(problem: Problem, budget: int | None, rng: Random, effort: Effort) -> Placement:
     routing = problem.routing
     began = time.monotonic()
     first = mmp(routing, rng)
-    try:
-        start = _start(problem, first, max(MP_MPS_STEPS, effort.steps_left))
-    except Exhausted:
-        start = None
-    # Choosing the paths will take about twice as long as the starting point did.
-    effort.reserve(2 * (time.monotonic() - began))
+    start = None
+    if not problem.forbidden:
+        steps, seconds = effort.steps_left / 2, effort.seconds_left / 2
+        allowance = Effort(steps, seconds) if steps > GROUNDWORK_STEPS else Effort(GROUNDWORK_STEPS)
+        with suppress(Exhausted):
+            start = mp_mps(routing, first, allowance)
+    # Leave time to choose the paths: a slow start foretells that, and so do many links.
+    for_links = min(len(routing.ends) / 500, 4, effort.seconds_left / 2)
+    effort.reserve((time.monotonic() - began) / 2 + for_links)
     placement = best(problem, start, rng, effort if budget is None else effort.part(0.4))
     if budget is not None and len(placement.monitors) > budget:
         monitors, proven = most_links(problem, budget, placement.monitors, rng, effort.part(0.6))
@@ -45,7 +47,7 @@ def place_mp_mps(routing: Routing, rng: Random, seconds: float) -> Placement:
         raise InputError(
             "MP-MPS did not finish within the time limit: raise it, or use the method 'best'"
         ) from None
-    forced = Problem(routing, routing.usable).forced()
+    forced = Problem(routing, routing.usable).forced(Effort(GROUNDWORK_STEPS))
     return Placement(frozenset(monitors), max(len(first), len(forced)))
 
 
@@ -69,15 +71,11 @@ def place_fixed(routing: Routing, monitors: Set[int]) -> Placement:
     return _bounded(routing, monitors)
 
 
-def _start(problem: Problem, first: Set[int], steps: float) -> set[int] | None:
-    if problem.forbidden:
-        return None
-    return mp_mps(problem.routing, first, Effort(steps)) | set(problem.required)
-
-
 def _bounded(routing: Routing, monitors: Set[int]) -> Placement:
     """The monitors, with a bound on how few could identify the links that they do."""
     missing = Coverage(routing, routing.linked - monitors, Effort()).missing
     identified = routing.usable - missing
-    bound = max(len(Problem(routing, identified).forced()), 2 if identified else 0)
+    bound = max(
+        len(Problem(routing, identified).forced(Effort(GROUNDWORK_STEPS))), 2 if identified else 0
+    )
     return Placement(frozenset(monitors), bound, most_links=not missing)

@@ -27,15 +27,22 @@ def mip(
         return set(), True
     routes = all_routes(routing)
     nodes, paths = len(routing.arcs), len(routes)
-    basis = set(lips((r for r in routes if start >= set(r[:2])), Span(), Effort()))
-    known = dict.fromkeys(start, 1) | {nodes + p: 1 for p, r in enumerate(routes) if r in basis}
-    solution = _program(routing, routes).solve(seconds, branches, known)
+    program, effort = _program(routing, routes), Effort(seconds=seconds)
+    # Branching on paths is wasted, as any monitors that work have a basis. So the first pass leaves
+    # u fractional. Its bound holds for the whole program, which then only has to confirm its v.
+    relaxed = program.solve(seconds, branches, _known(routes, start, nodes), relaxed=True)
+    if relaxed.values is None:
+        return set(start), False
+    placed = {node for node in range(nodes) if relaxed.values[node] > 0.5}
+    for node in range(nodes):
+        program.require(node in placed, {node: 1}, node in placed)
+    solution = program.solve(max(1, effort.seconds_left), branches, _known(routes, placed, nodes))
     if solution.values is not None:
         used = solution.values[nodes : nodes + paths]
         chosen = [route for route, value in zip(routes, used, strict=True) if value > 0.5]
         if len(lips(chosen, Span(), Effort())) == len(routing.usable):
             monitors = {node for route in chosen for node in route[:2]}
-            return monitors, solution.lower_bound >= len(monitors)
+            return monitors, relaxed.lower_bound >= len(monitors)
     return set(start), False
 
 
@@ -50,6 +57,13 @@ def all_routes(routing: Routing) -> list[Route]:
             f"shortest path, and takes at most {MAX_COEFFICIENTS:,}: use the method 'best'"
         )
     return routes
+
+
+def _known(routes: Sequence[Route], monitors: Set[int], nodes: int) -> dict[int, int]:
+    """The v and u that are 1 for these monitors and a basis of their paths."""
+    basis = set(lips((route for route in routes if monitors >= set(route[:2])), Span(), Effort()))
+    chosen = [nodes + p for p, route in enumerate(routes) if route in basis]
+    return dict.fromkeys([*monitors, *chosen], 1)
 
 
 def _program(routing: Routing, routes: Sequence[Route]) -> IntegerProgram:

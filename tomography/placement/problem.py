@@ -1,11 +1,14 @@
 """The placement problem: which links are wanted, and which nodes may or must be monitors."""
 
 from collections.abc import Iterable, Set
+from contextlib import suppress
 from dataclasses import dataclass
 
 from linktomo.tomography.coverage import Coverage
-from linktomo.tomography.effort import Effort
+from linktomo.tomography.effort import STEPS_PER_SECOND, Effort, Exhausted
 from linktomo.tomography.routing import Routing
+
+GROUNDWORK_STEPS = 15 * STEPS_PER_SECOND  # what a first step may take, however short the time
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,11 @@ class Problem:
         inner = {*nodes, *self.forbidden}
         return frozenset(self.routing.nearest_first(nodes, inner))
 
-    def forced(self) -> set[int]:
-        """The required nodes, and those that all the other nodes together cannot stand in for."""
-        unlimited = Effort()
-        return set(self.required) | {
-            node
-            for node in self.routing.linked - self.required - self.forbidden
-            if self.coverage(self.with_forbidden([node]), unlimited).missing
-        }
+    def forced(self, effort: Effort) -> set[int]:
+        """The required nodes, and those found that all the others together cannot stand in for."""
+        forced = set(self.required)
+        with suppress(Exhausted):
+            for node in sorted(self.routing.linked - self.required - self.forbidden):
+                if self.coverage(self.with_forbidden([node]), effort).missing:
+                    forced.add(node)
+        return forced

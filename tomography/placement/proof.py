@@ -60,10 +60,16 @@ class _Cores:
         return {node for node, value in zip(nodes, solution.values, strict=True) if value > 0.5}
 
     def repair(self, monitors: set[int]) -> Iterator[None]:
-        """Add a monitor in one new core after another, until every link is identified."""
+        """Add a monitor in one new core after another, until every link is identified.
+
+        While the bound is far too low that takes long, so a round learns only so many cores.
+        """
+        most = len(self.cores) + max(8, 3 * self.region.lower_bound)
         for component in self.routing.components(self.region.nodes - monitors):
             coverage = self._failure(component)
             while coverage and coverage.missing:
+                if len(self.cores) == most:
+                    return
                 core = self._core(coverage)
                 self._learn(core)
                 node = max(sorted(core), key=lambda node: (self.hits[node], self.rng.random()))

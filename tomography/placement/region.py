@@ -3,9 +3,8 @@
 No segment leaves its region, so each region is a placement problem of its own.
 """
 
-from collections.abc import Sequence, Set
+from collections.abc import Set
 
-from linktomo.tomography.coverage import Coverage
 from linktomo.tomography.effort import Effort
 from linktomo.tomography.placement.problem import Problem
 
@@ -22,8 +21,8 @@ class Region:
         return len(self.monitors) <= self.lower_bound
 
     def offer(self, monitors: Set[int]) -> None:
-        """Keep these monitors, which must be enough, if they are fewer."""
-        if len(monitors) < len(self.monitors):
+        """Keep these monitors, which must be enough, if they are no more."""
+        if len(monitors) <= len(self.monitors):
             self.monitors = set(monitors)
 
     def thin(self, largest: int, effort: Effort) -> None:
@@ -38,23 +37,3 @@ class Region:
                 if not self.problem.coverage(merged, effort).missing:
                     self.monitors.remove(node)
                     component_of.update(dict.fromkeys(merged, merged))
-
-    def prune(self, effort: Effort) -> None:
-        """Drop monitors until none can go."""
-        order = sorted(self.monitors, key=lambda node: -len(self.problem.routing.arcs[node]))
-        drop_spare(self.problem.coverage(self.nodes, effort), order, self.monitors)
-
-
-def drop_spare(without: Coverage, suspects: Sequence[int], monitors: set[int]) -> None:
-    """Remove from ``monitors`` each suspect in turn that the others make spare.
-
-    ``without`` covers all the monitors but the suspects. Adding a monitor to it is cheap and
-    removing one is not, so the suspects are halved: n log n additions decide n of them.
-    """
-    if not without.missing:
-        monitors.difference_update(suspects)
-    elif len(suspects) > 1:
-        first, second = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]
-        drop_spare(without.with_monitors(second), first, monitors)
-        kept = [node for node in first if node in monitors]
-        drop_spare(without.with_monitors(kept), second, monitors)

@@ -4,6 +4,7 @@ Floating point finds every swap for a monitor at once. Exact arithmetic checks e
 before the region takes it.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from random import Random
 
@@ -18,7 +19,9 @@ Floats = NDArray[np.float64]
 
 MAX_LINKS = 1200
 MAX_ROUTES = 150_000
+MAX_ROUTES_AT_NODE = 1200  # a move takes the cube of this
 ZERO = 1e-7
+TEMPERATURE = 0.5  # how much more strain a swap readily accepts
 REFRESH = 40  # changes between fresh inversions, which wipe out the rounding
 
 
@@ -70,7 +73,8 @@ def _all_routes(region: Region, effort: Effort) -> list[Route] | None:
             if len(routes) + len(queue) > MAX_ROUTES:
                 return None
         effort.spend(15 * len(queue))
-    return routes
+    ending = Counter(node for route in routes for node in route[:2] if node in region.nodes)
+    return routes if max(ending.values()) <= MAX_ROUTES_AT_NODE else None
 
 
 class _Walk:
@@ -102,30 +106,37 @@ class _Walk:
         slack, directions = np.linalg.eigh(np.eye(len(lost)) - overlap)
         blind = spread.T @ directions[:, slack < ZERO]  # what the other routes cannot see
         if blind.shape[1]:
-            standins, routes = self._standins(node, np.linalg.qr(blind)[0])
-            if not standins:
+            successor = self._successor(node, np.linalg.qr(blind)[0], rng)
+            if successor == node:
                 return
-            # Nodes that bring many routes leave the most room to drop another monitor.
-            self._toggle(rng.choices(standins, [count**4 for count in routes])[0])
+            self._toggle(successor)
         self._toggle(node)
 
-    def _standins(self, node: int, blind: Floats) -> tuple[list[int], list[int]]:
-        """The nodes whose routes would see all that is lost, and how many routes each brings."""
+    def _successor(self, node: int, blind: Floats, rng: Random) -> int:
+        """A node, perhaps the same one, whose routes would see all that is lost."""
         staying = self.placed.copy()
         staying[node] = False
         first, last = staying[self.ends]
         routes = np.flatnonzero(first != last)
         owners = np.where(first[routes], self.ends[1, routes], self.ends[0, routes])
-        counts = np.bincount(owners, minlength=len(staying))
-        seen = blind[self.columns[routes].T].sum(axis=0)
+        columns = self.columns[routes]
+        seen = blind[columns.T].sum(axis=0)
         width = blind.shape[1]
         grams = np.empty((len(staying), width, width))
         for i, j in zip(*np.tril_indices(width), strict=True):
             grams[:, i, j] = np.bincount(owners, seen[:, i] * seen[:, j], len(staying))
-        self.effort.spend(len(self.columns) // 8 + (len(routes) // 20 + 30) * width * (width + 3))
+        self.effort.spend(len(self.columns) // 7 + (len(routes) // 20 + 30) * width * (width + 3))
         free = np.flatnonzero(self.allowed & ~self.placed)
-        able = free[np.linalg.eigvalsh(grams[free])[:, 0] > ZERO]
-        return able.tolist(), counts[able].tolist()
+        able = [node, *free[np.linalg.eigvalsh(grams[free])[:, 0] > ZERO].tolist()]
+        if len(able) == 1:
+            return node
+        # Favour nodes that leave few links on few routes: that makes room to drop a monitor.
+        padded = self.size + 1
+        common = np.bincount(self.columns[first & last].ravel(), minlength=padded)
+        brought = [np.bincount(columns[owners == n].ravel(), minlength=padded) for n in able]
+        strain = (1 / np.maximum(common + np.array(brought), 1))[:, :-1].sum(axis=1)
+        self.effort.spend(100 * len(able))
+        return rng.choices(able, np.exp((strain.min() - strain) / TEMPERATURE).tolist())[0]
 
     def _routes_at(self, node: int) -> NDArray[np.intp]:
         first, last = self.ends
@@ -138,7 +149,7 @@ class _Walk:
         columns = self.columns[routes].T
         spread = self.inverse[columns].sum(axis=0)
         count = len(routes)
-        self.effort.spend(1000 + count * self.size // 10 + count**2 + count**3 // 1000)
+        self.effort.spend(700 + count * self.size // 20 + count**2 // 3 + count**3 // 1500)
         return spread, spread.T[columns].sum(axis=0)
 
     def _toggle(self, node: int) -> None:
@@ -154,7 +165,7 @@ class _Walk:
             self.inverse -= spread.T @ (
                 np.linalg.inv(overlap + sign * np.eye(len(routes))) @ spread
             )
-            self.effort.spend(self.size**2 * (len(routes) + 30) // 3000)
+            self.effort.spend(self.size**2 * (len(routes) + 30) // 4000)
 
     def _invert(self) -> None:
         columns = self.columns[self.placed[self.ends].all(axis=0)]
@@ -164,4 +175,4 @@ class _Walk:
         self.inverse = np.zeros((padded, padded))
         self.inverse[:-1, :-1] = np.linalg.inv(gram[:-1, :-1])
         self.changes = 0
-        self.effort.spend(self.size**3 // 1500)
+        self.effort.spend(self.size**3 // 2000)

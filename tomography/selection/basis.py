@@ -8,7 +8,7 @@ from linktomo.tomography.coverage import Coverage
 from linktomo.tomography.effort import Effort, Exhausted
 from linktomo.tomography.routing import Route, Routing
 from linktomo.tomography.segments import hops, short_segments, spanning_segments
-from linktomo.tomography.selection.exchanges import lower_noise
+from linktomo.tomography.selection.exchanges import MAX_PATHS, lower_noise
 
 POOL_LIMIT = 100_000  # monitors times inner nodes; past this only short segments are candidates
 
@@ -35,7 +35,10 @@ def select_routes(routing: Routing, monitors: Set[int], polish: Effort | None) -
 
 
 def _candidates(routing: Routing, component: Set[int]) -> list[Route]:
-    found = short_segments(routing, component, Effort())
+    links = routing.links_at(component)
+    if len(links) > MAX_PATHS:
+        return []  # too many to exchange, and the coverage itself tries short segments first
+    found = short_segments(routing, component, links, 6, Effort())
     sources = routing.neighbours(component)
     if len(sources) * len(component) <= POOL_LIMIT:
         for source in sources[:-1]:

@@ -22,18 +22,18 @@ def lower_noise(
     routing: Routing, basis: list[Route], span: Span, pool: Sequence[Route], effort: Effort
 ) -> None:
     """Improve ``basis`` in place with routes from ``pool``, all of which lie in its ``span``."""
-    if len(basis) > MAX_PATHS or len(pool) <= len(basis) or not span.determined:
+    if len(pool) <= len(basis) or not span.determined:
         return
     effort.spend(len(basis) ** 3 // 1500)
     design = _Design(routing, basis, span, effort)
-    improved = True
-    while improved:
-        improved = False
+    variance = math.inf
+    while design.shares.sum() < 0.98 * variance:  # until a pass over the pool gains little
+        variance = design.shares.sum()
         for start in range(0, len(pool), BATCH):
             batch = pool[start : start + BATCH]
             savings = design.savings(batch).max(axis=1)
             for i in np.argsort(-savings, kind="stable")[: np.count_nonzero(savings)]:
-                improved |= design.exchange(batch[i])
+                design.exchange(batch[i])
 
 
 class _Design:
@@ -67,11 +67,11 @@ class _Design:
         # Small savings are not worth the time, and may be rounding.
         return np.where(independent & easy & (savings > 1e-3 + 1e-6 * self.shares), savings, 0.0)
 
-    def exchange(self, route: Route) -> bool:
+    def exchange(self, route: Route) -> None:
         savings = self.savings([route])[0]
         leaving = int(savings.argmax())
         if not savings[leaving]:
-            return False
+            return
         self.effort.spend(len(self.basis) ** 2 // 60)
         mix = self._mix(route)
         column = self.inverse[:, leaving] / mix[leaving]
@@ -80,7 +80,6 @@ class _Design:
         self.inverse[rows] -= np.outer(column[rows], mix)
         self.shares = np.einsum("ij,ij->j", self.gains, self.gains)
         self.basis[leaving], self.bits[leaving] = route, self._bits([route])[0]
-        return True
 
     def _mix(self, route: Route) -> Floats:
         """The route as a combination of the basis."""

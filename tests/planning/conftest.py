@@ -1,0 +1,10 @@
+import numpy  # noqa: F401  (its threads can be limited only once it is loaded)
+import pytest
+from threadpoolctl import threadpool_limits
+
+
+@pytest.fixture(autouse=True)
+def _one_thread():
+    """Threads slow small matrices down many times over on a busy machine."""
+    with threadpool_limits(1):
+        yield

@@ -1,0 +1,95 @@
+"""Slow, plain answers to hold the planner against. They share no code with it."""
+
+from fractions import Fraction
+from itertools import combinations, pairwise
+
+import networkx as nx
+import numpy as np
+from hypothesis import strategies as st
+
+from linktomo.tomography.network import Network
+from linktomo.topologies.load import load
+
+# Tenths tie exactly but not as floats, and the heavy weight leaves links unused.
+WEIGHTS = ([1], [1, 2], [Fraction(1, 10), Fraction(2, 10), Fraction(3, 10), 5])
+
+
+@st.composite
+def small_networks(draw, most=8):
+    """Graphs with ties, unused links, lone nodes and several components."""
+    nodes = tuple("abcdefghijkl"[: draw(st.integers(1, most).map(lambda n: most + 1 - n))])
+    rng = draw(st.randoms(use_true_random=True))
+    density, weights = draw(st.sampled_from([0.45, 0.25, 0.7])), draw(st.sampled_from(WEIGHTS))
+    pairs = [pair for pair in combinations(nodes, 2) if rng.random() < density]
+    return Network(nodes, tuple((a, b, Fraction(rng.choice(weights))) for a, b in pairs))
+
+
+def generated(name, seed=0):
+    return Network.of(load(str(name), seed=seed))
+
+
+def network_of(*links):
+    """Links are "ab", or ("ab", weight)."""
+    weighted = [(link, 1) if isinstance(link, str) else link for link in links]
+    nodes = tuple(sorted({node for ends, _ in weighted for node in ends}))
+    return Network(nodes, tuple((a, b, Fraction(weight)) for (a, b), weight in weighted))
+
+
+def graph_of(network):
+    graph = nx.Graph()
+    graph.add_nodes_from(network.nodes)
+    graph.add_edges_from((a, b, {"weight": w, "i": i}) for i, (a, b, w) in enumerate(network.links))
+    return graph
+
+
+def subsets(nodes):
+    return (set(chosen) for size in range(len(nodes) + 1) for chosen in combinations(nodes, size))
+
+
+class Oracle:
+    def __init__(self, network):
+        self.network, self.graph = network, graph_of(network)
+        self.paths = [
+            tuple(path)
+            for a, b in combinations(network.nodes, 2)
+            if nx.has_path(self.graph, a, b)
+            for path in nx.all_shortest_paths(self.graph, a, b, weight="weight")
+        ]
+        self.usable = self.identified(network.nodes)
+
+    def matrix(self, paths):
+        matrix = np.zeros((len(paths), len(self.network.links)))
+        for row, path in zip(matrix, paths, strict=True):
+            row[[self.graph.edges[hop]["i"] for hop in pairwise(path)]] = 1
+        return matrix
+
+    def identified_by(self, paths):
+        if not paths:
+            return set()
+        _, values, directions = np.linalg.svd(self.matrix(paths), full_matrices=False)
+        return set(np.flatnonzero((directions[values > 1e-9] ** 2).sum(axis=0) > 1 - 1e-9).tolist())
+
+    def between(self, monitors):
+        return [path for path in self.paths if path[0] in monitors and path[-1] in monitors]
+
+    def identified(self, monitors):
+        return self.identified_by(self.between(set(monitors)))
+
+    def fewest(self, links, require=(), forbid=()):
+        free = [node for node in self.network.nodes if node not in {*require, *forbid}]
+        chosen = next(s for s in subsets(free) if self.identified({*s, *require}) >= links)
+        return len(chosen) + len(require)
+
+    def check(self, plan):
+        """Assert that the plan's paths and claims hold, and return the links it identifies."""
+        allowed = set(self.between(set(plan.monitors)))
+        assert all(path in allowed or path[::-1] in allowed for path in plan.paths)
+        claimed = {i for i, link in enumerate(plan.links) if link.identifiable}
+        assert claimed == self.identified_by(plan.paths) == self.identified(plan.monitors)
+        gains = np.linalg.norm(np.linalg.pinv(self.matrix(plan.paths), 1e-9), axis=1)
+        for link, gain in zip(plan.links, gains, strict=True):
+            assert (link.reason is None) == link.identifiable == (link.noise_gain is not None)
+            assert not link.identifiable or abs(link.noise_gain - gain) < 1e-6
+        assert plan.lower_bound <= len(plan.monitors)
+        assert not plan.optimal or plan.lower_bound == len(plan.monitors)
+        return claimed
