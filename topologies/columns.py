@@ -8,6 +8,8 @@ from functools import lru_cache
 
 from linktomo.topologies.quantities import NO_UNITS, Units
 
+_FILLER = {"avg", "average", "mean", "median", "measured", "link", "edge", "one", "way", "in"}
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -59,17 +61,23 @@ class Vocabulary:
 
     def _look_up(self, text: str) -> tuple[str, str | None, int] | None:
         words = _words(text)
+        if found := self._look_up_words(words):
+            return found
+        found = self._look_up_words(tuple(word for word in words if word not in _FILLER))
+        return found and (found[0], found[1], found[2] + len(self._aliases))
+
+    def _look_up_words(self, words: tuple[str, ...]) -> tuple[str, str | None, int] | None:
         whole = "".join(words)
-        if whole in self._aliases:
-            column, rank = self._aliases[whole]
-            return column.name, whole if whole in column.units else None, rank
+        # The reading with a unit comes first: "delay_s" is not "delays".
         for cut in range(len(whole) - 1, 0, -1):
             if whole[:cut] in self._aliases:
                 column, rank = self._aliases[whole[:cut]]
-                unit = whole[cut:].removeprefix("in")
-                # A one-letter unit must stand apart: "delays" is not in seconds.
+                unit = whole[cut:]
                 if unit in column.units and (len(unit) > 1 or unit == words[-1]):
                     return column.name, unit, rank
+        if whole in self._aliases:
+            column, rank = self._aliases[whole]
+            return column.name, whole if whole in column.units else None, rank
         return None
 
 

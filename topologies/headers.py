@@ -54,7 +54,7 @@ def find_layout(
     rows = _sample(sheet.rows(keep))
     if not rows:
         raise InputError("the file has no rows", sheet.file.path)
-    judge = _Judge(vocabulary, rows, vocabulary.match(by_position))
+    judge = _Judge(vocabulary, rows, vocabulary.match(by_position), sheet.delimiter == SPACES)
     start, header = judge.find_header()
     if start is None:
         required = " and ".join(c.name for c in vocabulary.columns.values() if c.required)
@@ -152,7 +152,10 @@ def _commented_header(
 class _Judge:
     """Tells titles, headers and rows apart, by how they compare with the rows below."""
 
-    def __init__(self, vocabulary: Vocabulary, rows: list[Row], places: dict[str, Heading]) -> None:
+    def __init__(
+        self, vocabulary: Vocabulary, rows: list[Row], places: dict[str, Heading], spaced: bool
+    ) -> None:
+        self.spaced = spaced
         self.vocabulary, self.rows = vocabulary, [cells for _, cells in rows]
         columns = vocabulary.columns
         self.named = [h.position for name, h in places.items() if columns[name].text]
@@ -172,17 +175,23 @@ class _Judge:
             if self._fits(cells) or self._recurs(cells):
                 above = self.rows[index - 1] if index else []
                 is_header = sum(map(bool, above)) >= max(2, filled_width(cells))
-                return index, above if is_header else []
+                return index, above if is_header and not self._is_sentence(above) else []
             spans = len(cells) >= self.width and sum(map(bool, cells)) >= max(2, self.width - 1)
-            if spans and self.vocabulary.match(cells):
+            if spans and self.vocabulary.match(cells) and not self._is_sentence(cells):
                 return index + 1, cells
         return None, []
 
     def _names(self, cells: list[str]) -> list[str]:
         return [cells[i] for i in self.named if i < len(cells) and cells[i]]
 
+    def _is_sentence(self, cells: list[str]) -> bool:
+        """Blanks split a title such as "Delay per path" too, into more words than a row has."""
+        if not self.spaced or len(self.vocabulary.match(cells)) == len(cells):
+            return False
+        return len(cells) > max(self.width, *map(len, self.rows[len(self.rows) // 2 :]))
+
     def _is_header(self, cells: list[str]) -> bool:
-        if not names_required_columns(self.vocabulary, cells):
+        if not names_required_columns(self.vocabulary, cells) or self._is_sentence(cells):
             return False
         found = self.vocabulary.match(cells)
         beyond_doubt = any(

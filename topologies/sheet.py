@@ -110,7 +110,8 @@ def _rejoin_units(words: list[str]) -> list[str]:
     """Blanks do not part "5 ms" or "delay (ms)". The second word may be a node called "us"."""
     cells = words[:2]
     for word in words[2:]:
-        if _UNIT_WORD.fullmatch(word) and (word[0] in "([" or looks_numeric(cells[-1])):
+        is_unit = _UNIT_WORD.fullmatch(word) and " " not in cells[-1]
+        if is_unit and (word[0] in "([" or looks_numeric(cells[-1])):
             cells[-1] += f" {word}"
         else:
             cells.append(word)

@@ -6,29 +6,29 @@ comments; and units in a heading or in a cell. Every fault is an InputError with
 
     PATH = Column("path", ["path id"], required=True)
     DELAY = Column("delay_ms", ["latency"], MILLISECONDS, required=True)
-    table = read_table("probes.csv", [PATH, DELAY, Column("sequence")])
+    columns = [PATH, DELAY, Column("sequence")]
+    file = read_text("probes.csv", MAX_TABLE_BYTES)
+    table = Table(open_sheet(file, columns), columns, by_position=["path", "delay_ms"])
     for line, (path, delay, sequence) in table.rows():
         index = table.integer(PATH, path, line)
         delay_ms = table.number(DELAY, delay, line) if delay else None
-    warnings = table.notes  # last, since reading the rows may add to them
+    warnings = [*file.notes, *table.notes]  # last, as reading the rows may add notes
 """
 
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from operator import itemgetter
-from pathlib import Path
 
 from linktomo.topologies.columns import Column, Vocabulary
 from linktomo.topologies.errors import InputError
 from linktomo.topologies.headers import find_layout, names_required_columns
-from linktomo.topologies.limits import MAX_TABLE_BYTES
 from linktomo.topologies.quantities import MILLISECONDS, Numbers, looks_numeric
 from linktomo.topologies.sheet import Sheet, split
-from linktomo.topologies.text import TextFile, read_text
+from linktomo.topologies.text import TextFile
 from linktomo.topologies.wording import quote
 
-__all__ = ["MILLISECONDS", "Column", "Table", "escape_cell", "read_table", "unescape_cell"]
+__all__ = ["MILLISECONDS", "Column", "Table", "escape_cell", "open_sheet", "unescape_cell"]
 
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 
@@ -40,24 +40,6 @@ def escape_cell(text: str) -> str:
 
 def unescape_cell(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
-
-
-def read_table(
-    path: str | Path,
-    columns: Sequence[Column],
-    *,
-    by_position: Sequence[str] | None = None,
-    encoding: str | None = None,
-) -> "Table":
-    """Open a table of two columns or more.
-
-    `by_position` names the columns of a file that has no header; by default, the required ones.
-    """
-    file = read_text(path, MAX_TABLE_BYTES, encoding)
-    names = by_position or [column.name for column in columns if column.required]
-    table = Table(open_sheet(file, columns), columns, names)
-    table.notes[:0] = file.notes
-    return table
 
 
 def open_sheet(file: TextFile, columns: Sequence[Column]) -> Sheet:
@@ -86,6 +68,7 @@ class Table:
         self._sheet, self._columns, self._hint = sheet, columns, hint
         self._layout = layout = find_layout(sheet, Vocabulary(columns), by_position, forced, hint)
         self.headings, self.notes = layout.headings, layout.notes
+        self.has_header = bool(layout.header)
         used = {heading.position for heading in self.headings.values()}
         self._width = max(len(layout.header), max(used) + 1, len(by_position) * forced)
         self.ignored = [text for i, text in enumerate(layout.header) if text and i not in used]

@@ -101,6 +101,10 @@ def test_other_matrices(read, text):
     assert weights(read(text)) == {"a-b": 2, "b-c": 3}
 
 
+def test_a_matrix_of_delays(read):
+    assert rows(read(",a,b\na,0,250us\nb,0.25 ms,0\n")) == [("a", "b", 1, 0.25)]
+
+
 ZOO = """Creator "someone"
 graph [
   # a comment
@@ -116,7 +120,7 @@ graph [
 def test_gml_as_the_zoo_writes_it(read):
     topology = read(ZOO, weights="capacity")
     assert topology.nodes == ("Lisbon & Sintra", "None#1", "None#2")
-    assert [link.weight for link in topology.links] == [10, 100]
+    assert [link.weight for link in topology.links] == [10, 100_000 // 155.52]
     assert topology.links[0].delay_ms == pytest.approx(10_007.5 / 200, abs=0.001)  # a quarter turn
     assert topology.links[0].rate_mbit is None
     assert topology.delay_source == "coordinates at 200 km/ms (1 link) and seed 0 (1 link)"
@@ -192,9 +196,10 @@ def test_a_rocketfuel_router_map(tmp_path, prefix):
     ("text", "message"),
     [
         (",a,b,c\na,0,1,0\nb,1,0,1\n", "3 columns, but 2 rows"),
-        (",a,b\na,0,-1\nb,1,0\n", "line 2: weight '-1' is negative"),
+        (",a,b\na,0,-1\nb,1,0\n", "line 2: the value '-1' is negative"),
         (",a,b\na,0,1\nb,2,0\n", "differ by direction"),
         ("u,v,w,\n0,1,2,u\n1,0,3,v\n2,3,0,w\n", "looks like a matrix"),
+        (",U,V,W\nu,0,1,2\nv,1,0,3\nw,2,3,0\n", "line 2: row 'u' is repeated, or has no column"),
         (ZOO[:-20], "line 9"),
         (ZOO.replace("id 2", "id 1"), "line 6: two nodes have the id '1'"),
         (ZOO.replace("target 2", "target 3"), "line 9: a link ends at '3'"),

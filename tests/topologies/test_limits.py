@@ -15,6 +15,8 @@ OVERSIZE = {
     "deep gml": lambda: "graph [ " + "a [ " * 100_000,
     "long tag": lambda: "<graphml " + " ".join(f'a{n}=""' for n in range(700_000)) + "/>",
     "json values": lambda: '{"nodes": [' + "[]," * limits.MAX_VALUES,
+    "xml values": lambda: "<graphml>" + "<a/>" * limits.MAX_VALUES,
+    "gml values": lambda: "graph [" + " a 1" * limits.MAX_VALUES,
     "attributes": lambda: "graph [ node [ " + " ".join(f"a{n} 1" for n in range(2000)),
     "lines": lambda: "a,b" + "\n" * (limits.MAX_TOPOLOGY_LINES + 1),
     "long line": lambda: "a," * limits.MAX_LINE_CHARACTERS,

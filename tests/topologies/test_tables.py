@@ -41,7 +41,7 @@ SAVED = {
     "other order": "Delay [µs],DST,note,SRC,cost\n1500,NA,x,Zürich,10\n250,007,,NA,2.5\n"
     "40000,Zürich,,007,3\n",
     "units in cells": "Zürich,NA,10,1.5ms\nNA,007,2.5,250us\n007,Zürich,3,0.04 s\n",
-    "units apart": "src dst cost delay (ms)\nZürich NA 10 1.5\nNA 007 2.5 250 us\n007 Zürich 3 40\n",
+    "units apart": "u v cost delay (ms)\nZürich NA 10 1.5\nNA 007 2.5 250 us\n007 Zürich 3 40\n",
     "delay first": "Zürich,NA,1.5ms,10\nNA,007,250us,2.5\n007,Zürich,40ms,3\n",
     "round trips": "a,b,weight,RTT (ms)\nZürich,NA,10,3\nNA,007,2.5,0.5\n007,Zürich,3,80\n",
 }
@@ -95,6 +95,8 @@ def test_any_mix_of_forms_agrees(read, topology, delimiter, header, title, encod
         ("source,target,weight\n0,1,5\n2,0,3\n1,2,0\n", {"0-1": 5, "0-2": 3, "1-2": 3}),
         ("0 1 5\n1 2 3\n2 0 4\n", {"0-1": 5, "1-2": 3, "0-2": 4}),
         ("A,1,2\n1,2,5\n2,3,4\n", {"1-A": 2, "1-2": 5, "2-3": 4}),
+        ("3 2\n0 1 5\n1 2 4\n", {"0-1": 5, "1-2": 4}),
+        ("Cost from city to city\nA B 1\nB C 2\n", {"A-B": 1, "B-C": 2}),
         ("A;B;1.234,5\nB;C;1.200\n", {"A-B": 1234.5, "B-C": 1200}),
     ],
 )
@@ -129,6 +131,14 @@ def test_flags_settle_the_readings(read):
     assert rows(topology) == [("Łódź", "B", 1, 0.25)]
     assert topology.warnings == ()
     assert read(CLEAN, delay_unit="s").links[0].delay_ms == 1.5  # the heading's unit stands
+
+
+@pytest.mark.parametrize("form", ["{}_{}", "{} ({})", "{} in {}", "avg_{}_{}", "{} [one-way, {}]"])
+def test_the_unit_in_a_heading(read, form):
+    for word in ("delay", "Latency", "delays", "OWD"):
+        for unit, ms in {"s": 2000, "sec": 2000, "ms": 2, "us": 0.002, "µs": 0.002}.items():
+            topology = read(f"from;to;{form.format(word, unit)}\nA;B;2\n")
+            assert (topology.links[0].delay_ms, topology.warnings) == (ms, ())
 
 
 def test_conditions(read):

@@ -63,6 +63,8 @@ _BARE = {
     "loss_pct": ("%", "a percentage"),
 }
 _MISSING = {"", "-", "--", "–", "?", "na", "n/a", "#n/a", "null", "none", "unknown"}
+_CARRIER = re.compile(r"\b(OC|STM)[- ]?([0-9]{1,4})", re.IGNORECASE)
+_CARRIER_KBIT = {"OC": 51_840, "STM": 155_520}  # SONET and SDH, at level 1
 _SUSPECT = re.compile("delay|latenc|weight|cost|metric", re.IGNORECASE)
 
 
@@ -87,7 +89,9 @@ class Interpreter:
         if text.casefold() in _MISSING:
             return
         if name == "capacity_mbit" and self.options.weights != "capacity":
-            return  # often free text, such as OC-48, which should not stop a load
+            return  # often free text, which should not stop a load
+        if name == "capacity_mbit" and (carrier := _CARRIER.search(text)):
+            text = f"{int(carrier[2]) * _CARRIER_KBIT[carrier[1].upper()]} kbit"
         units = _LINKS.columns[name].units
         unit = heading.unit or self._assumed_unit(name)
         if unit and not heading.unit and heading.text not in self._noted and not unit_of(text):
@@ -121,6 +125,8 @@ class Interpreter:
         for published, plain in (("LinkSpeedRaw", "capacity_bps"), ("dist", "length_km")):
             if published in values:
                 values.setdefault(plain, values.pop(published))
+        if _CARRIER.search(str(values.get("LinkLabel", ""))):
+            values.setdefault("capacity_bps", values["LinkLabel"])
         entry = Entry(source, target, line)
         found = _LINKS.match(list(values))
         for name in _LINKS.columns:

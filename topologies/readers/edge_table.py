@@ -78,6 +78,8 @@ def read_edge_table(sheet: Sheet, options: Options) -> Draft:
                     order[node] = table.integer(_SOURCE[-1], index, line)
     if not draft.labels:
         raise draft.error("the table has a header, but no links")
+    if not forced and not table.has_header:
+        _check_for_counts(draft)
     if len(order) == len(draft.labels):
         draft.labels = {node: draft.labels[node] for node in sorted(order, key=order.__getitem__)}
     if table.ignored and not forced:
@@ -86,6 +88,20 @@ def read_edge_table(sheet: Sheet, options: Options) -> Draft:
         table.notes.append(f"a name runs over several lines, so check its quotes: {some(broken)}")
     draft.notes[:0] = table.notes
     return draft
+
+
+def _check_for_counts(draft: Draft) -> None:
+    """Some edge lists open with their numbers of nodes and links, which would pass for a link."""
+    first, *rest = draft.entries
+    nodes = {end: draft.labels[end] for entry in rest for end in (entry.source, entry.target)}
+    counted = (first.source, first.target) == (str(len(nodes)), str(len(rest)))
+    if not counted or first.weight is not None:
+        return
+    if all(entry.weight is not None for entry in rest):
+        draft.entries, draft.labels = rest, nodes
+        draft.notes.append(f"line {first.line} was read as the numbers of nodes and links{_HINT}")
+    else:
+        draft.notes.append(f"line {first.line} was read as a link: if it is a count, delete it")
 
 
 def _place(draft: Draft, table: Table, node: str, cells: tuple[str, str], line: int) -> None:

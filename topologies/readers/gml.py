@@ -61,14 +61,16 @@ def _blocks(text: str, draft: Draft) -> Iterator[tuple[int, _Block]]:
     """Each bracketed block as it closes, with its depth."""
     if "\n" not in text:
         text = text.replace("\r", "\n")
+    # A value is two words. Counting them first, a slice at a time, is quick and takes no memory.
+    words = sum(len(text[at : at + 2**20].split()) for at in range(0, len(text), 2**20))
+    if max(words / 2, text.count("["), text.count('"') / 2) > MAX_VALUES:
+        raise draft.error(f"there are more values than the limit of {MAX_VALUES:,}")
     stack = [_Block("", 1)]
     key = None
     line, counted = 1, 0
-    for number, match in enumerate(_TOKEN.finditer(text)):
+    for match in _TOKEN.finditer(text):
         token = match[0]
         line, counted = line + text.count("\n", counted, match.start()), match.start()
-        if number > 2 * MAX_VALUES:
-            raise draft.error(f"there are more values than the limit of {MAX_VALUES:,}", line)
         if token[0] == "#":
             continue
         if len(stack[-1].values) > MAX_ATTRIBUTES:

@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from linktomo.topologies.draft import Draft, Listing
-from linktomo.topologies.limits import MAX_ATTRIBUTES, MAX_DEPTH, MAX_VALUES
+from linktomo.topologies.limits import MAX_ATTRIBUTES, MAX_DEPTH, MAX_NAME_CHARACTERS, MAX_VALUES
 from linktomo.topologies.options import Options
 from linktomo.topologies.readers.attributes import Interpreter
 from linktomo.topologies.text import TextFile
 from linktomo.topologies.wording import quote
 
 _MAX_TAG_CHARACTERS = 2**20
+_KEPT = MAX_NAME_CHARACTERS + 1  # of a key's name and default, which every node or link repeats
 
 
 @dataclass
@@ -25,6 +26,11 @@ class _Element:
 
 def read_graphml(file: TextFile, options: Options) -> Draft:
     return _Reader(Draft(file.path.stem, "GraphML", file.path), options).read(file)
+
+
+def _elements(file: TextFile) -> int:
+    text = file.text()
+    return text.count("<") - text.count("</")
 
 
 class _Reader:
@@ -42,6 +48,7 @@ class _Reader:
         parser.StartDoctypeDeclHandler = self._doctype
 
     def read(self, file: TextFile) -> Draft:
+        self._count(_elements(file))
         stream = file.open()
         try:
             chunk, fed = stream.read(_MAX_TAG_CHARACTERS).lstrip(), 0
@@ -72,7 +79,6 @@ class _Reader:
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         tag = name.rpartition(":")[2]
-        self._count(1)
         if len(self.stack) >= MAX_DEPTH:
             raise self._error(f"the nesting is deeper than the limit of {MAX_DEPTH}")
         if not self.stack and tag != "graphml":
@@ -96,10 +102,10 @@ class _Reader:
         element = self.stack.pop()
         tag, attributes, text = element.tag, element.attributes, "".join(element.text).strip()
         if tag == "default":
-            self.stack[-1].text = [text]
+            self.stack[-1].text = [text[:_KEPT]]
         elif tag == "key":
             key = self._needed(element, "id")
-            self.names[key] = attributes.get("attr.name", key)
+            self.names[key] = attributes.get("attr.name", key)[:_KEPT]
             if len(self.names) > MAX_ATTRIBUTES:
                 raise self._error(f"more attributes than the limit of {MAX_ATTRIBUTES}")
             for kind, defaults in self.defaults.items():

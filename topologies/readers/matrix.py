@@ -6,7 +6,7 @@ from itertools import islice
 
 from linktomo.topologies.columns import Vocabulary
 from linktomo.topologies.draft import Draft, Entry, Listing
-from linktomo.topologies.quantities import Numbers, looks_numeric
+from linktomo.topologies.quantities import MILLISECONDS, Numbers, looks_numeric, unit_of
 from linktomo.topologies.readers.edge_table import COLUMNS
 from linktomo.topologies.sheet import Row, Sheet, filled_width
 from linktomo.topologies.tables import unescape_cell
@@ -53,7 +53,7 @@ def read_matrix(sheet: Sheet, shape: Shape) -> Draft:
         draft.add_node(index, names[index] if names else "")
     unread = {name: index for index, name in enumerate(names)}
     in_order = len(unread) < shape.size  # names that repeat cannot place a row
-    rows = markers = zeros = 0
+    rows = 0
     triangles = set()
     for line, cells in _body(sheet, shape):
         row = rows
@@ -67,27 +67,28 @@ def read_matrix(sheet: Sheet, shape: Shape) -> Draft:
             raise draft.error(f"the matrix is not {shape.size} by {shape.size}", line)
         if len(cells) < shape.size and len(cells) > row + 1:
             raise draft.error(f"the row has {len(cells)} of {shape.size} values", line)
-        markers += cells.count(str(NO_LINK))
         for column, cell in enumerate(cells):
             if cell.lower() in _BLANK:
-                zeros += cell == "0" and column != row
                 continue
+            entry = Entry(row, column, line)
             try:
-                weight = numbers.exact(cell)
+                if unit_of(cell):
+                    entry.delay_ms = numbers.real(cell, MILLISECONDS)
+                else:
+                    entry.weight = numbers.exact(cell)
             except ValueError as error:
-                raise draft.error(f"weight {error}", line) from None
-            markers += weight == NO_LINK
-            if weight and weight != NO_LINK:
-                draft.add_entry(Entry(row, column, line, weight))
+                raise draft.error(f"the value {error}", line) from None
+            if entry.delay_ms or entry.weight not in (None, 0, NO_LINK):
+                draft.add_entry(entry)
                 triangles.add((row > column) - (row < column))
     if rows < shape.size:
         raise draft.error(f"the matrix has {shape.size} columns, but {count(rows, 'row')}")
     if not triangles >= {-1, 1}:
         draft.listing = Listing.LINKS  # one triangle says it all
-    if markers:
-        draft.notes.append(f"{NO_LINK}{' and 0' if zeros else ''} in the matrix: read as no link")
+    meaning = "delays" if any(entry.delay_ms for entry in draft.entries) else "weights"
+    draft.notes.append(f"the matrix was read as {meaning}, with 0 and {NO_LINK} for no link")
     if not (shape.top and shape.side) and shape.size + shape.side <= _WIDEST_EDGE_LIST:
-        draft.notes.append("read as an adjacency matrix; for a list of links, give --columns")
+        draft.notes.append("if it is a list of links, and no matrix, give --columns")
     return draft
 
 
@@ -107,13 +108,22 @@ def _is_value(cell: str) -> bool:
     return cell.lower() in _BLANK or looks_numeric(cell)
 
 
+def _heads_links(header: list[str]) -> bool:
+    """Textbook matrices call their nodes u and v, so those two prove nothing."""
+    words = [cell for cell in header if cell.lower() not in ("u", "v")]
+    return _HEADINGS.match(words).keys() >= {"source", "target"}
+
+
 def _named_both_ways(skip: int, header: list[str], below: list[list[str]]) -> Shape | None:
     side = [cells[0] for cells in below]
     hollow = all(_is_blank(cells[i]) for i, cells in enumerate(below, 1) if i < len(cells))
+    # Names that do not match are a fault to report, and no reason to read a list of links.
+    shaped = hollow and len(below) > 1 and {len(cells) for cells in below} == {len(header)}
+    shaped = shaped and not _heads_links(header) and not any(map(looks_numeric, header))
     # The corner may be empty, hold a word, or be missing altogether.
     for top in (header[1:], header):
         named = side[:2] == top[:2] or (len(set(side)) == len(side) > 1 and set(side) <= set(top))
-        if not named or len(top) < 2 or not all(top):
+        if not (named or (shaped and top is not header)) or len(top) < 2 or not all(top):
             continue
         if top is header:
             fits = all(len(cells) > len(top) for cells in below)
@@ -137,7 +147,7 @@ def _square(sheet: Sheet, skip: int, rows: list[list[str]]) -> Shape | None:
     hollow = all(_is_blank(values[i][i]) for i in corner)
     mirrored = all(values[i][j] == values[j][i] for i in corner for j in corner)
     above = _trimmed(rows[skip - 1]) if skip else []
-    if _HEADINGS.match(above).keys() >= {"source", "target"} and above[:2] != ["u", "v"]:
+    if _heads_links(above):
         return None
     top = above if len(above) == size and not side else []
     # A short list of links between numbered nodes can be square by chance.
