@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from linktomo.controller import rules
@@ -90,7 +91,7 @@ class Switch:
     def _apply(self, actions: list[Any]) -> Any:
         return self._parser.OFPInstructionActions(self._ofp.OFPIT_APPLY_ACTIONS, actions)
 
-    def _flow(self, table: int, match: dict[str, object], **options: Any) -> None:
+    def _flow(self, table: int, match: Mapping[str, object], **options: Any) -> None:
         fields = self._parser.OFPMatch(**match)
         self._datapath.send_msg(
             self._parser.OFPFlowMod(self._datapath, table_id=table, match=fields, **options)

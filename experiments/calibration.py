@@ -6,7 +6,7 @@ the measured ones, by their port count.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -27,10 +27,13 @@ def calibration_flows(plan: Plan) -> list[Flow]:
     return [Flow(plan.monitors[0], None, _PORT), *mirrored]
 
 
-def calibrate(plan: Plan, delays: Sequence[tuple[Flow, float]], statistic: str) -> Calibration:
+def calibrate(
+    plan: Plan, delays: Iterable[tuple[Flow, float | None]], statistic: str
+) -> Calibration:
     by_target = defaultdict(list)
     for flow, delay_ms in delays:
-        by_target[flow.target].append(delay_ms)
+        if delay_ms is not None:
+            by_target[flow.target].append(delay_ms)
     offsets = {}
     for flow in calibration_flows(plan):
         if not by_target[flow.target]:

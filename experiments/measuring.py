@@ -16,7 +16,6 @@ from linktomo.tomography.observations import Probe
 from linktomo.tomography.results import Estimate
 from linktomo.tomography.solver import estimate
 
-_PCAP = "probes.pcap"
 _BATCH_S = 1.0
 _FEWEST_TO_JUDGE_WIDTH = 10  # with fewer probes, an interval can be narrow by luck
 _REPORT_EVERY_S = 3.0
@@ -49,7 +48,7 @@ def _take_probes(
     first_calibration = None
     with ExitStack() as files:
         writer = files.enter_context(MeasurementWriter(folder / run_folder.MEASUREMENTS))
-        pcap = files.enter_context(PcapWriter(folder / _PCAP)) if settings.pcap else None
+        pcap = files.enter_context(PcapWriter(folder / run_folder.PCAP)) if settings.pcap else None
         if pcap:
             testbed.start_capture()
         while done < settings.probes:

@@ -59,12 +59,10 @@ class Prober:
                 self.calibration_samples.append((flow, sample))
         return probes
 
-    def calibration(self, statistic: str, clock: str = "kernel_ms") -> Calibration:
-        """From all calibration probes so far. ``clock`` names the field of a Sample to use."""
-        delays = [(flow, getattr(sample, clock)) for flow, sample in self.calibration_samples]
-        return calibrate(
-            self.plan, [(flow, ms) for flow, ms in delays if ms is not None], statistic
-        )
+    def calibration(self, statistic: str) -> Calibration:
+        """From the calibration probes so far."""
+        delays = [(flow, sample.kernel_ms) for flow, sample in self.calibration_samples]
+        return calibrate(self.plan, delays, statistic)
 
     def calibrated(self, probes: Iterable[Probe], calibration: Calibration) -> list[Probe]:
         overheads = [calibration.overhead_ms(path) for path in self.plan.paths]

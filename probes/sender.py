@@ -34,7 +34,12 @@ class Sender:
         """Send the probes, and wait out the last one's timeout."""
         for sequence in range(count):
             self._listen(interval_s)
-            left = self._socket.send(stamp.build_probe(sequence), self._reflector)
+            try:
+                left = self._socket.send(stamp.build_probe(sequence), self._reflector)
+            except OSError:
+                if not self._exchanges:
+                    raise
+                left = Moment(time.time_ns())  # a route that went away loses this probe alone
             self._exchanges.append(_Exchange(left))
         self._listen(self._timeout_s)
 

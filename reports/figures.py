@@ -1,13 +1,9 @@
 """Figures for print: a plan's map, and a run's map, delays, errors and noise."""
 
-import io
 import textwrap
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
-import matplotlib.style
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -19,6 +15,7 @@ from matplotlib.patheffects import withStroke
 from linktomo.reports.html import plan_page
 from linktomo.reports.layout import Positions
 from linktomo.reports.network_map import NetworkMap, network_map
+from linktomo.reports.print_style import BLUE, COLUMN, GREY, INK, PAGE, RED, print_style, save
 from linktomo.reports.saved_run import SavedRun
 from linktomo.reports.tables import one_line
 from linktomo.storage.atomic import FilePath, write_atomically
@@ -27,8 +24,6 @@ from linktomo.topologies.errors import InputError
 from linktomo.topologies.wording import count
 
 MAP_SUFFIXES = (".svg", ".pdf", ".png", ".html")
-COLUMN, PAGE = 3.5, 7.16  # inches, as in a two-column paper
-INK, BLUE, RED, GREY = "#16202c", "#1d5fb4", "#c42b1c", "#8a939e"
 
 
 def draw_plan(plan: Plan, positions: Positions, geographic: bool, path: FilePath) -> None:
@@ -45,11 +40,11 @@ def draw_plan(plan: Plan, positions: Positions, geographic: bool, path: FilePath
     if suffix == ".html":
         write_atomically(plan_page(plan, drawing, caption), path)
         return
-    with _print_style():
+    with print_style():
         figure, links = _map(drawing, [link.identifiable for link in plan.links])
         links.set_color(BLUE)
         figure.suptitle(caption)
-        _save(figure, Path(path))
+        save(figure, Path(path))
 
 
 def write_figures(run: SavedRun, folder: Path) -> list[Path]:
@@ -58,40 +53,15 @@ def write_figures(run: SavedRun, folder: Path) -> list[Path]:
     made = run.result.provenance
     source = one_line(f"{Path(made.topology).name}: {made.backend} back end, {made.clock} clock")
     written = []
-    with _print_style():
+    with print_style():
         figures = {"map": _delay_map, "delays": _delays, "errors": _errors, "noise": _noise}
         for name, draw in figures.items():
             figure = draw(run)
             figure.suptitle(source, fontsize=8)
             for suffix in ("svg", "pdf"):
                 written.append(folder / f"{name}.{suffix}")
-                _save(figure, written[-1])
+                save(figure, written[-1])
     return written
-
-
-@contextmanager
-def _print_style() -> Iterator[None]:
-    style = {
-        "font.size": 8,
-        "legend.frameon": False,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "figure.constrained_layout.use": True,
-        "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-        "svg.hashsalt": "linktomo",  # the same file each time
-        "text.parse_math": False,  # a name with dollar signs is no formula
-    }
-    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield
-
-
-def _save(figure: Figure, path: Path) -> None:
-    kind = path.suffix[1:].lower()
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=250, metadata=undated)
-    write_atomically(content.getvalue(), path)
 
 
 def _map(drawing: NetworkMap, known: Sequence[bool]) -> tuple[Figure, LineCollection]:

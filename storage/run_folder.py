@@ -21,6 +21,7 @@ CALIBRATION = "calibration.json"
 RESULT = "result.json"
 TOPOLOGY = "topology.csv"
 REPORT = "report.html"
+PCAP = "probes.pcap"
 
 ROUNDING_MS = 1e-4  # what a spreadsheet may have done to a calibrated delay
 

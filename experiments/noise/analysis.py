@@ -1,0 +1,86 @@
+"""Solves the same real probes in several ways, and compares each with the configured delays."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from linktomo.experiments import validation
+from linktomo.experiments.calibration import calibrate
+from linktomo.experiments.prober import Prober
+from linktomo.reports.noise_findings import Accuracy, Variant
+from linktomo.testbed.messages import Flow, Sample
+from linktomo.tomography.observations import Probe
+from linktomo.tomography.results import Estimate
+from linktomo.tomography.solver import estimate
+from linktomo.tomography.span import Span
+from linktomo.topologies.model import Topology
+
+VARIANTS = (
+    Variant(),
+    Variant(statistic="min"),
+    Variant(statistic="median"),
+    Variant(statistic="mean"),
+    Variant(timestamps="user"),
+    Variant(plan="redundant"),
+)
+_FEWEST_PROBES, _MOST_BLOCKS = 4, 8
+
+
+class Series(NamedTuple):
+    """Raw probes under one jitter, each list in whole rounds."""
+
+    jitter_ms: float
+    rounds: int
+    probes: Sequence[Probe]
+    calibration_samples: Sequence[tuple[Flow, Sample]]
+
+
+def accuracy(
+    topology: Topology, prober: Prober, series: Series, variant: Variant
+) -> Iterator[Accuracy]:
+    """For 4, 8, 16 and more probes a path. Each block is calibrated and solved on its own."""
+    paths = set(range(len(prober.plan.paths))) if variant.plan == "redundant" else _basis(prober)
+    size = _FEWEST_PROBES
+    while size <= series.rounds:
+        starts = range(0, series.rounds - size + 1, size)[:_MOST_BLOCKS]
+        errors, covered = [], []
+        for start in starts:
+            found = _solve(prober, series, variant, paths, range(start, start + size))
+            checks = validation.compare(topology, prober.plan, found, tolerance_ms=0)
+            for check, link in zip(checks, found.links, strict=True):
+                if check.error_ms is not None and link.ci95_ms:
+                    errors.append(abs(check.error_ms))
+                    low, high = link.ci95_ms
+                    covered.append(low <= check.configured_ms + check.serialisation_ms <= high)
+        if errors:
+            figures = np.round([np.mean(errors), max(errors), 100 * np.mean(covered)], 6).tolist()
+            yield Accuracy(series.jitter_ms, size, size * len(paths), len(starts), *figures)
+        size *= 2
+
+
+def _basis(prober: Prober) -> set[int]:
+    """The paths that the plan would have without redundancy: they come first in it."""
+    plan, span = prober.plan, Span()
+    return {
+        i for i, path in enumerate(plan.paths) if span.add(dict.fromkeys(plan.links_on(path), 1))
+    }
+
+
+def _solve(
+    prober: Prober, series: Series, variant: Variant, paths: set[int], rounds: range
+) -> Estimate:
+    def within(rows: int) -> slice:
+        return slice(rounds.start * rows // series.rounds, rounds.stop * rows // series.rounds)
+
+    by_user = variant.timestamps == "user"
+    samples = series.calibration_samples[within(len(series.calibration_samples))]
+    delays = [(flow, sample.user_ms if by_user else sample.kernel_ms) for flow, sample in samples]
+    calibration = calibrate(prober.plan, delays, variant.statistic)
+    probes = [
+        probe._replace(raw_ms=probe.user_ms) if by_user else probe
+        for probe in series.probes[within(len(series.probes))]
+        if probe.path in paths
+    ]
+    calibrated = prober.calibrated(probes, calibration)
+    return estimate(prober.plan, calibrated, calibration, statistic=variant.statistic)

@@ -1,0 +1,69 @@
+"""Our agent beside ping and irtt, taking turns on one emulated link between two monitors."""
+
+import json
+import re
+from collections.abc import Callable
+from fractions import Fraction
+
+from linktomo.experiments.records import Progress
+from linktomo.testbed import tools
+from linktomo.testbed.backends import Backend
+from linktomo.testbed.layout import Layout
+from linktomo.testbed.messages import Flow
+from linktomo.testbed.testbed import Testbed, open_testbed
+from linktomo.topologies.model import Link, Topology
+
+_INTERVAL_MS = 10
+_PROBES_A_TURN = 50
+# One link, so that no hash sends the tools different ways. It is short, because ping prints only
+# three digits.
+_PAIR = Topology("one link", ("near", "far"), (Link("near", "far", Fraction(1), 1.0),))
+
+
+def compare_with_peers(
+    backend: Backend, seed: int, turns: int, progress: Progress
+) -> dict[str, list[float]]:
+    """Each tool's round trips, in ms."""
+    measurers: dict[str, Callable[[Testbed], list[float]]] = {"linktomo": _ours}
+    for tool, package, peer in (("ping", "iputils-ping", _ping), ("irtt", "irtt", _irtt)):
+        if missing := tools.lacking({tool: package}):
+            progress(f"warning: left out of the comparison: {missing}")
+        else:
+            measurers[tool] = peer
+    layout = Layout(_PAIR, _PAIR.nodes)
+    delays: dict[str, list[float]] = {name: [] for name in measurers}
+    with open_testbed(layout, backend, seed, progress) as testbed:
+        if "irtt" in measurers:
+            server = ["irtt", "server", "-i", "0", "-b", layout.address("far")]
+            testbed.launch(layout.host("far"), server)
+        for measurer in measurers.values():  # a turn that is not counted, to warm every flow
+            measurer(testbed)
+        for _ in range(turns):
+            for name, measurer in measurers.items():
+                delays[name] += measurer(testbed)
+    return delays
+
+
+def _ours(testbed: Testbed) -> list[float]:
+    flows = [Flow("near", "far", 20_000)] * _PROBES_A_TURN
+    samples = testbed.probe(flows, _INTERVAL_MS / 1000, round_trip=True)
+    return [sample.kernel_ms for sample in samples if sample.kernel_ms is not None]
+
+
+def _ping(testbed: Testbed) -> list[float]:
+    options = ["-n", "-c", str(_PROBES_A_TURN + 1), "-i", str(_INTERVAL_MS / 1000), "-w", "10"]
+    output = _from_near(testbed, ["env", "LC_ALL=C", "ping", *options])
+    return [float(ms) for ms in re.findall(r"time=([\d.]+)", output)][1:]  # as for irtt
+
+
+def _irtt(testbed: Testbed) -> list[float]:
+    duration = f"{_INTERVAL_MS * (_PROBES_A_TURN + 1)}ms"
+    command = ["irtt", "client", "-Q", "-o", "-", "-i", f"{_INTERVAL_MS}ms", "-d", duration]
+    trips = json.loads(_from_near(testbed, command))["round_trips"]
+    # Our agent does not count a flow's first packet, so the peers do not either.
+    return [trip["delay"]["rtt"] / 1e6 for trip in trips[1:] if "rtt" in trip["delay"]]
+
+
+def _from_near(testbed: Testbed, command: list[str]) -> str:
+    layout = testbed.layout
+    return testbed.execute(layout.host("near"), [*command, layout.address("far")])

@@ -1,0 +1,40 @@
+"""The look that all printed figures share, and how they are saved."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from linktomo.storage.atomic import write_atomically
+
+COLUMN, PAGE = 3.5, 7.16  # inches, as in a two-column paper
+INK, BLUE, RED, GREY = "#16202c", "#1d5fb4", "#c42b1c", "#8a939e"
+
+
+@contextmanager
+def print_style() -> Iterator[None]:
+    style = {
+        "font.size": 8,
+        "legend.frameon": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "figure.constrained_layout.use": True,
+        "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+        "svg.hashsalt": "linktomo",  # the same file each time
+        "text.parse_math": False,  # a name with dollar signs is no formula
+    }
+    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def save(figure: Figure, path: Path) -> None:
+    kind = path.suffix[1:].lower()
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    content = io.BytesIO()
+    figure.savefig(content, format=kind, dpi=250, metadata=undated)
+    write_atomically(content.getvalue(), path)

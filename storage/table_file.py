@@ -1,0 +1,20 @@
+"""A study's findings as CSV."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+
+from linktomo.storage.atomic import FilePath, write_atomically
+from linktomo.topologies.tables import escape_cell
+
+Row = Mapping[str, str | float | None]
+
+
+def write_table(rows: Sequence[Row], path: FilePath) -> None:
+    """Text cells stay text in a spreadsheet."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({k: escape_cell(v) if isinstance(v, str) else v for k, v in row.items()})
+    write_atomically(text.getvalue(), path)
