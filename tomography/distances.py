@@ -6,23 +6,32 @@ from typing import Any
 
 import numpy as np
 
+from linktomo.topologies.errors import InputError
+
 Arc = tuple[int, int, int]  # the neighbour, the link's index, its weight
 Arcs = Sequence[Sequence[Arc]]
 
 SMALL = 600  # nodes; up to here plain Python is done before scipy would be imported
+EXACT_DOUBLES = 2**53  # doubles hold whole numbers exactly only below this
+MAX_NODES_PAST_DOUBLES = 4000  # Python's own integers take 40 bytes a distance
 MAX_LEVELS = 127  # past this many hops, level-by-level search loses to Dijkstra's
 
 
 def all_distances(arcs: Arcs) -> list[Sequence[int]]:
     """A row for each node. The distance between two components reads 0."""
     weights = [weight for around in arcs for _, _, weight in around]
-    matrix = _hop_counts(arcs) if set(weights) == {1} else None
-    if matrix is None:
-        # Doubles hold whole numbers exactly only below 2^53.
-        if len(arcs) <= SMALL or not 0 < sum(weights) < 2**53:
-            return [_dijkstra(arcs, source) for source in range(len(arcs))]
-        return _compiled_dijkstra(arcs)
-    return [row.tolist() if len(arcs) <= SMALL else row.data for row in matrix]
+    matrix = _hop_counts(arcs) if set(weights) <= {1} else None
+    if matrix is not None:
+        return [row.tolist() if len(arcs) <= SMALL else row.data for row in matrix]
+    large = len(arcs) > SMALL and max(weights) < EXACT_DOUBLES
+    if large and (rows := _compiled_dijkstra(arcs)):
+        return rows
+    if len(arcs) > MAX_NODES_PAST_DOUBLES:
+        raise InputError(
+            f"the weights have too many digits to find exact ties among over "
+            f"{MAX_NODES_PAST_DOUBLES:,} nodes: round them, or use --weights unit"
+        )
+    return [_dijkstra(arcs, source) for source in range(len(arcs))]
 
 
 def _hop_counts(arcs: Arcs) -> Any:
@@ -72,7 +81,7 @@ def _dijkstra(arcs: Arcs, source: int) -> list[int]:
     return row
 
 
-def _compiled_dijkstra(arcs: Arcs) -> list[Sequence[int]]:
+def _compiled_dijkstra(arcs: Arcs) -> list[Sequence[int]] | None:
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import dijkstra
 
@@ -86,5 +95,7 @@ def _compiled_dijkstra(arcs: Arcs) -> list[Sequence[int]]:
     for start in range(0, count, 200):
         block = dijkstra(graph, indices=range(start, min(start + 200, count)))
         block[np.isinf(block)] = 0
+        if block.max() >= EXACT_DOUBLES:
+            return None
         rows += [row.data for row in block.astype(np.min_scalar_type(int(block.max())))]
     return rows

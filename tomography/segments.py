@@ -29,7 +29,8 @@ def spanning_segments(
     """
     distance, arcs = routing.distance[source], routing.arcs
     value = null_vector if null_vector is not None else defaultdict(int)
-    before, after = {source: 0}, {}  # the sums over each node's way in, and its way out
+    before = {source: 0}  # the sum over each node's way in
+    after: dict[int, int] = {}  # and over its way out
     entered_by: dict[int, int] = {}
     left_by: dict[int, int] = {}
     order, steps = [source], 30
@@ -58,7 +59,7 @@ def spanning_segments(
             if null_vector is None or (total + rest) % PRIME:
                 wanted.append((node, link, hop))
 
-    found = {}
+    found: dict[Route, None] = {}
     for node, link, hop in wanted:
         _, way_in = _follow(routing, node, entered_by)
         target, way_out = _follow(routing, hop, left_by)
@@ -73,7 +74,7 @@ def short_segments(
 ) -> list[Route]:
     """Short segments over each of the links, between the ``breadth`` nearest monitors."""
     exits = _exits(routing, inner, breadth)
-    found = {}
+    found: dict[Route, None] = {}
     for link in sorted(links):
         a, b = routing.ends[link]
         weight = routing.weights[link]

@@ -12,7 +12,7 @@ from linktomo.topologies.errors import InputError
 
 NAME = "journal.jsonl"
 FORMAT_VERSION = 1
-FIELDS = {"seed", "nodes", "links", "usable", "mmp", "mp_mps", "best", "lower_bound", "random"}
+COUNTS = {"seed", "nodes", "links", "usable", "mmp", "mp_mps", "best", "lower_bound"}
 
 
 class Journal:
@@ -30,7 +30,7 @@ class Journal:
                 path,
             )
         for number, line in enumerate(lines[1:], 2):
-            if not isinstance(line.get("key"), str) or not line.keys() >= FIELDS:
+            if not _is_outcome(line):
                 raise InputError("this is not a trial's outcome; delete the line", path, number)
             self.outcomes[line.pop("key")] = line
         file.truncate(len(whole) + bool(whole))  # a kill may have left half a line
@@ -59,6 +59,16 @@ def open_journal(folder: Path, study: Mapping[str, object]) -> Iterator[Journal]
         except BlockingIOError:
             raise InputError("another study is running in this folder", folder) from None
         yield Journal(file, path, study)
+
+
+def _is_outcome(line: Mapping[str, Any]) -> bool:
+    if not isinstance(line.get("key"), str) or not isinstance(line.get("random"), list):
+        return False
+    counts = [*(line.get(name) for name in COUNTS), *line["random"]]
+    others = [value for name, value in line.items() if name not in ("key", "random")]
+    return all(isinstance(n, int) for n in counts) and all(
+        isinstance(n, int | float) for n in others
+    )
 
 
 def _parse(line: bytes, path: Path, number: int) -> dict[str, Any]:

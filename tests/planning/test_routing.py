@@ -9,6 +9,7 @@ from hypothesis import given
 
 from linktomo.tomography.network import Network
 from linktomo.tomography.routing import Routing
+from linktomo.topologies.errors import InputError
 
 
 @given(small_networks())
@@ -40,7 +41,7 @@ def test_hashing_is_per_hop_and_by_direction():
         ("er:700,0.003", [1]),
         ("grid:2x200", [1]),
         ("er:700,0.003", [1, 2, 300, 70_000]),
-        ("er:700,0.003", [10**20, 10**20 + 1]),
+        ("er:700,0.003", [2**52, 2**52 + 1]),
     ],
     ids=["few levels", "many levels", "weighted", "past doubles"],
 )
@@ -52,3 +53,8 @@ def test_every_way_to_find_distances_is_exact(name, weights):
     for source in range(0, len(network.nodes), 97):
         known = nx.single_source_dijkstra_path_length(graph, network.nodes[source])
         assert list(routing.distance[source]) == [known.get(node, 0) for node in network.nodes]
+
+
+def test_weights_too_fine_for_a_large_network_are_refused():
+    with pytest.raises(InputError, match="too many digits"):
+        Routing(Network(("a", "b", *map(str, range(4000))), (("a", "b", 1), ("a", "0", 10**20))))

@@ -64,7 +64,7 @@ class IntegerProgram:
         model.a_matrix_.index_ = [variable for terms in rows for variable in terms]
         model.a_matrix_.value_ = [value for terms in rows for value in terms.values()]
 
-        solver = highspy.Highs()
+        solver = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in OPTIONS.items():
             solver.setOptionValue(name, value)
         solver.setOptionValue("time_limit", float(seconds))
