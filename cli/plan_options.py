@@ -1,6 +1,7 @@
 """The planner's flags, shared by every command that makes a plan."""
 
 import argparse
+import time
 from collections.abc import Sequence
 
 from linktomo.cli import console
@@ -52,6 +53,7 @@ def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
 def plan_from(args: argparse.Namespace, topology: Topology) -> Plan:
     from linktomo.tomography.planner import make_plan
 
+    began = time.monotonic()
     plan = make_plan(
         Network.of(topology),
         method=args.method,
@@ -63,6 +65,8 @@ def plan_from(args: argparse.Namespace, topology: Topology) -> Plan:
         monitors=None if args.monitors is None else _names(args.monitors, topology),
         budget=args.budget,
     )
+    if args.time_limit is not None and (took := time.monotonic() - began) > args.time_limit + 1:
+        console.warn(f"this network needs about {took:.0f} s for a plan, whatever the time limit")
     if rare := sum(chance < 1 / RARE for chance in plan.hash_chances):
         console.warn(
             f"{rare:,} of {len(plan.paths):,} paths are taken by fewer than one five-tuple in "

@@ -75,7 +75,6 @@ def _bounded(routing: Routing, monitors: Set[int]) -> Placement:
     """The monitors, with a bound on how few could identify the links that they do."""
     missing = Coverage(routing, routing.linked - monitors, Effort()).missing
     identified = routing.usable - missing
-    bound = max(
-        len(Problem(routing, identified).forced(Effort(GROUNDWORK_STEPS))), 2 if identified else 0
-    )
+    forced = Problem(routing, identified).forced(Effort(GROUNDWORK_STEPS))
+    bound = max(len(forced), 2 if identified else 0)
     return Placement(frozenset(monitors), bound, most_links=not missing)

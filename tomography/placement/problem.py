@@ -8,7 +8,7 @@ from linktomo.tomography.coverage import Coverage
 from linktomo.tomography.effort import STEPS_PER_SECOND, Effort, Exhausted
 from linktomo.tomography.routing import Routing
 
-GROUNDWORK_STEPS = 15 * STEPS_PER_SECOND  # what a first step may take, however short the time
+GROUNDWORK_STEPS = 15 * STEPS_PER_SECOND  # what a valid start may take, however short the time
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from linktomo.tomography.placement.integer_program import IntegerProgram
 from linktomo.tomography.placement.region import Region
 
 BRANCHES = 2000
+MAX_SUSPECTS = 600  # nodes; a core among more costs much to find, and says little
 
 
 def prove(region: Region, rng: Random, effort: Effort) -> Iterator[None]:
@@ -68,9 +69,8 @@ class _Cores:
         for component in self.routing.components(self.region.nodes - monitors):
             coverage = self._failure(component)
             while coverage and coverage.missing:
-                if len(self.cores) == most:
+                if len(self.cores) == most or not (core := self._core(coverage)):
                     return
-                core = self._core(coverage)
                 self._learn(core)
                 node = max(sorted(core), key=lambda node: (self.hits[node], self.rng.random()))
                 coverage.add_monitor(node)
@@ -92,16 +92,18 @@ class _Cores:
         return None
 
     def _core(self, failing: Coverage) -> frozenset[int]:
-        """A minimal core among the inner nodes, near a link that is not identified."""
+        """A minimal core among the inner nodes, near a missing link. Empty if none is near."""
         link = self.rng.choice(sorted(failing.missing))
         order = self.routing.nearest_first(self.routing.ends[link], failing.inner)
         size = 4
-        while size < len(order) / 2:
+        while size < min(len(order), MAX_SUSPECTS) / 2:
             if smaller := self._failure(frozenset(order[:size])):
                 failing, order = smaller, order[:size]
                 break
             size *= 2
         else:
+            if len(order) > MAX_SUSPECTS:
+                return frozenset()
             failing = failing.with_monitors(())
             failing.missing = failing.missing & self.routing.links_at(order)
         core: set[int] = set()
