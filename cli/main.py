@@ -1,6 +1,7 @@
 """The ``linktomo`` command: picks a subcommand, and turns errors into exit statuses."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -34,6 +35,8 @@ BAD_INPUT, MACHINE_CANNOT = 2, 3
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = _parser(words[0] if words else None).parse_args(words)
         status: int = args.execute(args)

@@ -13,10 +13,10 @@ _REMEMBERED_PROBES = 256
 
 @dataclass
 class ReflectorCounts:
-    answered: int = 0
+    probes: int = 0
     duplicate: int = 0  # answered all the same: the sender decides what a copy means
     malformed: int = 0
-    unanswerable: int = 0  # the reply could not be sent
+    unanswered: int = 0  # the reply could not be sent
 
 
 class Reflector:
@@ -29,18 +29,18 @@ class Reflector:
         """Reply to one datagram, and say when the reply left."""
         try:
             reply = stamp.build_reply(probe.data, probe.arrived.best_ns, probe.ttl)
-            left = self.socket.send(reply, probe.sender)
         except stamp.MalformedError:
             self.counts.malformed += 1
             return None
-        except OSError:
-            self.counts.unanswerable += 1
-            return None
         identity = (probe.sender, probe.data[: stamp.PACKET_BYTES])
-        self.counts.answered += 1
+        self.counts.probes += 1
         self.counts.duplicate += identity in self._recent
         self._recent.append(identity)
-        return left
+        try:
+            return self.socket.send(reply, probe.sender)
+        except OSError:
+            self.counts.unanswered += 1
+            return None
 
     def serve(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds

@@ -19,7 +19,7 @@ class Testbed:
         self.backend = backend
         self._worker = worker
         # The worker has its own, shorter deadlines. This one is for a worker that is stuck.
-        self._deadline_s = 120.0 + 4 * len(layout.number)
+        self.deadline_s = 120.0 + 4 * len(layout.number)
 
     @property
     def pid(self) -> int:
@@ -72,7 +72,7 @@ class Testbed:
         return {**self._call("versions"), "runs_in": self._worker.label}
 
     def _call(self, method: str, *arguments: object, busy_s: float = 0) -> Any:
-        return self._worker.ask((method, arguments), self._deadline_s + 10 * busy_s)
+        return self._worker.ask((method, arguments), self.deadline_s + 10 * busy_s)
 
 
 @contextmanager

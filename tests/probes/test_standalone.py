@@ -40,7 +40,7 @@ def test_sender_and_reflector(linktomo, executable):
     with reflector(executable) as (port, counts):
         done = linktomo("send", "127.0.0.1", "--port", port, "--count", 5, "--json")
     found = json.loads(done.stdout)
-    assert (done.returncode, found["sent"], found["lost"], counts["answered"]) == (0, 5, 0, 5)
+    assert (done.returncode, found["sent"], found["lost"], counts["probes"]) == (0, 5, 0, 5)
     assert found["timestamps"] == "kernel"
     assert all(delay > 0 for delay in found["round_trips_ms"])
 
@@ -55,7 +55,7 @@ def test_the_reflector_outlives_bad_packets_and_never_amplifies(executable):
             peer.send(struct.pack("!I", number).ljust(size, b"\0"))
             reply = peer.recv(65535)
             assert (len(reply), reply[24:28], reply[40]) == (size, struct.pack("!I", number), 77)
-    assert (counts["answered"], counts["malformed"], counts["duplicate"]) == (4, 4, 1)
+    assert (counts["probes"], counts["malformed"], counts["duplicate"]) == (4, 4, 1)
 
 
 def twamp_light_reply(probe, held_s=0.0):

@@ -1,0 +1,123 @@
+"""Accuracy and wall time of whole runs, and the VM's start-up beside stock Mininet's.
+
+python benchmarks/testbed.py runs BACKEND TOPOLOGY... [-- FLAGS FOR linktomo run]
+python benchmarks/testbed.py start-up TOPOLOGY
+python benchmarks/testbed.py coverage BACKEND TOPOLOGY [-- FLAGS FOR linktomo run]
+"""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from linktomo import api
+from linktomo.testbed.backends import choose
+from linktomo.testbed.layout import Layout
+from linktomo.testbed.testbed import open_testbed
+
+COVERAGE_RUNS = 12
+
+# It gets no controller and installs no rules, which only favours it.
+STOCK_MININET = """
+import json, sys
+from mininet.link import TCLink
+from mininet.net import Mininet
+nodes, monitors, links = json.loads(sys.argv[1])
+net = Mininet(controller=None, link=TCLink)
+switches = [net.addSwitch(f"x{number + 10}", batch=True) for number in range(nodes)]
+for number in monitors:
+    net.addLink(net.addHost(f"m{number}"), switches[number])
+for a, b, delay_ms in links:
+    net.addLink(switches[a], switches[b], delay=f"{delay_ms}ms")
+net.start()
+"""
+
+
+def run(backend, topology, flags):
+    """The result of one run, and its wall time as a whole process."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [Path(sys.executable).with_name("linktomo"), "run", topology, "--json"]
+        command += ["--backend", backend, "--out", folder, *flags]
+        began = time.monotonic()
+        done = subprocess.run(command, capture_output=True, text=True)
+        seconds = time.monotonic() - began
+    if done.returncode > 1:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout), seconds
+
+
+def measured(result):
+    return [link for link in result["links"] if link["estimated_ms"] is not None]
+
+
+def covered(link):
+    low, high = link["ci95_ms"]
+    return low <= link["configured_ms"] <= high
+
+
+def runs(backend, *topologies, flags):
+    for topology in topologies:
+        result, seconds = run(backend, topology, flags)
+        links = measured(result)
+        errors = [abs(link["error_ms"]) for link in links]
+        print(
+            f"{Path(topology).name}, {backend}, {result['clock']} clock: "
+            f"{len(links)} of {len(result['links'])} links, {len(result['monitors'])} monitors, "
+            f"mean {statistics.mean(errors):.4f} ms, worst {max(errors):.4f} ms, "
+            f"{sum(map(covered, links))} in their intervals, {seconds:.0f} s",
+            result["provenance"]["phase_seconds"],
+            *(warning for warning in result["warnings"] if "hypervisor" in warning),
+            flush=True,
+        )
+
+
+def coverage(backend, topology, flags):
+    links = []
+    for seed in range(COVERAGE_RUNS):
+        own = measured(run(backend, topology, [*flags, "--seed", str(seed)])[0])
+        print(f"seed {seed}: {sum(map(covered, own))} of {len(own)}", flush=True)
+        links += own
+    width_ms = statistics.mean(link["ci95_ms"][1] - link["ci95_ms"][0] for link in links)
+    print(
+        f"{sum(map(covered, links))} of {len(links)} intervals hold the configured delay: "
+        f"{100 * statistics.mean(map(covered, links)):.1f}%; mean width {width_ms:.3f} ms"
+    )
+
+
+def start_up(name, flags):
+    topology, backend = api.load(name), choose("vm")
+    monitors = api.plan(topology).monitors
+    began, said = time.monotonic(), []
+    with open_testbed(
+        Layout(topology, monitors), backend, 0, lambda _: said.append(time.monotonic())
+    ):
+        boot_s, ours_s = said[1] - began, time.monotonic() - said[1]
+    print(
+        f"booting: {boot_s:.0f} s; linktomo, routes and agents included: {ours_s:.0f} s", flush=True
+    )
+
+    index = {node: number for number, node in enumerate(topology.nodes)}
+    links = [(index[link.source], index[link.target], link.delay_ms) for link in topology.links]
+    network = json.dumps([len(index), [index[node] for node in monitors], links])
+    # The smallest testbed serves as a booted guest in which Open vSwitch is running.
+    with open_testbed(Layout(api.load("grid:1x2"), []), backend, 0, lambda _: None) as guest:
+        guest.deadline_s = 3600
+        began = time.monotonic()
+        guest.execute("s1", [sys.executable, "-c", STOCK_MININET, network])
+        stock_s = time.monotonic() - began
+    print(
+        f"stock Mininet with TCLink: {stock_s:.0f} s. Ours is {ours_s / stock_s:.2f} of that, "
+        f"or {(boot_s + ours_s) / (boot_s + stock_s):.2f} with the boot counted on both sides."
+    )
+
+
+if __name__ == "__main__":
+    words = [*sys.argv[1:], "--"]
+    split = words.index("--")
+    benchmark = {"runs": runs, "start-up": start_up, "coverage": coverage}.get(words[0])
+    if not benchmark:
+        sys.exit(__doc__)
+    benchmark(*words[1:split], flags=words[split + 1 : -1])
