@@ -36,5 +36,7 @@ class Effort:
         self._deadline -= seconds
 
     def part(self, share: float) -> "Effort":
-        """A separate allowance of this share of what is left."""
-        return Effort(self.steps_left * share, self.seconds_left * share)
+        """Hand over this share of the steps and the time that are left."""
+        part = Effort(self.steps_left * share, self.seconds_left * share)
+        self._steps = self.spent + self.steps_left * (1 - share)
+        return part

@@ -139,6 +139,6 @@ def test_bundled_networks(name, fewest):
     ],
 )
 def test_rocketfuel_networks(public_data, name, usable, fewest):
-    plan = make_plan(generated(public_data / f"rocketfuel-{name}"), time_limit=120)
+    plan = make_plan(generated(public_data / f"rocketfuel-{name}"), time_limit=40)
     assert (len(plan.monitors), plan.optimal) == (fewest, True)
     assert sum(link.identifiable for link in plan.links) == len(plan.paths) == usable

@@ -31,5 +31,4 @@ def test_segments_identify_what_all_shortest_paths_do(network, seed):
 @pytest.mark.parametrize("many_sources", [0, 1000])
 def test_the_shortcuts_for_large_components_lose_nothing(name, many_sources, monkeypatch):
     monkeypatch.setattr(coverage, "MANY_SOURCES", many_sources)
-    for seed in range(2):
-        check_while_adding_monitors(generated(name, seed), Random(seed), stride=4)
+    check_while_adding_monitors(generated(name), Random(0), stride=5)

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Iterable, Set
 from contextlib import suppress
 from random import Random
@@ -12,6 +13,8 @@ from linktomo.tomography.placement.problem import Problem
 
 EXHAUSTIVE = 20_000  # placements; up to here all are tried
 RESTARTS = 30
+PLACES = 150  # tried for each move
+GROWTH_TRIALS = 6
 
 
 def most_links(
@@ -24,12 +27,15 @@ def most_links(
     search = _Search(problem, budget, effort)
     with suppress(Exhausted):
         search.score(search.cover(search.monitors))
-        sizes = range(min(search.spare, len(search.choices)) + 1)
+        sizes = range(search.spare + 1)
         if search.spare < 20 and sum(math.comb(len(search.choices), k) for k in sizes) < EXHAUSTIVE:
             search.try_all(search.cover(problem.required), search.choices, search.spare)
             return search.monitors, True
-        search.climb(search.clustered(enough), rng)
-        search.climb(search.clustered(set(search.choices)), rng)
+        search.grow(search.clustered(set(search.choices), search.spare // 2), rng)
+        trimmed = search.clustered(enough, search.spare)
+        search.score(search.cover(trimmed))
+        search.climb(set(search.monitors), rng)
+        search.climb(trimmed, rng)
         for _ in range(RESTARTS):
             kept = rng.sample(sorted(search.monitors - problem.required), search.spare // 2)
             others = rng.sample(sorted(set(search.choices) - set(kept)), search.spare - len(kept))
@@ -41,16 +47,16 @@ class _Search:
     def __init__(self, problem: Problem, budget: int, effort: Effort) -> None:
         self.problem, self.routing, self.effort = problem, problem.routing, effort
         self.choices = sorted(self.routing.linked - problem.forbidden - problem.required)
-        self.spare = budget - len(problem.required)
-        self.monitors = frozenset(self.clustered(set(self.choices)))  # the best so far
+        self.spare = min(budget - len(problem.required), len(self.choices))
+        self.monitors = frozenset(self.clustered(set(self.choices), self.spare))  # the best so far
         self.record = (-math.inf, 0)
 
-    def clustered(self, among: Set[int]) -> set[int]:
-        """Monitors with many links between them, each of which is measured directly."""
+    def clustered(self, among: Set[int], count: int) -> set[int]:
+        """The required monitors and ``count`` more, with many links directly between them."""
         arcs, left = self.routing.arcs, {*among, *self.problem.required}
         degree = {node: sum(hop in left for hop, _, _ in arcs[node]) for node in left}
         queue = sorted((degree[node], node) for node in left - self.problem.required)
-        while len(left) > self.spare + len(self.problem.required):
+        while len(left) > count + len(self.problem.required):
             _, node = heapq.heappop(queue)
             if node in left:
                 left.remove(node)
@@ -76,6 +82,16 @@ class _Search:
         for i, node in enumerate(choices if spare else ()):
             self.try_all(coverage.with_monitors([node]), choices[i + 1 :], spare - 1)
 
+    def grow(self, monitors: Set[int], rng: Random) -> None:
+        """Spend the rest of the budget, on the nodes that most missing links of routes meet at."""
+        coverage, free = self.cover(monitors), set(self.choices) - monitors
+        for _ in range(self.spare - len(monitors - self.problem.required)):
+            tangled = {link for route in coverage.basis for link in route[2]} & coverage.missing
+            meetings = Counter(node for link in tangled for node in self.routing.ends[link])
+            places = sorted(_shuffled(free, rng), key=lambda node: -meetings[node])[:GROWTH_TRIALS]
+            coverage = max((coverage.with_monitors([node]) for node in places), key=self.score)
+            free &= coverage.inner
+
     def climb(self, monitors: set[int], rng: Random) -> None:
         """Move each monitor in turn to its best place, until a round of moves gains nothing."""
         before, now = -math.inf, self.score(self.cover(monitors))
@@ -85,7 +101,7 @@ class _Search:
                 monitors.remove(node)
                 without = self.cover(monitors)
                 self.score(without)
-                places = _shuffled(set(self.choices) - monitors, rng)
+                places = [*_shuffled(set(self.choices) - monitors, rng)[:PLACES], node]
                 scores = {place: self.score(without.with_monitors([place])) for place in places}
                 monitors.add(max(places, key=scores.__getitem__))
                 now = max(scores.values())

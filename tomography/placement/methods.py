@@ -30,9 +30,11 @@ def place_best(problem: Problem, budget: int | None, rng: Random, effort: Effort
     # Leave time to choose the paths: a slow start foretells that, and so do many links.
     for_links = min(len(routing.ends) / 500, 4, effort.seconds_left / 2)
     effort.reserve((time.monotonic() - began) / 2 + for_links)
-    placement = best(problem, start, rng, effort if budget is None else effort.part(0.4))
+    placement = best(problem, start, rng, effort if budget is None else effort.part(0.1))
+    if budget is not None and placement.lower_bound <= budget and not placement.optimal:
+        placement = best(problem, placement.monitors, rng, effort.part(0.6))  # it may yet fit
     if budget is not None and len(placement.monitors) > budget:
-        monitors, proven = most_links(problem, budget, placement.monitors, rng, effort.part(0.6))
+        monitors, proven = most_links(problem, budget, placement.monitors, rng, effort)
         return Placement(monitors, len(monitors)) if proven else _bounded(routing, monitors)
     if problem.wanted == routing.usable:
         return Placement(placement.monitors, max(placement.lower_bound, len(first)))
