@@ -1,0 +1,38 @@
+"""``linktomo watch``: keep a testbed running, with a live page."""
+
+import argparse
+import signal
+
+from linktomo.cli import console
+from linktomo.cli.arguments import between
+from linktomo.cli.testbed_options import add_testbed_arguments, job_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--port",
+        type=between(int, 0, 65535),
+        default=0,
+        metavar="N",
+        help="for the page, on 127.0.0.1 (default: any free one)",
+    )
+    add_testbed_arguments(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    from linktomo.experiments.live.watch import watch
+
+    progress = console.timed_progress()
+    job = job_from(args, "real")
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, signal.default_int_handler)
+
+    def ready(url: str) -> None:
+        progress("watching until Ctrl-C; try `linktomo link` and `linktomo shell`, or open")
+        print(url, flush=True)
+
+    try:
+        watch(job, args.port, progress, ready)
+    except KeyboardInterrupt:  # the usual way to end
+        return 0

@@ -1,0 +1,33 @@
+// One link's past: what the probes gave, beside what was set.
+"use strict";
+
+/** quantity is {unit, found, set, low, high, leastRange}, where the middle four name fields. */
+function drawHistory(container, points, spanS, quantity) {
+  const [width, height, left, right, top, bottom] = [400, 190, 52, 382, 8, 162];
+  const { found, set, low, high, unit, leastRange } = quantity;
+  const now = points.length ? points[points.length - 1].time_s : 0;
+  const [step, stepName] = spanS > 3600 ? [3600, "h"] : spanS > 120 ? [60, "min"] : [1, "s"];
+  const x = d3.scaleLinear().domain([-spanS / step, 0]).range([left, right]);
+  const at = point => x((point.time_s - now) / step);
+  // The axis follows the values, and not the wide intervals of the first few probes.
+  const [least, most] = d3.extent(points.flatMap(point => [point[found], point[set]]));
+  const pad = Math.max(0.12 * (most - least), (leastRange - (most - least)) / 2);
+  const y = d3.scaleLinear().domain([least < 0 ? least : Math.max(least - pad, 0), most + pad])
+    .range([bottom, top]).nice(4).clamp(true);
+
+  const svg = d3.select(container).html("").append("svg").attr("class", "chart")
+    .attr("role", "img").attr("aria-label", "The link's history").attr("viewBox", [0, 0, width, height]);
+  svg.append("g").attr("class", "grid").selectAll("line").data(y.ticks(4)).join("line")
+    .attr("x1", left).attr("x2", right).attr("y1", y).attr("y2", y);
+  svg.append("g").attr("transform", `translate(0,${bottom})`).call(d3.axisBottom(x)
+    .tickValues([4, 3, 2, 1, 0].map(quarters => -quarters * spanS / step / 4))
+    .tickFormat(ago => ago ? `−${-ago} ${stepName}` : "now"));
+  svg.append("g").attr("transform", `translate(${left},0)`).call(d3.axisLeft(y).ticks(4, "~g"));
+  svg.append("text").attr("text-anchor", "middle").text(unit)
+    .attr("transform", `translate(11,${(top + bottom) / 2}) rotate(-90)`);
+  const draw = (name, shape, field) => svg.append("path").attr("class", name)
+    .attr("d", shape.x(at).defined(point => point[field] !== null)(points));
+  if (low) draw("band", d3.area().y0(point => y(point[low])).y1(point => y(point[high])), low);
+  draw("found", d3.line().y(point => y(point[found])), found);
+  draw("set", d3.line().curve(d3.curveStepAfter).y(point => y(point[set])), set);
+}

@@ -1,0 +1,139 @@
+"""A watch over a simulated testbed, with a simulated clock. No packet is sent."""
+
+import threading
+import time
+from contextlib import contextmanager
+from itertools import pairwise
+from random import Random
+
+import networkx
+
+from linktomo.experiments.conditions import with_conditions
+from linktomo.experiments.job import Job
+from linktomo.experiments.live.board import Board
+from linktomo.experiments.live.controls import read_order
+from linktomo.experiments.live.loop import Loop
+from linktomo.experiments.live.server import Server, Site
+from linktomo.reports.live import live_page
+from linktomo.testbed.backends import Backend
+from linktomo.testbed.layout import Layout
+from linktomo.testbed.messages import Routes, Sample, Trace
+from linktomo.tomography.network import Network
+from linktomo.tomography.planner import make_plan
+from linktomo.topologies.load import load
+
+SWITCH_MS = 0.05
+
+
+class SimulatedTestbed:
+    """Routes by networkx. Each switch adds a little delay, and one probe in ten is late."""
+
+    def __init__(self, job):
+        self.layout, self.backend = Layout(job.topology, job.plan.monitors), job.backend
+        self.links, self.down, self.version = list(job.topology.links), set(), 1
+        self.during_probes = lambda: None
+        self._random = Random(1)
+        self._reroute()
+
+    def routes(self):
+        return Routes(self.version, frozenset(self.down), tuple(k.weight for k in self.links))
+
+    def set_link(self, index, link):
+        before, self.links[index] = self.links[index], link
+        if link.weight != before.weight:
+            self._reroute()
+
+    def set_link_up(self, index, up):
+        if up == (index in self.down):
+            self.down ^= {index}
+            self._reroute()
+
+    def trace(self, flows, gap_s, round_trip):
+        return [
+            None if self._delay_ms(flow) is None else Trace(self._path(flow), None)
+            for flow in flows
+        ]
+
+    def probe(self, flows, gap_s, round_trip):
+        self.during_probes()
+        return [Sample(self._delay_ms(flow), None, None) for flow in flows]
+
+    def _reroute(self):
+        self.version += 1
+        self._paths = {}
+        self._graph = networkx.Graph()
+        self._graph.add_nodes_from(self.layout.topology.nodes)
+        for index, link in enumerate(self.links):
+            if index not in self.down:
+                self._graph.add_edge(link.source, link.target, weight=link.weight, index=index)
+
+    def _path(self, flow):
+        if flow not in self._paths:
+            ends = self._graph, flow.source, flow.target
+            reachable = networkx.has_path(*ends)
+            paths = sorted(networkx.all_shortest_paths(*ends, "weight")) if reachable else [()]
+            self._paths[flow] = tuple(Random(repr(flow)).choice(paths))
+        return self._paths[flow]
+
+    def _delay_ms(self, flow):
+        random, path = self._random, self._path(flow) if flow.target else ()
+        links = [self.links[self._graph.edges[hop]["index"]] for hop in pairwise(path)]
+        if (flow.target and not path) or any(100 * random.random() < k.loss_pct for k in links):
+            return None
+        noise_ms = random.expovariate(1 / (3 if random.random() < 0.1 else 0.03))
+        on_links = sum(k.delay_ms + random.uniform(-k.jitter_ms, k.jitter_ms) for k in links)
+        return on_links + SWITCH_MS * len(path) + noise_ms
+
+
+class SimulatedWatch:
+    def __init__(self, topology, round_s=0.35, **conditions):
+        self.topology = with_conditions(load(topology), **conditions)
+        plan = make_plan(Network.of(self.topology))
+        self.job = Job(self.topology, plan, Backend("simulated", "real", ""), 0)
+        self.time_s, self._round_s = 0.0, round_s
+        self.testbed = SimulatedTestbed(self.job)
+        self.board = Board(self.job, lambda message: None, lambda: self.time_s)
+        self.loop = Loop(self.job, self.testbed, self.board)
+
+    def run(self, rounds):
+        """Returns what was found meanwhile, as (links, quantity, size)."""
+        last = max((event["number"] for event in self.board.state["events"]), default=0)
+        for _ in range(rounds):
+            self.time_s += self._round_s
+            self.loop.turn()
+        return [
+            (event["links"], event["quantity"], event["size"])
+            for event in self.board.state["events"]
+            if event["number"] > last and event["kind"] == "found"
+        ]
+
+    def change(self, index, **change):
+        link = self.topology.links[index]
+        document = {"source": link.source, "target": link.target, **change}
+        self.loop.controls.apply(read_order(document, self.topology))
+
+    @property
+    def links(self):
+        return self.board.state["links"]
+
+    @contextmanager
+    def served(self, testbed=None):
+        """The real server, on a port of its own, while the loop turns in the background."""
+        self.run(20)
+        page = live_page(self.topology, self.job.plan)
+        site = Site(page, self.topology, self.board, self.loop.controls.submit, testbed or {})
+        stop = threading.Event()
+
+        def turn():
+            while not stop.is_set():
+                self.run(1)
+                time.sleep(0.03)
+
+        thread = threading.Thread(target=turn)
+        with Server(0) as server, server.serving(site):
+            thread.start()
+            try:
+                yield server
+            finally:
+                stop.set()
+                thread.join()

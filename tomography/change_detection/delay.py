@@ -1,0 +1,209 @@
+"""Finds steps in the paths' delays, and explains them with as few links as possible."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from linktomo.tomography.change_detection.evidence import (
+    CONFIRMING_ROUNDS,
+    ENOUGH,
+    LEAD,
+    Change,
+    Indices,
+    Rounds,
+    rivals,
+    sums_from,
+    suspects_on,
+)
+from linktomo.tomography.change_detection.noise import Noise
+from linktomo.tomography.least_squares import Floats
+from linktomo.tomography.path_statistics import Z95
+
+KEPT_ROUNDS = 150
+LEARNING_ROUNDS = 8
+SMALLEST_MS = 0.5
+MOST_AT_ONCE = 8
+_ONSETS_TRIED, _LINKS_TRIED = 3, 40
+_FEWEST_FOR_A_LEVEL = 3  # probes on time
+
+
+class _Step(NamedTuple):
+    column: int  # the suspect's
+    size: float
+    margin: float
+
+
+class _Fit(NamedTuple):
+    steps: list[_Step]
+    shifts: Floats  # of paths
+    likelihood: float
+
+
+class DelayDetector:
+    """
+    >>> detector = DelayDetector([[0, 1], [1, 2], [0, 2]])
+    >>> rounds = [[3, 5, 4]] * 20 + [[8, 10, 4]] * 4
+    >>> [(c.links, round(c.size, 1)) for r in rounds for c in detector.add(np.array(r, float))]
+    [((1,), 5.0)]
+    """
+
+    def __init__(self, paths: Sequence[Sequence[int]]) -> None:
+        self.rounds = Rounds(len(paths), KEPT_ROUNDS)
+        self._suspects = suspects_on(paths)
+        self._crossings = np.zeros((len(paths), len(self._suspects)))
+        for column, suspect in enumerate(self._suspects):
+            self._crossings[suspect.paths, column] = 1
+        # Paths are also watched alone: two links can cancel on the paths that they share.
+        self._watched = [s.paths for s in self._suspects if len(s.paths) > 1]
+        self._watched += list(np.arange(len(paths))[:, None])
+        self._levels = np.zeros(len(paths))
+
+    def add(self, delays: Floats) -> list[Change]:
+        """Take one probe of each path, and return the changes that it confirms."""
+        self.rounds.add(delays)
+        if len(self.rounds.delays) < LEARNING_ROUNDS:
+            return []
+        self._follow_levels()
+        noise = self._noise()
+        for onset in self._onsets(noise):
+            if changes := self._explain(noise, onset):
+                return changes
+        return []
+
+    def _noise(self) -> Noise:
+        delays = self.rounds.delays
+        return Noise.of(delays, np.where(self.rounds.current, delays - self._levels, np.nan))
+
+    def _follow_levels(self) -> None:
+        noise = self._noise()
+        shifts, support = noise.settle(np.zeros(len(self._levels)))
+        if len(unknown := np.flatnonzero(support < _FEWEST_FOR_A_LEVEL)):
+            shifts[unknown] = noise.part(paths=unknown).likeliest()[0]
+        self._levels += shifts
+
+    def _onsets(self, noise: Noise) -> list[int]:
+        """The rounds at which some paths stepped together, the clearest first."""
+        steps = sorted((_best_step(noise, paths) for paths in self._watched), reverse=True)
+        latest = len(noise.offsets) - CONFIRMING_ROUNDS
+        onsets = [onset for evidence, onset in steps if evidence >= ENOUGH and onset <= latest]
+        return list(dict.fromkeys(onsets))[:_ONSETS_TRIED]
+
+    def _explain(self, noise: Noise, onset: int) -> list[Change]:
+        earlier = noise.part(slice(onset))
+        old_levels, old_support = earlier.settle(np.zeros(len(self._levels)))
+        before, after = earlier.less(old_levels), noise.part(slice(onset, None)).less(old_levels)
+        shifts, support = after.likeliest()
+        # A path is as telling as the shorter of its two runs allows.
+        weights = 1 / (1 / (support + 1e-9) + 1 / (old_support + 1e-9)) / noise.scatter**2
+        fits = [
+            _fit(self._crossings, chosen, after, shifts, weights)
+            for chosen in _sparse_choices(self._crossings, shifts, weights)
+        ]
+        if not fits:
+            return []
+        best = max(fits, key=lambda fit: fit.likelihood - ENOUGH * len(fit.steps))
+        # What moves every path a little is the machine's load, and no link.
+        smallest = SMALLEST_MS + 3 * np.median(abs(shifts - best.shifts))
+        steps = [step for step in best.steps if abs(step.size) >= smallest]
+        if any(_may_overtake(fit, best, smallest) for fit in fits):
+            return []
+        # Each size rests on the others, so all wait until every one is beyond doubt.
+        if not all(self._stands_out(step, before, after.less(best.shifts)) for step in steps):
+            return []
+        age = len(after.offsets)
+        paths = np.flatnonzero(self._crossings[:, [step.column for step in steps]].any(axis=1))
+        self.rounds.restart(paths, age)
+        self._levels[paths] += (old_levels + best.shifts)[paths]
+        return [
+            Change(self._suspects[step.column].links, "delay", step.size, step.margin, age)
+            for step in steps
+        ]
+
+    def _stands_out(self, step: _Step, before: Noise, unexplained: Noise) -> bool:
+        suspect, size = self._suspects[step.column], step.size
+        after = unexplained.less(-size * self._crossings[:, step.column])
+        evidence = _gains(after.part(paths=suspect.paths), np.array([size])).sum()
+        was_not_always_so = -_gains(before.part(paths=suspect.paths), np.array([size])).sum()
+        others = (after.part(paths=rival.paths) for rival in rivals(self._suspects, suspect))
+        return bool(min(evidence, was_not_always_so) >= ENOUGH) and all(
+            _gains(other, np.append(_likely_sizes(other), size)).sum(axis=0).max() < evidence - LEAD
+            for other in others
+        )
+
+
+def _may_overtake(fit: _Fit, best: _Fit, smallest: float) -> bool:
+    """Whether an explanation with more links is gaining, though not yet proven."""
+    more = len(fit.steps) - len(best.steps)
+    sizeable = all(abs(step.size) >= smallest for step in fit.steps)
+    return more > 0 and sizeable and fit.likelihood - best.likelihood > LEAD * more
+
+
+def _best_step(noise: Noise, paths: Indices) -> tuple[float, int]:
+    """The evidence for a step that these paths share, and its first round."""
+    part = noise.part(paths=paths)
+    if not len(sizes := _likely_sizes(part)):
+        return 0.0, 0
+    gains = _gains(part, sizes)
+    since = sums_from(gains)
+    onset, size = np.unravel_index(since.argmax(), since.shape)
+    # It must also beat the idea that the new level held all along, and earlier probes were late.
+    return float(min(since[onset, size], since[onset, size] - since[0, size])), int(onset)
+
+
+def _likely_sizes(noise: Noise) -> Floats:
+    """Steps worth trying: the quickest probe and the mean, over the last few and many rounds."""
+    sizes = []
+    for rounds in (2, 4, 8, 16, 48):
+        recent = noise.offsets[-rounds:]
+        if len(recent := recent[np.isfinite(recent)]):
+            sizes += [recent.min(), recent.mean()]
+    return np.array([size for size in sizes if abs(size) >= SMALLEST_MS])
+
+
+def _gains(noise: Noise, sizes: Floats) -> Floats:
+    """Rounds by sizes: the evidence that all these paths have moved by that size."""
+    return np.asarray((noise.log_density(sizes[:, None, None]) - noise.log_density()).sum(axis=2).T)
+
+
+def _fit(
+    crossings: Floats, chosen: list[int], after: Noise, shifts: Floats, weights: Floats
+) -> _Fit:
+    """The chosen links' sizes. A path whose probes were all late soon loses its weight."""
+    columns = crossings[:, chosen]
+    agreement = np.ones(len(shifts))
+    for _ in range(8):
+        sizes, _misfit = _regress(columns, shifts, weights * agreement)
+        agreement = 1 / (1 + weights * (shifts - columns @ sizes) ** 2 / 9)
+    variances = np.diag(np.linalg.pinv(columns.T * weights * agreement @ columns))
+    likelihood = float(after.log_density(columns @ sizes).sum())
+    steps = map(_Step, chosen, sizes.tolist(), (Z95 * np.sqrt(variances)).tolist())
+    return _Fit(list(steps), columns @ sizes, likelihood)
+
+
+def _sparse_choices(crossings: Floats, shifts: Floats, weights: Floats) -> Iterator[list[int]]:
+    """Ever larger sets of links that fit the paths' shifts, by stepwise regression."""
+
+    def misfit(chosen: list[int]) -> float:
+        return _regress(crossings[:, chosen], shifts, weights)[1]
+
+    chosen: list[int] = []
+    for _ in range(2 * MOST_AT_ONCE):
+        left = shifts - crossings[:, chosen] @ _regress(crossings[:, chosen], shifts, weights)[0]
+        promising = np.argsort(-(crossings.T @ (weights * left**2)))[:_LINKS_TRIED]
+        larger = sorted(([*chosen, int(c)] for c in promising if c not in chosen), key=misfit)
+        if not larger or len(chosen) == MOST_AT_ONCE or misfit(chosen) - misfit(larger[0]) < ENOUGH:
+            return
+        yield from larger[:3]
+        chosen = larger[0]
+        # An early choice may only have stood in for later ones.
+        for column in chosen[:-1]:
+            without = [c for c in chosen if c != column]
+            if misfit(without) - misfit(chosen) < ENOUGH:
+                yield (chosen := without)
+
+
+def _regress(columns: Floats, shifts: Floats, weights: Floats) -> tuple[Floats, float]:
+    roots = np.sqrt(weights)
+    sizes = np.linalg.lstsq(columns * roots[:, None], shifts * roots, rcond=None)[0]
+    return np.asarray(sizes, float), float(weights @ (shifts - columns @ sizes) ** 2)
