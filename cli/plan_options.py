@@ -27,7 +27,7 @@ def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
         "--time-limit",
         type=between(float, 0),
         metavar="S",
-        help="seconds to search for fewer monitors (default: 10; 30 past 5,000 links; 60 for mip)",
+        help="seconds to search for fewer monitors (default: 10; 30 past 1,500 links; 60 for mip)",
     )
     group.add_argument(
         "--redundancy",

@@ -1,10 +1,15 @@
 """What a list of paths identifies, and how much it amplifies their noise."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
 
-from linktomo.tomography.least_squares import LeastSquares
+import numpy as np
+
+from linktomo.tomography.least_squares import Floats, LeastSquares
 from linktomo.tomography.span import Span
+
+DENSE_COLUMNS = 1200  # up to here a plain inverse is done before the sparse solver is imported
 
 
 def noise_gains(paths: Sequence[Sequence[int]]) -> dict[int, float]:
@@ -23,8 +28,19 @@ def noise_gains(paths: Sequence[Sequence[int]]) -> dict[int, float]:
     alone = {path[0] for path in paths if len(path) == 1 and crossings[path[0]] == 1}
     column = {link: i for i, link in enumerate(set(span.independent_columns) - alone)}
     rows = [Counter(column[link] for link in path if link in column) for path in paths]
-    variances = LeastSquares([row for row in rows if row], len(column)).weighted().variances()
+    variances = _variances([row for row in rows if row], len(column))
     return {
         link: 1.0 if link in alone else float(variances[column[link]]) ** 0.5
         for link in sorted(span.determined)
     }
+
+
+def _variances(rows: Sequence[Mapping[int, int]], columns: int) -> Floats:
+    """The diagonal of the inverse of AᵀA, for independent columns."""
+    if columns > DENSE_COLUMNS:
+        return LeastSquares(rows, columns).weighted().variances()
+    gram = np.zeros((columns, columns))
+    for row in rows:
+        for (a, count_a), (b, count_b) in product(row.items(), repeat=2):
+            gram[a, b] += count_a * count_b
+    return np.linalg.inv(gram).diagonal().astype(float)

@@ -10,7 +10,7 @@ from linktomo.tomography.network import Network
 from linktomo.topologies.errors import InputError
 
 METHODS = ("best", "mp-mps", "mip", "random")
-LARGE = 5000  # links; a larger network gets a longer time limit by default
+LARGE = 1500  # links; a larger network gets a longer time limit by default
 MAX_NODES, MAX_LINKS = 20_000, 200_000  # distances are kept for every pair of nodes
 MAX_REDUNDANCY = 100_000
 

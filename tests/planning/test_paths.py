@@ -4,6 +4,7 @@ from brute_force import Oracle, generated, network_of, small_networks
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from linktomo.tomography import identifiability
 from linktomo.tomography.effort import Effort
 from linktomo.tomography.identifiability import noise_gains
 from linktomo.tomography.planner import make_plan, plan_with_paths
@@ -16,7 +17,7 @@ def test_exchanges_lower_the_noise_and_keep_paths_easy_to_hit():
     network = generated("er:100,0.05")
     routing = Routing(network)
     monitors = {routing.index[name] for name in make_plan(network, method="mp-mps").monitors}
-    plain, polished = (select_routes(routing, monitors, effort) for effort in (None, Effort()))
+    plain, polished = (select_routes(routing, monitors, Effort(steps)) for steps in (0, 10**9))
     before, after = (noise_gains([route[2] for route in routes]) for routes in (plain, polished))
     assert before.keys() == after.keys() == routing.usable
     assert sum(g**2 for g in after.values()) < 0.9 * sum(g**2 for g in before.values())
@@ -83,3 +84,9 @@ def test_other_paths_change_what_is_identified():
 def test_a_path_must_join_monitors_over_links(path):
     with pytest.raises(InputError):
         plan_with_paths(make_plan(network_of("ab", "bc", "bd")), [path])
+
+
+def test_large_plans_get_the_same_gains_from_the_sparse_solver(monkeypatch):
+    monkeypatch.setattr(identifiability, "DENSE_COLUMNS", 0)
+    network = generated("er:30,0.15")
+    assert Oracle(network).check(make_plan(network, monitors=network.nodes[::3], redundancy=5))

@@ -24,7 +24,7 @@ def select_routes(routing: Routing, monitors: Set[int], polish: Effort | None) -
         if monitors >= set(routing.ends[link])
     ]
     for component in sorted(routing.components(routing.linked - monitors), key=len):
-        pool = _candidates(routing, component)
+        pool = _candidates(routing, component, thorough=polish is not None)
         coverage = Coverage(routing, component, Effort(), preferred=pool)
         basis = [routing.easier_way(route) for route in coverage.basis]
         if polish and basis:
@@ -34,13 +34,13 @@ def select_routes(routing: Routing, monitors: Set[int], polish: Effort | None) -
     return [routing.easier_way(route) for route in routes]
 
 
-def _candidates(routing: Routing, component: Set[int]) -> list[Route]:
+def _candidates(routing: Routing, component: Set[int], thorough: bool) -> list[Route]:
     links = routing.links_at(component)
     if len(links) > MAX_PATHS:
         return []  # too many to exchange, and the coverage itself tries short segments first
-    found = short_segments(routing, component, links, 6, Effort())
+    found = short_segments(routing, component, links, 6 if thorough else 3, Effort())
     sources = routing.neighbours(component)
-    if len(sources) * len(component) <= POOL_LIMIT:
+    if thorough and len(sources) * len(component) <= POOL_LIMIT:
         for source in sources[:-1]:
             spanning = spanning_segments(routing, source, component, Effort())
             found += [route for route in spanning if source < route[1]]
