@@ -68,7 +68,7 @@ def runs(backend, *topologies, flags):
             f"{len(links)} of {len(result['links'])} links, {len(result['monitors'])} monitors, "
             f"mean {statistics.mean(errors):.4f} ms, worst {max(errors):.4f} ms, "
             f"{sum(map(covered, links))} in their intervals, {seconds:.0f} s",
-            result["provenance"]["phase_seconds"],
+            result["phase_seconds"],
             *(warning for warning in result["warnings"] if "hypervisor" in warning),
             flush=True,
         )

@@ -85,7 +85,10 @@ class _Batch:
     def run(self, start: float, control: Connection) -> None:
         waiting = deque(self._orders.sends)
         poller = select.poll()
-        for descriptor in (control.fileno(), *self._sockets):
+        # A sender's socket would wake us with a second transmit stamp while its probe is still on
+        # the way, and delay it. Unless replies are due, it is read only when the batch is over.
+        heard = self._sockets if self._orders.reflect else [self._reflector.socket.fileno()]
+        for descriptor in (control.fileno(), *heard):
             poller.register(descriptor, select.POLLIN)
         while True:
             early_s = start + waiting[0].after_s - time.monotonic() if waiting else None
@@ -120,6 +123,7 @@ class _Batch:
         with suppress(OSError):  # an interface that is down loses the probe
             left = socket.send(stamp.build_probe(send.sequence), (send.target, stamp.PORT))
             self._log.probe_left[send.sequence] = left
+        self._receive(socket)  # so that unread stamps cannot fill its buffer
 
     def _receive(self, socket: TimedSocket) -> None:
         for datagram in socket.receive():

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import termios
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from fractions import Fraction
 from typing import Any
 
@@ -72,12 +72,14 @@ def attach(description: Description, place: str | None, command: Sequence[str]) 
         file = stack.enter_context(open(os.memfd_create("request"), "w+"))
         json.dump(request, file)
         file.seek(0)
-        if os.isatty(0):  # a shell that dies with its testbed cannot put the terminal right
-            stack.callback(termios.tcsetattr, 0, termios.TCSADRAIN, termios.tcgetattr(0))
-            stack.callback(os.tcsetpgrp, 0, os.tcgetpgrp(0))
         # Ctrl-C is for what runs inside, and must not end us or nsenter under it.
         for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGTTOU):
             stack.callback(signal.signal, number, signal.signal(number, signal.SIG_IGN))
+        # A shell that dies with its testbed cannot hand the terminal back.
+        with suppress(OSError):  # there is no terminal
+            if os.tcgetpgrp(0) == os.getpgrp():
+                stack.callback(termios.tcsetattr, 0, termios.TCSADRAIN, termios.tcgetattr(0))
+                stack.callback(os.tcsetpgrp, 0, os.getpgrp())
         # In the testbed's process namespace, whatever the user starts ends when the watch does.
         enter = [f"--net={spaces}/net", f"--mount={spaces}/mnt", f"--pid={spaces}/pid_for_children"]
         inside = [sys.executable, "-m", "linktomo.testbed.attach_inside", str(file.fileno())]

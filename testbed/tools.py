@@ -28,6 +28,7 @@ ARCHITECTURES = {
 }
 
 TESTBED_TOOLS = {
+    "chrt": "util-linux",
     "ip": "iproute2",
     "tc": "iproute2",
     "ifconfig": "net-tools",
