@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import hashlib
 import heapq
+import math
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -39,13 +40,15 @@ class Monitor(NamedTuple):
 
 
 def forwarding_tables(
-    switches: Iterable[int], wires: Iterable[Wire], monitors: Iterable[Monitor]
+    switches: Iterable[int], wires: Sequence[Wire], monitors: Iterable[Monitor]
 ) -> dict[int, Table]:
     """Each switch's next hops towards each monitor that it can reach."""
-    arcs: dict[int, list[tuple[int, int, Fraction]]] = {switch: [] for switch in switches}
+    scale = math.lcm(*(wire.weight.denominator for wire in wires))  # whole numbers add faster
+    arcs: dict[int, list[tuple[int, int, int]]] = {switch: [] for switch in switches}
     for wire in wires:
-        arcs[wire.switch].append((wire.port, wire.peer, wire.weight))
-        arcs[wire.peer].append((wire.peer_port, wire.switch, wire.weight))
+        cost = int(wire.weight * scale)
+        arcs[wire.switch].append((wire.port, wire.peer, cost))
+        arcs[wire.peer].append((wire.peer_port, wire.switch, cost))
     tables: dict[int, Table] = {switch: {} for switch in arcs}
     for monitor in monitors:
         distance = _distances(arcs, monitor.switch)
@@ -70,11 +73,9 @@ def five_tuple_selection(seed: int, switch: int) -> bytes:
     return header + body + bytes(-length % 8)
 
 
-def _distances(
-    arcs: dict[int, list[tuple[int, int, Fraction]]], origin: int
-) -> dict[int, Fraction]:
-    settled: dict[int, Fraction] = {}
-    queue = [(Fraction(0), origin)]
+def _distances(arcs: dict[int, list[tuple[int, int, int]]], origin: int) -> dict[int, int]:
+    settled: dict[int, int] = {}
+    queue = [(0, origin)]
     while queue:
         distance, switch = heapq.heappop(queue)
         if switch not in settled:

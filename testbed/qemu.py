@@ -8,7 +8,9 @@ from pathlib import Path
 from linktomo.testbed import tools
 
 _GUEST_CHANNEL = 3  # the descriptor that assets/init opens on the virtual serial port
-_PASSED_ON = ("HOME", "PYTHONPATH", "PYTHONUSERBASE", "LD_LIBRARY_PATH")
+# With fixed addresses, QEMU translates a program once, and not again for each process.
+_KERNEL_OPTIONS = "quiet panic=-1 nowatchdog mitigations=off init_on_alloc=0 nokaslr norandmaps"
+_PASSED_ON = ("HOME", "XDG_CACHE_HOME", "PYTHONPATH", "PYTHONUSERBASE", "LD_LIBRARY_PATH")
 
 
 def initramfs(image: Path) -> bytes:
@@ -47,7 +49,7 @@ def qemu_command(
         *("-m", str(1024 + 16 * switch_count)),
         *("-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none"),
         *("-kernel", str(image / "vmlinuz"), "-initrd", f"/dev/fd/{initramfs_fd}"),
-        *("-append", f"console={architecture.console} quiet panic=-1 mitigations=off nowatchdog"),
+        *("-append", f"console={architecture.console} {_KERNEL_OPTIONS}"),
         *("-serial", "stdio"),
         *("-fsdev", share, "-device", "virtio-9p-pci,fsdev=root,mount_tag=host"),
         *("-chardev", f"socket,id=channel,fd={channel_fd}"),

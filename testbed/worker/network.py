@@ -5,6 +5,7 @@ leave the interfaces to one checked ``ip -batch``.
 """
 
 from collections.abc import Iterator
+from subprocess import PIPE, STDOUT
 from typing import Any
 
 from mininet.link import Intf, Link
@@ -12,6 +13,7 @@ from mininet.net import Mininet
 from mininet.node import Host, Node, Switch
 from mininet.topo import Topo
 
+from linktomo.testbed.errors import MachineError
 from linktomo.testbed.layout import ADDRESS_PREFIX, HOST_PORT, End, Layout
 from linktomo.testbed.worker import system
 
@@ -30,10 +32,26 @@ class _BatchedLink(Link):  # type: ignore[misc]
         """Made in the batch."""
 
 
-class _Switch(Switch):  # type: ignore[misc]
-    def startShell(self, *args: Any) -> None:
-        if self.inNamespace:  # the shell is needed only to hold a namespace open
-            super().startShell(*args)
+class _Node(Node):  # type: ignore[misc]
+    def startShell(self, *_: Any) -> None:
+        """No command goes through a shell here, so a sleeping process holds the namespace."""
+        if self.inNamespace:
+            holder = self._popen(
+                ["mnexec", "-cnp", "sleep", "infinity"], stdout=PIPE, stderr=STDOUT
+            )
+            with holder.stdout:
+                said = holder.stdout.readline().decode().strip()
+            if not said.endswith(str(holder.pid)):
+                raise MachineError(f"Mininet cannot make a namespace: {said}")
+            self.pid = holder.pid
+
+
+class _Host(_Node, Host):  # type: ignore[misc]
+    pass
+
+
+class _Switch(_Node, Switch):  # type: ignore[misc]
+    pass
 
 
 class _Mininet(Mininet):  # type: ignore[misc]
@@ -70,8 +88,8 @@ class Network:
 
     def __init__(self, layout: Layout, userspace: bool) -> None:
         self.layout = layout
-        self.mininet = build_mininet(layout, Host, _Switch, own_namespaces=userspace)
-        self._line = Node("line") if userspace else None
+        self.mininet = build_mininet(layout, _Host, _Switch, own_namespaces=userspace)
+        self._line = _Node("line") if userspace else None
         self.line_pid: int | None = self._line.pid if self._line else None
         for pid in filter(None, [self.line_pid, *map(self.pid, self.mininet)]):
             with system.network_of(pid):
