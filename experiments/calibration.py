@@ -43,7 +43,8 @@ def calibrate(
     hosts = offsets[None]
     measured = {m: Offset(offsets[m].ms - hosts.ms, offsets[m].sd_ms) for m in plan.monitors}
     typical_ms = float(np.median([offset.ms for offset in measured.values()]))
-    return Calibration(hosts, _predict(plan, measured) | measured, _UNSEEN_SHARE * abs(typical_ms))
+    switches = _predict(plan, measured) | measured
+    return Calibration(hosts, switches, _UNSEEN_SHARE * abs(typical_ms), statistic)
 
 
 def _predict(plan: Plan, measured: dict[str, Offset]) -> dict[str, Offset]:

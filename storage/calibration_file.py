@@ -3,6 +3,7 @@
 from linktomo.storage.atomic import FilePath
 from linktomo.storage.documents import FORMAT_VERSION, decode, read_document, write_document
 from linktomo.tomography.observations import Calibration
+from linktomo.tomography.path_statistics import STATISTICS
 from linktomo.topologies.errors import InputError
 
 MAX_SD_MS = 1e9
@@ -11,6 +12,7 @@ MAX_SD_MS = 1e9
 def write_calibration(calibration: Calibration, path: FilePath) -> None:
     document = {
         "format_version": FORMAT_VERSION,
+        "statistic": calibration.statistic,
         "hosts": calibration.hosts._asdict(),
         "common_sd_ms": calibration.common_sd_ms,
         "switches": {node: offset._asdict() for node, offset in calibration.switches.items()},
@@ -20,6 +22,8 @@ def write_calibration(calibration: Calibration, path: FilePath) -> None:
 
 def read_calibration(path: FilePath) -> Calibration:
     calibration = decode(Calibration, read_document(path), path)
+    if calibration.statistic not in STATISTICS:
+        raise InputError(f"there is no statistic {calibration.statistic!r}", path)
     offsets = calibration.hosts, *calibration.switches.values()
     for sd_ms in (calibration.common_sd_ms, *(offset.sd_ms for offset in offsets)):
         if not 0 <= sd_ms <= MAX_SD_MS:

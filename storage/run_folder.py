@@ -6,14 +6,12 @@ from pathlib import Path
 
 from linktomo.storage.atomic import FilePath
 from linktomo.storage.calibration_file import read_calibration
-from linktomo.storage.documents import read_document
 from linktomo.storage.measurement_file import read_measurements
 from linktomo.storage.plan_file import read_plan
 from linktomo.tomography.observations import Calibration, Probe
 from linktomo.tomography.plan import Plan
 from linktomo.tomography.results import Estimate
-from linktomo.tomography.solver import DEFAULT_STATISTIC, STATISTICS, Solution
-from linktomo.topologies.errors import InputError
+from linktomo.tomography.solver import DEFAULT_STATISTIC, Solution
 
 PLAN = "plan.json"
 MEASUREMENTS = "measurements.csv"
@@ -34,7 +32,8 @@ def solve_files(
     probes, warnings = read_measurements(measurements_path, plan)
     folder = Path(measurements_path).parent
     calibration, more_warnings = matching_calibration(folder, plan, probes)
-    estimate = Solution(plan, probes, calibration, statistic or _run_statistic(folder)).estimate
+    statistic = statistic or (calibration.statistic if calibration else DEFAULT_STATISTIC)
+    estimate = Solution(plan, probes, calibration, statistic).estimate
     return replace(estimate, warnings=(*warnings, *more_warnings, *estimate.warnings))
 
 
@@ -71,11 +70,3 @@ def _explains(
     if any(node not in calibration.switches for leg in legs for node in leg):
         return False
     return abs(sum(map(calibration.overhead_ms, legs)) - offset_ms) <= ROUNDING_MS
-
-
-def _run_statistic(folder: Path) -> str:
-    try:
-        named = read_document(folder / RESULT).get("statistic")
-    except InputError:  # absent, or not ours: `solve --json > result.json` has just emptied it
-        return DEFAULT_STATISTIC
-    return str(named) if named in STATISTICS else DEFAULT_STATISTIC

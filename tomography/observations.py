@@ -33,6 +33,7 @@ class Calibration:
     hosts: Offset  # once in each one-way trip; its error is common to all paths
     switches: Mapping[str, Offset]  # errors are independent between switches
     common_sd_ms: float  # a further error, the same in every switch crossing
+    statistic: str = "robust"  # how its probes were reduced; the paths' should be reduced alike
 
     def overhead_ms(self, path: Path) -> float:
         return self.hosts.ms + sum(self.switches[node].ms for node in path)

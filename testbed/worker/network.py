@@ -55,10 +55,6 @@ class _Switch(_Node, Switch):  # type: ignore[misc]
 
 
 class _Mininet(Mininet):  # type: ignore[misc]
-    @classmethod
-    def init(cls) -> None:
-        """Mininet's own would change host-wide sysctls."""
-
     def configHosts(self) -> None:
         """Configured in the batch."""
 
@@ -72,6 +68,7 @@ def build_mininet(layout: Layout, host: type, switch: type, own_namespaces: bool
         topo.addLink(layout.host(monitor), layout.switch(monitor), port1=0, port2=HOST_PORT)
     for near, far in layout.ends:
         topo.addLink(near.switch, far.switch, port1=near.port, port2=far.port)
+    Mininet.inited = True  # or its init, which no subclass can replace, sets host-wide sysctls
     net = _Mininet(topo, switch, host, controller=None, link=_BatchedLink, intf=_Interface)
     for monitor in layout.monitors:
         net[layout.host(monitor)].defaultIntf().ip = layout.address(monitor)

@@ -29,9 +29,7 @@ def wait_for_probes(folder):
 
 
 def assert_probes_can_be_solved(linktomo):
-    done = linktomo(
-        "solve", "run/plan.json", "run/measurements.csv", "--statistic", "min", "--json"
-    )
+    done = linktomo("solve", "run/plan.json", "run/measurements.csv", "--json")
     found = [link["estimated_ms"] for link in json.loads(done.stdout)["links"]]
     assert found == pytest.approx(DELAYS, abs=1.4)
 

@@ -151,9 +151,10 @@ def test_solving_a_runs_folder_repeats_its_intervals(run):
 
 
 def test_the_runs_statistic_is_repeated_unless_another_is_named(run):
-    edit(run / "result.json", statistic="min")
+    edit(run / "calibration.json", statistic="min")
+    (run / "result.json").unlink()  # an interrupted run has none
     assert (solve(run).statistic, solve(run, "mean").statistic) == ("min", "mean")
-    (run / "result.json").write_text("")
+    (run / "calibration.json").unlink()
     assert solve(run).statistic == "robust"
 
 
