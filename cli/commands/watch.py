@@ -16,6 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for the page, on 127.0.0.1 (default: any free one)",
     )
+    parser.add_argument(
+        "--no-spin",
+        action="store_true",
+        help="let idle processors sleep, even where a hypervisor is slow to wake them",
+    )
     add_testbed_arguments(parser)
 
 
@@ -33,6 +38,6 @@ def execute(args: argparse.Namespace) -> int:
         print(url, flush=True)
 
     try:
-        watch(job, args.port, progress, ready)
+        watch(job, args.port, not args.no_spin, progress, ready)
     except KeyboardInterrupt:  # the usual way to end
         return 0

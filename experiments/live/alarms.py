@@ -14,6 +14,7 @@ class _Alarm:
     usual: tuple[float, float] | None  # the estimate before the first finding, and its margin
     found: float  # the findings' sizes, added up
     receding: bool = False  # the latest finding led back towards the usual
+    undone: bool = False  # by the estimates; the finding that says so may come later, or never
 
 
 class Alarms:
@@ -26,7 +27,7 @@ class Alarms:
             usual = _value(finding.before, change.quantity) if len(change.links) == 1 else None
             alarm = self._standing.setdefault((link, change.quantity), _Alarm(usual, 0.0))
             alarm.receding = alarm.found * change.size < 0
-            alarm.found += change.size
+            alarm.found, alarm.undone = alarm.found + change.size, False
             if alarm.receding and abs(alarm.found) < _SMALLEST[change.quantity] + change.margin:
                 del self._standing[link, change.quantity]
 
@@ -35,7 +36,7 @@ class Alarms:
 
         A finding rests on few probes, so where the link has an estimate, that refines its size.
         """
-        if not (alarm := self._standing.get((link, quantity))):
+        if not (alarm := self._standing.get((link, quantity))) or alarm.undone:
             return None
         now = _value(estimate, quantity) if estimate else None
         if not (now and alarm.usual):
@@ -44,7 +45,8 @@ class Alarms:
         if alarm.receding and abs(size) < _SMALLEST[quantity] + min(margin, abs(alarm.found)) / 2:
             del self._standing[link, quantity]
             return None
-        return size
+        alarm.undone = abs(size) < _SMALLEST[quantity] and margin < abs(alarm.found) / 2
+        return None if alarm.undone else size
 
 
 def _value(link: LinkEstimate, quantity: str) -> tuple[float, float] | None:

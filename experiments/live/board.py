@@ -43,11 +43,10 @@ class Board:
         self._rounds = self._findings = 0
         self._publish()
 
-    def ordered(self, order: Order, link: Link) -> int:
+    def ordered(self, order: Order, link: Link, was_up: bool) -> int:
         """Returns the number of the event."""
         before, self._set[order.link] = self._set[order.link], link
         self._set_at[order.link] = self._now()
-        was_up = order.link not in self._routes.down
         parts = ["cut"] * (order.cut and was_up) + ["up"] * (order.restore and not was_up)
         for name, old, new, unit in (
             ("delay", before.delay_ms, link.delay_ms, " ms"),

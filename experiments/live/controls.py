@@ -80,8 +80,9 @@ def _find_link(source: object, target: object, topology: Topology) -> int:
 
 
 class Controls:
-    def __init__(self, testbed: Testbed, announce: Callable[[Order, Link], int]) -> None:
-        """``announce`` is told of each order once it is in force, and gives it a number."""
+    def __init__(self, testbed: Testbed, announce: Callable[[Order, Link, bool], int]) -> None:
+        """``announce`` gets each order once it is in force, the new link, and whether the link
+        was up before. It gives the order a number."""
         self._testbed, self._announce = testbed, announce
         self._first = testbed.layout.topology.links
         self._links = list(self._first)
@@ -105,13 +106,13 @@ class Controls:
                     done.set_exception(error)
 
     def apply(self, order: Order) -> int:
-        link = self._changed(order)
+        link, was_up = self._changed(order), order.link not in self._testbed.routes().down
         if link != self._links[order.link]:
             self._testbed.set_link(order.link, link)
             self._links[order.link] = link
         if order.cut or order.restore:
             self._testbed.set_link_up(order.link, order.restore)
-        return self._announce(order, link)
+        return self._announce(order, link, was_up)
 
     def _changed(self, order: Order) -> Link:
         first = self._first[order.link]

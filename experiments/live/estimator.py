@@ -4,21 +4,25 @@ All that it is given is a plan, which holds no delay, and probes.
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
+from itertools import islice
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from linktomo.tomography.change_detection.delay import LEARNING_ROUNDS, DelayDetector
+from linktomo.tomography.change_detection.delay import KEPT_ROUNDS, LEARNING_ROUNDS, DelayDetector
 from linktomo.tomography.change_detection.evidence import Change
 from linktomo.tomography.change_detection.loss import LossDetector
+from linktomo.tomography.least_squares import Floats
 from linktomo.tomography.observations import Calibration, Probe
 from linktomo.tomography.plan import Plan
 from linktomo.tomography.results import LinkEstimate
 from linktomo.tomography.solver import estimate
 
-WINDOW_ROUNDS = 100
+WINDOW_ROUNDS = 60
 
 
 class Finding(NamedTuple):
@@ -38,37 +42,37 @@ class Estimator:
         self._statistic = statistic
         paths = [plan.links_on(path) for path in plan.paths]
         self._detectors = DelayDetector(paths), LossDetector(paths)
+        self._rounds: deque[Floats] = deque(maxlen=KEPT_ROUNDS)
 
     def add(self, probes: Sequence[Probe], calibration: Calibration) -> Reading:
-        """Take one round of raw probes."""
-        delays = np.full(len(self.plan.paths), np.nan)
-        for probe in probes:
-            if probe.raw_ms is not None:
-                delays[probe.path] = probe.raw_ms
-        delay, loss = self._detectors
-        # A change makes older probes stale, so note first which of them show the time before it.
-        earlier = self._current()
-        changes = [*delay.add(delays), *loss.add(delays)] if len(delays) else []
+        """Take one round of raw probes, in which every path has the same number."""
+        if not probes:
+            return Reading(estimate(self.plan, []).links, (), learning=False)
+        by_path = [probe.raw_ms for probe in sorted(probes, key=attrgetter("path"))]
+        delays = np.array(by_path, float).reshape(len(self.plan.paths), -1).T
+        earlier = self._current()  # a change will make some of these stale
+        self._rounds.append(delays)
         findings = []
-        for change in changes:
-            chosen = np.vstack([earlier, np.zeros(len(delays), bool)])
-            chosen[-change.rounds_ago :] = False
-            findings.append(Finding(change, self._solve(chosen, calibration)[change.links[0]]))
-        learning = 0 < len(delay.rounds.delays) < LEARNING_ROUNDS
-        return Reading(self._solve(self._current(), calibration), tuple(findings), learning)
+        for change in [c for detector in self._detectors for c in detector.add(delays)]:
+            before = self._solve(earlier[: 1 - change.rounds_ago], change.rounds_ago, calibration)
+            findings.append(Finding(change, before[change.links[0]]))
+        links = self._solve(self._current(), 0, calibration)
+        return Reading(links, tuple(findings), len(self._rounds) < LEARNING_ROUNDS)
 
     def _current(self) -> NDArray[np.bool_]:
-        delay, loss = (detector.rounds.current[-WINDOW_ROUNDS:] for detector in self._detectors)
+        delay, loss = (detector.rounds.current[1 - KEPT_ROUNDS :] for detector in self._detectors)
         return np.asarray(delay & loss)
 
     def _solve(
-        self, chosen: NDArray[np.bool_], calibration: Calibration
+        self, usable: NDArray[np.bool_], rounds_ago: int, calibration: Calibration
     ) -> tuple[LinkEstimate, ...]:
-        """From the latest rounds' probes that ``chosen`` marks."""
+        """``usable`` marks paths in each of the rounds that ended so long ago."""
         overheads = [calibration.overhead_ms(path) for path in self.plan.paths]
-        delays = (self._detectors[0].rounds.delays[-len(chosen) :] - overheads)[chosen]
+        rounds = islice(reversed(self._rounds), rounds_ago, rounds_ago + WINDOW_ROUNDS)
         probes = (
             Probe(path, None if math.isnan(ms) else ms)
-            for path, ms in zip(chosen.nonzero()[1].tolist(), delays.tolist(), strict=True)
+            for delays, marks in zip(rounds, usable[::-1], strict=False)
+            for row in (delays - overheads)[:, marks].tolist()
+            for path, ms in zip(np.flatnonzero(marks).tolist(), row, strict=True)
         )
         return estimate(self.plan, probes, calibration, statistic=self._statistic).links

@@ -18,6 +18,7 @@ from linktomo.tomography.plan import Plan
 T = TypeVar("T")
 
 _SLICE_S = 1.0  # of sending; the longest that a user's change waits
+_REPEATS = 3  # probes of each path in a round
 _RETRY_ROUNDS = 15  # between looks for a link that no probe came through
 _RETRY_PORTS, _RETRY_PATHS = range(19_000, 19_008), 8
 
@@ -67,6 +68,12 @@ class Observer:
         self._access, self._statistic = access, statistic
         wanted = plan_for(first, access.routes, seed)
         self._prober = Prober(cast(Testbed, access), wanted, round_trip=False, seed=seed)
+        # A round spends much of its time waiting for the last probe, so more probes come cheaply,
+        # and on a busy machine one of them is likely to be on time. Slow testbeds get just one.
+        limited = any(link.rate_mbit for link in access.layout.topology.links)
+        self._repeats = 1 if limited or access.backend.name == "vm" else _REPEATS
+        self._trace_gap_s = self._prober.gap_s
+        self._prober.gap_s /= self._repeats
         self.warnings = self._prober.discovery.warnings
         self.plan = on_all_links(self._prober.plan, first, access.routes)
         self._estimator = Estimator(self.plan, statistic)
@@ -76,14 +83,14 @@ class Observer:
         self._blocked = [path for path in wanted.paths if self._crosses_more(path)]
 
     def measure(self) -> Reading | None:
-        """Probe every path once. There is no reading until the calibration is known."""
+        """Probe for a round. There is no reading until the calibration is known."""
         self._rounds += 1
         if self._blocked and self._rounds % _RETRY_ROUNDS == 0:
             self._look_for_blocked_paths()
-        probes = self._prober.measure(1)
+        probes = self._prober.measure(self._repeats)
         samples = self._prober.calibration_samples
         # The least of more probes is less, so both minima are taken over the same rounds.
-        while len(samples) > WINDOW_ROUNDS * len(calibration_flows(self.plan)):
+        while len(samples) > WINDOW_ROUNDS * self._repeats * len(calibration_flows(self.plan)):
             samples.popleft()
         # With a monitor's own link down there is no new calibration, and the old one serves.
         with suppress(MachineError):
@@ -95,7 +102,7 @@ class Observer:
         self._blocked = self._blocked[_RETRY_PATHS:] + self._blocked[:_RETRY_PATHS]
         paths = self._blocked[:_RETRY_PATHS]
         flows = [Flow(path[0], path[-1], port) for path in paths for port in _RETRY_PORTS]
-        traces = self._access.trace(flows, self._prober.gap_s, False)
+        traces = self._access.trace(flows, self._trace_gap_s, False)
         if any(trace and self._crosses_more(trace.outward) for trace in traces):
             raise RoutesChanged
 

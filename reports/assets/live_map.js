@@ -45,7 +45,8 @@ class LiveMap extends NetworkMap {
 
   /** On the link if there is room, or else as near beside it as covers the least. */
   clearSpot([from, to], half, taken) {
-    const shifts = [[0, 0], [0, -34], [0, 34], [-half - 10, 0], [half + 10, 0]];
+    const long = Math.abs(from[0] - to[0]) > 4 * half || Math.abs(from[1] - to[1]) > 120;
+    const shifts = [[0, 0], [0, -40], [0, 40], [-half - 20, 0], [half + 20, 0]].slice(long ? 0 : 1);
     const spots = d3.cross([0.5, 0.35, 0.65, 0.2, 0.8], shifts, (along, [dx, dy]) => {
       const [u, v] = d3.interpolate(from, to)(along);
       const [x, y] = [u + dx, v + dy];

@@ -44,7 +44,7 @@ class DelayDetector:
     """
     >>> detector = DelayDetector([[0, 1], [1, 2], [0, 2]])
     >>> rounds = [[3, 5, 4]] * 20 + [[8, 10, 4]] * 4
-    >>> [(c.links, round(c.size, 1)) for r in rounds for c in detector.add(np.array(r, float))]
+    >>> [(c.links, round(c.size, 1)) for r in rounds for c in detector.add(np.array([r]) * 1.0)]
     [((1,), 5.0)]
     """
 
@@ -60,9 +60,13 @@ class DelayDetector:
         self._levels = np.zeros(len(paths))
 
     def add(self, delays: Floats) -> list[Change]:
-        """Take one probe of each path, and return the changes that it confirms."""
-        self.rounds.add(delays)
-        if len(self.rounds.delays) < LEARNING_ROUNDS:
+        """Take a round, and return the changes that it confirms.
+
+        A round has one or more rows, with a probe of each path or NaN for a lost one. Only a
+        path's quickest probe counts, since it is the likeliest to have been on time.
+        """
+        self.rounds.add(np.fmin.reduce(delays))
+        if len(self.rounds.values) < LEARNING_ROUNDS:
             return []
         self._follow_levels()
         noise = self._noise()
@@ -72,7 +76,7 @@ class DelayDetector:
         return []
 
     def _noise(self) -> Noise:
-        delays = self.rounds.delays
+        delays = self.rounds.values
         return Noise.of(delays, np.where(self.rounds.current, delays - self._levels, np.nan))
 
     def _follow_levels(self) -> None:
@@ -105,7 +109,10 @@ class DelayDetector:
         best = max(fits, key=lambda fit: fit.likelihood - ENOUGH * len(fit.steps))
         # What moves every path a little is the machine's load, and no link.
         smallest = SMALLEST_MS + 3 * np.median(abs(shifts - best.shifts))
-        steps = [step for step in best.steps if abs(step.size) >= smallest]
+        # Late probes hide among jitter, and so move a level by a part of the scatter.
+        scatters = (self._crossings.T @ noise.scatter) / self._crossings.sum(axis=0)
+        smallest = np.maximum(smallest, scatters)
+        steps = [step for step in best.steps if abs(step.size) >= smallest[step.column]]
         if any(_may_overtake(fit, best, smallest) for fit in fits):
             return []
         # Each size rests on the others, so all wait until every one is beyond doubt.
@@ -132,10 +139,10 @@ class DelayDetector:
         )
 
 
-def _may_overtake(fit: _Fit, best: _Fit, smallest: float) -> bool:
+def _may_overtake(fit: _Fit, best: _Fit, smallest: Floats) -> bool:
     """Whether an explanation with more links is gaining, though not yet proven."""
     more = len(fit.steps) - len(best.steps)
-    sizeable = all(abs(step.size) >= smallest for step in fit.steps)
+    sizeable = all(abs(step.size) >= smallest[step.column] for step in fit.steps)
     return more > 0 and sizeable and fit.likelihood - best.likelihood > LEAD * more
 
 

@@ -49,15 +49,15 @@ def rivals(suspects: Sequence[Suspect], of: Suspect) -> list[Suspect]:
 
 
 class Rounds:
-    """The latest rounds: a row for each, with every path's delay, or NaN for a lost probe."""
+    """The latest rounds: a row for each, with a value for every path."""
 
     def __init__(self, paths: int, kept: int) -> None:
         self._kept = kept
-        self.delays: Floats = np.empty((0, paths))
+        self.values: Floats = np.empty((0, paths))
         self._ages = np.zeros(paths, int)
 
-    def add(self, delays: Floats) -> None:
-        self.delays = np.vstack([self.delays[1 - self._kept :], delays])
+    def add(self, values: Floats) -> None:
+        self.values = np.vstack([self.values[1 - self._kept :], values])
         self._ages += 1
 
     def restart(self, paths: Indices, rounds_ago: int) -> None:
@@ -66,8 +66,8 @@ class Rounds:
 
     @property
     def current(self) -> NDArray[np.bool_]:
-        """Which probes were sent since their path last changed."""
-        return np.arange(len(self.delays), 0, -1)[:, None] <= self._ages
+        """Which values were taken since their path last changed."""
+        return np.arange(len(self.values), 0, -1)[:, None] <= self._ages
 
 
 def sums_from(rows: Floats) -> Floats:

@@ -21,8 +21,8 @@ from linktomo.tomography.change_detection.evidence import (
 from linktomo.tomography.least_squares import Floats
 from linktomo.tomography.path_statistics import Z95
 
-KEPT_ROUNDS = 500  # a probe says far less of loss than of delay
-_LONGEST_WAIT = 200  # rounds from a change to its finding
+KEPT_ROUNDS = 300  # a probe says far less of loss than of delay
+_LONGEST_WAIT = 120  # rounds from a change to its finding
 _TINY = 1e-9
 
 
@@ -37,12 +37,14 @@ class LossDetector:
     def __init__(self, paths: Sequence[Sequence[int]]) -> None:
         self.rounds = Rounds(len(paths), KEPT_ROUNDS)
         self._suspects = suspects_on(paths)
+        self._silent: set[tuple[int, ...]] = set()  # last found to lose everything
 
     def add(self, delays: Floats) -> list[Change]:
-        """Take one probe of each path, and return the change that it confirms, if any."""
-        self.rounds.add(delays)
-        sent = (self.rounds.current & ~_stalled(self.rounds.delays)[:, None]).astype(float)
-        arrived = sent * np.isfinite(self.rounds.delays)
+        """Take a round, as DelayDetector does, and return the change that it confirms, if any."""
+        self.rounds.add(np.isnan(delays).sum(axis=0))
+        lost = self.rounds.values
+        counted = (self.rounds.current & ~_stalled(lost.sum(axis=1))[:, None]).astype(float)
+        sent, arrived = counted * len(delays), counted * (len(delays) - lost)
         steps = {
             suspect.links: _best_step(sent[:, suspect.paths], arrived[:, suspect.paths])
             for suspect in self._suspects
@@ -50,7 +52,14 @@ class LossDetector:
         for suspect in self._suspects:
             step = steps[suspect.links]
             age = len(sent) - step.onset
-            if step.evidence >= ENOUGH and age >= CONFIRMING_ROUNDS and self._leads(suspect, steps):
+            # A short silence can never give much evidence, and its end is no surprise.
+            needed = (
+                ENOUGH / 2 if suspect.links in self._silent and step.size_pct == -100 else ENOUGH
+            )
+            if step.evidence >= needed and age >= CONFIRMING_ROUNDS and self._leads(suspect, steps):
+                self._silent.discard(suspect.links)
+                if step.size_pct == 100:
+                    self._silent.add(suspect.links)
                 self.rounds.restart(suspect.paths, age)
                 return [Change(suspect.links, "loss", step.size_pct, step.margin_pct, age)]
         return []
@@ -58,14 +67,13 @@ class LossDetector:
     def _leads(self, suspect: Suspect, steps: dict[tuple[int, ...], _Step]) -> bool:
         evidence = steps[suspect.links].evidence
         # Two lossy links can share paths and stay level for ever; then the first is named first.
-        lead = LEAD if evidence < 5 * ENOUGH else 0
+        lead = min(LEAD, evidence / 3) if evidence < 5 * ENOUGH else 0
         others = rivals(self._suspects, suspect)
         return all(steps[other.links].evidence <= evidence - lead for other in others)
 
 
-def _stalled(delays: Floats) -> NDArray[np.bool_]:
+def _stalled(lost: Floats) -> NDArray[np.bool_]:
     """Rounds that lost far more than those around them: the machine stood still, and no link."""
-    lost = np.isnan(delays).sum(axis=1)
     usual = np.median(sliding_window_view(np.pad(lost, 3, mode="reflect"), 7), axis=1)
     return np.asarray(lost > usual + 2 + 3 * np.sqrt(usual))
 
