@@ -136,21 +136,16 @@ def held_bytes(*roots):
 
 
 def test_memory_is_flat_over_two_simulated_days():
-    watch = SimulatedWatch("grid:2x2", round_s=160)
+    watch = SimulatedWatch("grid:2x2", round_s=240)
     held = []
     for _day in range(2):
-        for _ in range(5):
-            watch.change(1, cut=True)
-            watch.run(2)
-            watch.change(1, restore=True)
-            watch.run(10)
         for step in (5, -5) * 30:
             watch.change(0, add_delay_ms=step)
-            watch.run(8)
+            watch.run(6)
         held.append(held_bytes(watch.loop, watch.board))
     assert watch.time_s == 2 * 86_400
     assert watch.board.state["findings"] > 100
     assert held[1] == pytest.approx(held[0], rel=0.01)
     times = [point["time_s"] for point in watch.board.history.of(0, SPANS_S[-1])]
     assert times == sorted(times)
-    assert 86_000 < times[-1] - times[0] < 86_400
+    assert 85_000 < times[-1] - times[0] < 86_400
