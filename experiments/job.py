@@ -18,10 +18,13 @@ class Job(NamedTuple):
     backend: Backend
     seed: int
     controller_command: Sequence[str] | None = None
+    may_spin: bool = True
 
     def open_testbed(self, progress: Progress) -> AbstractContextManager[Testbed]:
         backend = self.backend
         progress(f"{backend.name} back end, {backend.clock} clock: {backend.description}")
         progress(f"  because {backend.reason}")
         layout = Layout(self.topology, self.plan.monitors)
-        return open_testbed(layout, backend, self.seed, progress, self.controller_command)
+        return open_testbed(
+            layout, backend, self.seed, progress, self.controller_command, self.may_spin
+        )

@@ -11,6 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from linktomo.storage.run_folder import TOPOLOGY
+from linktomo.testbed.steal import StealMeter
 from linktomo.topologies.errors import InputError
 from linktomo.topologies.model import Topology
 from linktomo.topologies.writers import write_csv
@@ -65,14 +66,7 @@ class Stopwatch:
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
-        began, (stolen, total) = time.monotonic(), _processor_ticks()
+        began, steal = time.monotonic(), StealMeter()
         yield
         self.seconds[name] = round(time.monotonic() - began, 2)
-        stolen_now, total_now = _processor_ticks()
-        self.stolen_pct[name] = round(100 * (stolen_now - stolen) / max(total_now - total, 1), 1)
-
-
-def _processor_ticks() -> tuple[int, int]:
-    with open("/proc/stat") as counters:
-        ticks = [int(word) for word in counters.readline().split()[1:9]]
-    return ticks[7], sum(ticks)
+        self.stolen_pct[name] = steal.lap_pct()

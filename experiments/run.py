@@ -17,10 +17,9 @@ from linktomo.storage import run_folder
 from linktomo.storage.plan_file import write_plan
 from linktomo.storage.result_file import write_result
 from linktomo.testbed.errors import MachineError
+from linktomo.testbed.steal import TROUBLING_PCT
 from linktomo.tomography.results import Estimate, Provenance, Result
 from linktomo.topologies.wording import count
-
-_TROUBLING_STEAL_PCT = 3
 
 
 def run(job: Job, settings: RunSettings, out: str | Path | None, progress: Progress) -> Result:
@@ -65,7 +64,7 @@ def _validate(job: Job, settings: RunSettings, folder: Path, progress: Progress)
             if testbed.routes().version != routes.version:
                 changes.append("routes changed during the run, so probes may have left their paths")
     warnings = [*prober.discovery.warnings, *estimate.warnings, *_width_warning(estimate, settings)]
-    if backend.clock == "real" and (stolen := watch.stolen_pct["probing"]) >= _TROUBLING_STEAL_PCT:
+    if backend.clock == "real" and (stolen := watch.stolen_pct["probing"]) >= TROUBLING_PCT:
         warnings.append(f"this machine's hypervisor took {stolen:g}% of its time, which adds noise")
     checks = validation.compare(topology, plan, estimate, settings.tolerance_ms)
     problems = (*validation.problems(topology, checks), *changes)

@@ -10,7 +10,7 @@ from linktomo.topologies.errors import InputError
 
 MAX_PROBES_A_RUN = 2_000_000
 # Probes for each path.
-QUIET_PROBES = {"virtual": 15, "real": 50}
+QUIET_PROBES = {"virtual": 15, "real": 40}
 NOISY_PROBES, WIDTH_BUDGET = 100, 1000
 
 

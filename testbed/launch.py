@@ -21,10 +21,15 @@ KVM_BOOT_DEADLINE_S = 20.0  # /dev/kvm can exist and yet never run a guest
 
 class Worker:
     def __init__(
-        self, label: str, command: Callable[[int], Sequence[str]], shared: Sequence[int] = ()
+        self,
+        label: str,
+        command: Callable[[int], Sequence[str]],
+        progress: Callable[[str], None],
+        shared: Sequence[int] = (),
     ) -> None:
         """``command`` is given the descriptor of the worker's end of the channel."""
         self.label = label
+        self._progress = progress
         self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by stop)
         ours, theirs = socket.socketpair()
         for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):  # for a message that stops midway
@@ -46,14 +51,11 @@ class Worker:
     def pid(self) -> int:
         return self._process.pid
 
-    def ask(
-        self, request: object, deadline_s: float, progress: Callable[[str], None] | None = None
-    ) -> Any:
+    def ask(self, request: object, deadline_s: float) -> Any:
         with suppress(OSError):  # reading says why
             self._channel.send(request)
         while isinstance(answer := self.receive(deadline_s), Progress):
-            if progress:
-                progress(answer.message)
+            self._progress(answer.message)
         return answer
 
     def receive(self, deadline_s: float) -> Any:
@@ -91,7 +93,7 @@ class Worker:
 def launch(backend: Backend, switch_count: int, progress: Callable[[str], None]) -> Worker:
     """A worker that has said that it is alive."""
     if backend.name != "vm":
-        return _greeted(Worker("the testbed", tools.worker_command), BOOT_DEADLINE_S)
+        return _greeted(Worker("the testbed", tools.worker_command, progress), BOOT_DEADLINE_S)
     if backend.clock == "real" and os.access("/dev/kvm", os.R_OK | os.W_OK):
         try:
             return _boot("kvm", switch_count, KVM_BOOT_DEADLINE_S, progress)
@@ -117,6 +119,7 @@ def _boot(
             lambda fd: qemu.qemu_command(
                 architecture, image, shared, fd, switch_count, accelerator
             ),
+            progress,
             [shared],
         )
     try:

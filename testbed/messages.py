@@ -11,6 +11,7 @@ class Setup(NamedTuple):
     layout: Layout
     userspace: bool
     virtual_clock: bool
+    may_spin: bool
     seed: int
     controller_command: Sequence[str] | None
 

@@ -82,6 +82,7 @@ def open_testbed(
     seed: int,
     progress: Callable[[str], None],
     controller_command: Sequence[str] | None = None,
+    may_spin: bool = True,
 ) -> Iterator[Testbed]:
     check_limits(layout.topology)
     worker = launch(backend, len(layout.number), progress)
@@ -89,12 +90,13 @@ def open_testbed(
         progress("starting the controller and the agents")
         setup = Setup(
             layout,
-            backend.name == "userspace",
-            backend.clock == "virtual",
-            seed,
-            controller_command,
+            userspace=backend.name == "userspace",
+            virtual_clock=backend.clock == "virtual",
+            may_spin=may_spin and backend.name != "vm",
+            seed=seed,
+            controller_command=controller_command,
         )
-        worker.ask(setup, 240.0 + 8 * len(layout.number), progress)
+        worker.ask(setup, 240.0 + 8 * len(layout.number))
         yield Testbed(worker, layout, backend)
     finally:
         worker.stop()

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--probes",
         type=between(int, 1),
         metavar="N",
-        help="for each path (default: 15 on the virtual clock, 50 on the real one, 100 under "
+        help="for each path (default: 15 on the virtual clock, 40 on the real one, 100 under "
         "jitter, loss or cross traffic); with --width, the budget (default: 1000)",
     )
     group.add_argument(

@@ -20,6 +20,7 @@ from linktomo.testbed.worker.monitors import Monitors, Timetable
 from linktomo.testbed.worker.netem import Netem
 from linktomo.testbed.worker.network import Network
 from linktomo.testbed.worker.priority import prioritise
+from linktomo.testbed.worker.spinners import Spinners
 from linktomo.testbed.worker.supervisor import PATIENCE_S, Supervisor
 from linktomo.testbed.worker.switches import FLOW_IDLE_S, start_switches
 from linktomo.testbed.worker.timeout import timeout_s
@@ -36,6 +37,7 @@ class Emulation:
         self._capture: Capture | None = None
         self._supervisor = supervisor = Supervisor(setup.virtual_clock)
         system.prepare()
+        self._spinners = Spinners(setup.may_spin, progress)
         self._controller = controller = ControllerProcess(supervisor, setup.controller_command)
         progress(
             f"building {len(layout.number)} switches, {len(layout.ends)} links "
@@ -77,7 +79,7 @@ class Emulation:
         return self._controller.wait_for_routes()
 
     def probe(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Sample]:
-        timetable = self._timetable(gap_s, round_trip)
+        timetable = self._prepare_batch(gap_s, round_trip)
         self._warm_up(flows, timetable, round_trip)
         sequences, log = self._monitors.send(flows, timetable, reflect=round_trip)
         self._check()
@@ -96,7 +98,7 @@ class Emulation:
 
     def trace(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Trace | None]:
         self._controller.sightings.clear()
-        timetable = self._timetable(gap_s, round_trip)
+        timetable = self._prepare_batch(gap_s, round_trip)
         sequences, log = self._monitors.send(flows, timetable, DISCOVERY_DSCP, round_trip)
         delivered = sum(
             s in (log.reply_arrived if round_trip else log.probe_arrived) for s in sequences
@@ -152,7 +154,8 @@ class Emulation:
             self._monitors.send(cold, timetable, reflect=round_trip)
         self._last_used = warm | {(flow, round_trip): now for flow in flows}
 
-    def _timetable(self, gap_s: float, round_trip: bool) -> Timetable:
+    def _prepare_batch(self, gap_s: float, round_trip: bool) -> Timetable:
+        self._spinners.start_if_stalled()
         routes = self._controller.wait_for_routes()
         if self._timeout[0] != routes.version:
             self._timeout = routes.version, timeout_s(self._layout, self._links, routes.down)
