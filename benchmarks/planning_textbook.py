@@ -13,6 +13,7 @@ from random import Random
 
 import networkx as nx
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from linktomo.tomography.network import Network
 from linktomo.tomography.placement.mmp import mmp
@@ -70,6 +71,7 @@ class Textbook:
 if __name__ == "__main__":
     routing = Routing(Network.of(load(sys.argv[1])))
     textbook = Textbook(routing)
-    textbook.run(sorted(mmp(routing, Random(0))))
+    with threadpool_limits(1):  # as ours does: on a busy machine, threads slow it severalfold
+        textbook.run(sorted(mmp(routing, Random(0))))
     names = [routing.network.nodes[node] for node in sorted(textbook.monitors)]
     print(json.dumps({"monitors": names, "paths": textbook.paths}))
