@@ -1,6 +1,5 @@
 """Pictures of the paper's figures and tables."""
 
-import io
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,14 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
-from linktomo.storage.atomic import write_atomically
+from linktomo.reports.print_style import BLUE, RED, save
 
 # The MIP and `best` often coincide, so one is a wide pale band and the other a line on top of it.
 STYLES: dict[str, dict[str, Any]] = {
     "RMP-MPS": {"color": "#6b7480", "linestyle": ":"},
-    "MP-MPS": {"color": "#c42b1c", "linestyle": "--"},
+    "MP-MPS": {"color": RED, "linestyle": "--"},
     "MIP": {"color": "#f0c04a", "linewidth": 5},
-    "best": {"color": "#1d5fb4"},
+    "best": {"color": BLUE},
 }
 
 
@@ -65,7 +64,5 @@ def draw_table(rows: Sequence[Mapping[str, object]], title: str, stem: Path) -> 
 
 
 def _save(figure: Figure, stem: Path) -> None:
-    for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
-        content = io.BytesIO()
-        figure.savefig(content, format=kind, dpi=120, metadata=metadata)
-        write_atomically(content.getvalue(), stem.with_suffix(f".{kind}"))
+    for suffix in (".png", ".pdf"):
+        save(figure, stem.with_suffix(suffix), dpi=120)

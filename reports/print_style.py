@@ -32,9 +32,9 @@ def print_style() -> Iterator[None]:
         yield
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, dpi: int = 250) -> None:
     kind = path.suffix[1:].lower()
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=250, metadata=undated)
+    figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
     write_atomically(content.getvalue(), path)

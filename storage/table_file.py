@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from linktomo.storage.atomic import FilePath, write_atomically
 from linktomo.topologies.tables import escape_cell
 
-Row = Mapping[str, str | float | None]
+Row = Mapping[str, object]
 
 
 def write_table(rows: Sequence[Row], path: FilePath) -> None:

@@ -1,7 +1,5 @@
 """From the trials' outcomes to the figures and tables, as CSV and pictures."""
 
-import csv
-import io
 import statistics
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,7 +7,7 @@ from pathlib import Path
 from linktomo.experiments.reproduce.settings import FIGURES, ISPS
 from linktomo.experiments.reproduce.trials import Outcome
 from linktomo.reports.paper_figures import Panel, draw_curves, draw_table
-from linktomo.storage.atomic import write_atomically
+from linktomo.storage.table_file import write_table
 
 Outcomes = Mapping[str, Sequence[Outcome]]  # by generator or ISP
 Row = dict[str, object]
@@ -33,7 +31,7 @@ def write_outputs(outcomes: Outcomes, folder: Path) -> list[Row]:
             for method, curve in panel.curves.items()
             for k, chance in enumerate(curve)
         ]
-        _write_csv(points, folder / f"figure{number}.csv")
+        write_table(points, folder / f"figure{number}.csv")
         draw_curves(panels, f"Figure {number}: {subject}", folder / f"figure{number}")
     names = [name for _, group in figures.values() for name in group]
     trials: list[Row] = [
@@ -41,9 +39,9 @@ def write_outputs(outcomes: Outcomes, folder: Path) -> list[Row]:
         for name in names
         for outcome in outcomes[name]
     ]
-    _write_csv(trials, folder / "trials.csv")
+    write_table(trials, folder / "trials.csv")
     summary = [_summary(name, outcomes[name]) for name in names]
-    _write_csv(summary, folder / "summary.csv")
+    write_table(summary, folder / "summary.csv")
     return summary
 
 
@@ -94,17 +92,9 @@ def _write_tables(isps: Mapping[str, Outcome], folder: Path) -> None:
     times: list[Row] = [
         {"topology": name, "seconds": round(o["seconds"], 3)} for name, o in isps.items()
     ]
-    _write_csv(sizes, folder / "table1.csv")
-    _write_csv(hops, folder / "table2.csv")
-    _write_csv(times, folder / "table2_seconds.csv")  # apart, as these alone never repeat
+    write_table(sizes, folder / "table1.csv")
+    write_table(hops, folder / "table2.csv")
+    write_table(times, folder / "table2_seconds.csv")  # apart, as these alone never repeat
     draw_table(sizes, "Table I: real topologies", folder / "table1")
     both = [a | b for a, b in zip(hops, times, strict=True)]
     draw_table(both, "Table II: path length and running time of MP-MPS", folder / "table2")
-
-
-def _write_csv(rows: Sequence[Row], path: Path) -> None:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    write_atomically(text.getvalue(), path)

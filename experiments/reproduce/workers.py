@@ -39,7 +39,7 @@ def on_dask(trials: Sequence[Trial], address: str) -> Finished:
     try:
         distributed = import_module("distributed")
     except ImportError:
-        raise MachineError("--dask needs Dask: pip install 'linktomo[dask]'") from None
+        raise MachineError("--dask needs Dask; in the checkout: pip install '.[dask]'") from None
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
