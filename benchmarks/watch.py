@@ -147,7 +147,8 @@ def main():
     add_testbed_arguments(parser)
     parser.set_defaults(topology="sndlib/geant")
     args = parser.parse_args()
-    job, baseline, add = job_from(args, "real"), Baseline(), Estimator.add
+    job = job_from(args, "real")._replace(may_spin=not args.no_spin)
+    baseline, add = Baseline(), Estimator.add
 
     def add_to_both(estimator, probes, calibration):
         baseline.add(estimator.plan, probes)
@@ -175,7 +176,7 @@ def main():
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with mock.patch.object(Estimator, "add", add_to_both), suppress(KeyboardInterrupt):
-        watch(job, 0, not args.no_spin, notice, ready)
+        watch(job, 0, notice, ready)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ def execute(args: argparse.Namespace) -> int:
     from linktomo.experiments.live.watch import watch
 
     progress = console.timed_progress()
-    job = job_from(args, "real")
+    job = job_from(args, "real")._replace(may_spin=not args.no_spin)
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, signal.default_int_handler)
@@ -38,6 +38,6 @@ def execute(args: argparse.Namespace) -> int:
         print(url, flush=True)
 
     try:
-        watch(job, args.port, not args.no_spin, progress, ready)
+        watch(job, args.port, progress, ready)
     except KeyboardInterrupt:  # the usual way to end
         return 0

@@ -71,6 +71,16 @@ def test_stalls_raise_no_alarm_and_hide_no_change(paths, jitter_ms, loss):
     assert sizes(probes.run(30)) == {(0,): pytest.approx(5, abs=1.5 if jitter_ms else 0.3)}
 
 
+def test_a_brief_change_during_a_stall_is_seen_to_end_and_blocks_no_later_one():
+    probes = Probes(GEANT)
+    probes.run(20)
+    for link in (6, 4, 22, 9, 23):
+        for probes.late_share, step in ((0.7, 5), (0.05, -5)):
+            probes.delays[link] += step
+            first = next(filter(None, (probes.run(1) for _ in range(25))), [])
+            assert sizes(first) == {(link,): pytest.approx(step, abs=1.5)}
+
+
 def test_a_change_must_last():
     probes = Probes(GEANT)
     probes.run(20)

@@ -2,18 +2,17 @@
 
 import os
 import subprocess
-from contextlib import closing
 
 import pytest
 
-from linktomo.experiments import records
-from linktomo.experiments.live.spinners import Spinners
+from linktomo.testbed import steal
+from linktomo.testbed.worker.spinners import Spinners
 
 
 @pytest.mark.parametrize(("allowed", "stolen", "count"), [(1, 10, 1), (1, 1, 0), (0, 10, 0)])
 def test_spinners(monkeypatch, allowed, stolen, count):
     ticks = iter([(stolen * i, 100 * i) for i in range(4)])
-    monkeypatch.setattr(records, "_processor_ticks", lambda: next(ticks))
+    monkeypatch.setattr(steal, "_ticks", lambda: next(ticks))
     one_processor = {min(os.sched_getaffinity(0))}
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: one_processor)
     started, said, popen = [], [], subprocess.Popen
@@ -23,10 +22,13 @@ def test_spinners(monkeypatch, allowed, stolen, count):
         return started[-1]
 
     monkeypatch.setattr(subprocess, "Popen", start)
-    with closing(Spinners(allowed, said.append)) as spinners:
+    spinners = Spinners(allowed, said.append)
+    try:
         for _ in range(2):
-            with spinners.started_if_stalled():
-                pass
+            spinners.start_if_stalled()
         assert [os.sched_getscheduler(p.pid) for p in started] == [os.SCHED_IDLE] * count
-    assert len(said) == count
-    assert all(process.returncode is not None for process in started)
+        assert len(said) == count
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()

@@ -25,6 +25,7 @@ LEARNING_ROUNDS = 8
 SMALLEST_MS = 0.5
 MOST_AT_ONCE = 8
 _ONSETS_TRIED, _LINKS_TRIED = 3, 40
+_ROUNDS_TO_GIVE_UP = 30
 _FEWEST_FOR_A_LEVEL = 3  # probes on time
 
 
@@ -58,6 +59,7 @@ class DelayDetector:
         self._watched = [s.paths for s in self._suspects if len(s.paths) > 1]
         self._watched += list(np.arange(len(paths))[:, None])
         self._levels = np.zeros(len(paths))
+        self._former = np.full(len(paths), np.nan)  # each path's level before its last change
 
     def add(self, delays: Floats) -> list[Change]:
         """Take a round, and return the changes that it confirms.
@@ -82,20 +84,50 @@ class DelayDetector:
     def _follow_levels(self) -> None:
         noise = self._noise()
         shifts, support = noise.settle(np.zeros(len(self._levels)))
-        if len(unknown := np.flatnonzero(support < _FEWEST_FOR_A_LEVEL)):
+        # A level that a finding has just set is known, even if few probes have been on time since.
+        just_set = np.isfinite(self._former) & (
+            self.rounds.current.sum(axis=0) < _ROUNDS_TO_GIVE_UP
+        )
+        shifts[just_set & (support < _FEWEST_FOR_A_LEVEL)] = 0
+        if len(unknown := np.flatnonzero((support < _FEWEST_FOR_A_LEVEL) & ~just_set)):
             shifts[unknown] = noise.part(paths=unknown).likeliest()[0]
+        # No probe is early. If they stay so and no link explains it, the level was wrong.
+        latest = noise.offsets[-_ROUNDS_TO_GIVE_UP:]
+        wrong = np.flatnonzero((latest < -4 * noise.scatter).sum(axis=0) > 0.8 * _ROUNDS_TO_GIVE_UP)
+        shifts[wrong] = np.nanmin(latest[:, wrong], axis=0)
+        self.rounds.restart(wrong, _ROUNDS_TO_GIVE_UP)
         self._levels += shifts
 
     def _onsets(self, noise: Noise) -> list[int]:
         """The rounds at which some paths stepped together, the clearest first."""
-        steps = sorted((_best_step(noise, paths) for paths in self._watched), reverse=True)
+        steps = sorted((self._best_step(noise, paths) for paths in self._watched), reverse=True)
         latest = len(noise.offsets) - CONFIRMING_ROUNDS
         onsets = [onset for evidence, onset in steps if evidence >= ENOUGH and onset <= latest]
         return list(dict.fromkeys(onsets))[:_ONSETS_TRIED]
 
+    def _best_step(self, noise: Noise, paths: Indices) -> tuple[float, int]:
+        """The evidence for a step that these paths share, and its first round."""
+        part = noise.part(paths=paths)
+        if not len(sizes := _likely_sizes(part)):
+            return 0.0, 0
+        since = sums_from(_gains(part, sizes))
+        onset, size = np.unravel_index(since.argmax(), since.shape)
+        evidence = since[onset, size]
+        if not self._leads_back(paths, sizes[size]):
+            # It must also beat the idea that the new level always held, and probes were late.
+            evidence = min(evidence, evidence - since[0, size])
+        return float(evidence), int(onset)
+
+    def _leads_back(self, paths: Indices, size: float) -> bool:
+        """Whether a step undoes the last one found. The level that it leaves is then proven."""
+        back = self._former[paths] - self._levels[paths]
+        return bool((abs(back - size) < abs(size) / 3).all())
+
     def _explain(self, noise: Noise, onset: int) -> list[Change]:
         earlier = noise.part(slice(onset))
         old_levels, old_support = earlier.settle(np.zeros(len(self._levels)))
+        few = (old_support < _FEWEST_FOR_A_LEVEL) & np.isfinite(self._former)
+        old_levels[few], old_support[few] = 0, _FEWEST_FOR_A_LEVEL  # as the last finding left them
         before, after = earlier.less(old_levels), noise.part(slice(onset, None)).less(old_levels)
         shifts, support = after.likeliest()
         # A path is as telling as the shorter of its two runs allows.
@@ -113,14 +145,20 @@ class DelayDetector:
         scatters = (self._crossings.T @ noise.scatter) / self._crossings.sum(axis=0)
         smallest = np.maximum(smallest, scatters)
         steps = [step for step in best.steps if abs(step.size) >= smallest[step.column]]
-        if any(_may_overtake(fit, best, smallest) for fit in fits):
-            return []
-        # Each size rests on the others, so all wait until every one is beyond doubt.
-        if not all(self._stands_out(step, before, after.less(best.shifts)) for step in steps):
-            return []
+        unexplained = after.less(best.shifts)
+        doubtful = {s.column for s in steps if not self._stands_out(s, before, unexplained)}
+        for fit in fits:
+            if _may_overtake(fit, best, smallest):
+                doubtful |= {s.column for s in fit.steps} ^ {s.column for s in best.steps}
+        # A size rests on those of the links that share its paths, so these wait for each other.
+        for _ in steps:
+            unsure = self._crossings[:, list(doubtful)].any(axis=1)
+            doubtful |= {s.column for s in steps if self._crossings[unsure, s.column].any()}
+        steps = [step for step in steps if step.column not in doubtful]
         age = len(after.offsets)
         paths = np.flatnonzero(self._crossings[:, [step.column for step in steps]].any(axis=1))
         self.rounds.restart(paths, age)
+        self._former[paths] = (self._levels + old_levels)[paths]
         self._levels[paths] += (old_levels + best.shifts)[paths]
         return [
             Change(self._suspects[step.column].links, "delay", step.size, step.margin, age)
@@ -132,6 +170,8 @@ class DelayDetector:
         after = unexplained.less(-size * self._crossings[:, step.column])
         evidence = _gains(after.part(paths=suspect.paths), np.array([size])).sum()
         was_not_always_so = -_gains(before.part(paths=suspect.paths), np.array([size])).sum()
+        if self._leads_back(suspect.paths, size):
+            was_not_always_so = np.inf
         others = (after.part(paths=rival.paths) for rival in rivals(self._suspects, suspect))
         return bool(min(evidence, was_not_always_so) >= ENOUGH) and all(
             _gains(other, np.append(_likely_sizes(other), size)).sum(axis=0).max() < evidence - LEAD
@@ -144,18 +184,6 @@ def _may_overtake(fit: _Fit, best: _Fit, smallest: Floats) -> bool:
     more = len(fit.steps) - len(best.steps)
     sizeable = all(abs(step.size) >= smallest[step.column] for step in fit.steps)
     return more > 0 and sizeable and fit.likelihood - best.likelihood > LEAD * more
-
-
-def _best_step(noise: Noise, paths: Indices) -> tuple[float, int]:
-    """The evidence for a step that these paths share, and its first round."""
-    part = noise.part(paths=paths)
-    if not len(sizes := _likely_sizes(part)):
-        return 0.0, 0
-    gains = _gains(part, sizes)
-    since = sums_from(gains)
-    onset, size = np.unravel_index(since.argmax(), since.shape)
-    # It must also beat the idea that the new level held all along, and earlier probes were late.
-    return float(min(since[onset, size], since[onset, size] - since[0, size])), int(onset)
 
 
 def _likely_sizes(noise: Noise) -> Floats:
