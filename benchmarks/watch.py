@@ -5,7 +5,7 @@ request that makes the change until a client has read the finding. The baseline 
 probes: it averages each path's quickest probe over four rounds, solves for the links, and names
 the one that has moved most since the start, if by over half of the step.
 
-    python benchmarks/watch.py [TOPOLOGY] [--quiet-minutes N] [--no-spin] [testbed flags]
+    python benchmarks/watch.py [TOPOLOGY] [--quiet-minutes N] [testbed flags]
 """
 
 import argparse
@@ -143,11 +143,10 @@ def quiet(client, minutes, baseline):
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--quiet-minutes", type=float, default=10)
-    parser.add_argument("--no-spin", action="store_true")
     add_testbed_arguments(parser)
     parser.set_defaults(topology="sndlib/geant")
     args = parser.parse_args()
-    job = job_from(args, "real")._replace(may_spin=not args.no_spin)
+    job = job_from(args, "real")
     baseline, add = Baseline(), Estimator.add
 
     def add_to_both(estimator, probes, calibration):

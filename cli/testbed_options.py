@@ -38,6 +38,11 @@ def add_testbed_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COMMAND",
         help="run the controller app with this, such as ryu-manager, in os-ken's place",
     )
+    group.add_argument(
+        "--no-spin",
+        action="store_true",
+        help="let idle processors sleep, even where a hypervisor is slow to wake them",
+    )
     group = parser.add_argument_group("conditions on all links, in place of the file's")
     for flag, metavar, most, meaning in (
         (
@@ -77,7 +82,7 @@ def job_from(args: argparse.Namespace, clock: str | None) -> Job:
         f"plan: {count(len(plan.monitors), 'monitor')}{', proven fewest' * plan.optimal}; "
         f"{count(len(plan.paths), 'path')} for {count(identifiable, 'identifiable link')}"
     )
-    return Job(topology, plan, backend, args.seed, command)
+    return Job(topology, plan, backend, args.seed, command, not args.no_spin)
 
 
 def _saved_plan(args: argparse.Namespace, topology: Topology) -> Plan:

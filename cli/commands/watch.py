@@ -16,11 +16,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for the page, on 127.0.0.1 (default: any free one)",
     )
-    parser.add_argument(
-        "--no-spin",
-        action="store_true",
-        help="let idle processors sleep, even where a hypervisor is slow to wake them",
-    )
     add_testbed_arguments(parser)
 
 
@@ -28,7 +23,7 @@ def execute(args: argparse.Namespace) -> int:
     from linktomo.experiments.live.watch import watch
 
     progress = console.timed_progress()
-    job = job_from(args, "real")._replace(may_spin=not args.no_spin)
+    job = job_from(args, "real")
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, signal.default_int_handler)

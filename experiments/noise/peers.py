@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable
 from fractions import Fraction
 
+from linktomo.experiments.job import Job
 from linktomo.experiments.records import Progress
 from linktomo.testbed import tools
-from linktomo.testbed.backends import Backend
 from linktomo.testbed.layout import Layout
 from linktomo.testbed.messages import Flow
 from linktomo.testbed.testbed import Testbed, open_testbed
@@ -20,9 +20,7 @@ _PROBES_A_TURN = 50
 _PAIR = Topology("one link", ("near", "far"), (Link("near", "far", Fraction(1), 1.0),))
 
 
-def compare_with_peers(
-    backend: Backend, seed: int, turns: int, progress: Progress
-) -> dict[str, list[float]]:
+def compare_with_peers(job: Job, turns: int, progress: Progress) -> dict[str, list[float]]:
     """Each tool's round trips, in ms."""
     measurers: dict[str, Callable[[Testbed], list[float]]] = {"linktomo": _ours}
     for tool, package, peer in (("ping", "iputils-ping", _ping), ("irtt", "irtt", _irtt)):
@@ -32,7 +30,7 @@ def compare_with_peers(
             measurers[tool] = peer
     layout = Layout(_PAIR, _PAIR.nodes)
     delays: dict[str, list[float]] = {name: [] for name in measurers}
-    with open_testbed(layout, backend, seed, progress) as testbed:
+    with open_testbed(layout, job.backend, job.seed, progress, may_spin=job.may_spin) as testbed:
         if "irtt" in measurers:
             server = ["irtt", "server", "-i", "0", "-b", layout.address("far")]
             testbed.launch(layout.host("far"), server)

@@ -49,7 +49,7 @@ def study(
             progress(f"{rounds} probes a path, with {jitter_ms:g} ms of jitter")
             series.append(_take_series(testbed, prober, jitter_ms, rounds, folder))
     progress("comparing with ping and irtt on one link")
-    peers = compare_with_peers(backend, job.seed, max(rounds // 8, 1), progress)
+    peers = compare_with_peers(job, max(rounds // 8, 1), progress)
     progress("solving the probes in every way")
     findings = Findings(
         source=f"{Path(job.topology.name).name}: {backend.name} back end, {backend.clock} clock",

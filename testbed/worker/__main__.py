@@ -25,8 +25,8 @@ def _trim_imports() -> None:
 
 def serve(channel: Connection) -> None:
     channel.send(None)  # alive, before any slow import
-    setup = channel.recv()
     try:
+        setup = channel.recv()
         _trim_imports()
         from linktomo.testbed.worker.emulation import Emulation
 
