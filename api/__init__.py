@@ -111,8 +111,10 @@ def run(
     return run_job(job, settings, out, progress or (lambda _: None))
 
 
-def solve(plan: str | Path, measurements: str | Path, *, statistic: str | None = None) -> Estimate:
-    """Recover link delays from a plan file and a measurement file. It needs no testbed."""
+def solve(
+    plan: Plan | str | Path, measurements: str | Path, *, statistic: str | None = None
+) -> Estimate:
+    """Recover link delays from a plan, or its file, and a measurement file. It needs no testbed."""
     from linktomo.storage.run_folder import solve_files
 
     return solve_files(plan, measurements, statistic)

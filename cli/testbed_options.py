@@ -12,8 +12,8 @@ from linktomo.cli.plan_options import add_plan_arguments, plan_from
 from linktomo.cli.topology_options import add_topology_arguments, load_topology
 from linktomo.experiments.conditions import with_conditions
 from linktomo.experiments.job import Job
-from linktomo.experiments.saved_plan import fit_plan, is_plan_file, topology_of
-from linktomo.storage.plan_file import read_plan
+from linktomo.experiments.saved_plan import fit_plan, topology_of
+from linktomo.storage.plan_file import is_plan_file, read_plan
 from linktomo.testbed.backends import BACKENDS, choose
 from linktomo.testbed.errors import MachineError
 from linktomo.tomography.plan import Plan
@@ -61,6 +61,8 @@ def add_testbed_arguments(parser: argparse.ArgumentParser) -> None:
 def job_from(args: argparse.Namespace, clock: str | None) -> Job:
     """Check the input first, then the machine, and only then spend time on planning."""
     if args.topology and not args.plan and is_plan_file(args.topology):
+        if args.weights != "file":
+            raise InputError("--weights cannot change a saved plan", args.topology)
         args.plan = args.topology
         loaded = topology_of(read_plan(args.plan), args.plan, args.seed)
     else:

@@ -25,9 +25,10 @@ def with_conditions(
     changes = {name: value for name, value in given.items() if value is not None}
     for name, value in changes.items():
         most = 100 if name == "loss_pct" else 1e6
-        if not 0 <= value <= most:
-            raise InputError(f"{name} must be from 0 to {most:g}, not {value}")
+        if not (isinstance(value, int | float) and 0 <= value <= most):
+            raise InputError(f"{name} must be from 0 to {most:g}, not {value!r}")
     links = [replace(link, **changes) for link in topology.links]  # type: ignore[arg-type]
+    links = [replace(link, rate_mbit=link.rate_mbit or None) for link in links]  # 0: no limit
     warnings = topology.warnings
     # No packet can leave before it came, so more jitter than delay would raise the mean.
     if capped := sum(link.jitter_ms > link.delay_ms for link in links):

@@ -23,7 +23,7 @@ _REPORT_EVERY_S = 3.0
 
 def measure(
     testbed: Testbed, prober: Prober, settings: RunSettings, folder: Path, progress: Progress
-) -> Estimate:
+) -> tuple[list[Probe], Estimate]:
     """Leaves the measurements and their calibration in ``folder``, however the run ends."""
     probes = _take_probes(testbed, prober, settings, folder, progress)
     # The rows on disk carry the first batch's calibration. All batches together give a better one.
@@ -31,7 +31,7 @@ def measure(
     probes = prober.calibrated(probes, calibration)
     write_measurements(probes, folder / run_folder.MEASUREMENTS)
     write_calibration(calibration, folder / run_folder.CALIBRATION)
-    return estimate(prober.plan, probes, calibration, statistic=settings.statistic)
+    return probes, estimate(prober.plan, probes, calibration, statistic=settings.statistic)
 
 
 def widest_ms(found: Estimate) -> float:

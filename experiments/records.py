@@ -39,7 +39,7 @@ def _claim(folder: Path) -> bool:
         return False
     try:
         folder.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+    except (FileExistsError, FileNotFoundError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"cannot make this folder: {error.strerror}", folder) from None
     try:
         (folder / TOPOLOGY).touch(exist_ok=False)  # of two jobs that race, one gets here first

@@ -2,6 +2,7 @@
 
 import errno
 import shlex
+import statistics
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -26,21 +27,25 @@ def run(job: Job, settings: RunSettings, out: str | Path | None, progress: Progr
     folder = records.claim_folder(out, job.topology)
     progress(f"tolerance {settings.tolerance_ms:g} ms; saving to {folder}")
     try:
-        write_plan(job.plan, folder / run_folder.PLAN)
+        write_plan(job.plan, folder / run_folder.REQUESTED_PLAN)
         result = _validate(job, settings, folder, progress)
         write_result(result, folder / run_folder.RESULT)
         progress(f"wrote {write_report(folder)}")
     except BaseException as error:
-        if (
-            not (folder / run_folder.RESULT).exists()
-            and (folder / run_folder.MEASUREMENTS).exists()
-        ):
-            files = [str(folder / name) for name in (run_folder.PLAN, run_folder.MEASUREMENTS)]
-            progress(f"the probes so far are kept: linktomo solve {shlex.join(files)}")
+        _after_failure(folder, progress)
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise MachineError(f"the disk that holds {folder} is full") from None
         raise
     return result
+
+
+def _after_failure(folder: Path, progress: Progress) -> None:
+    if not (folder / run_folder.MEASUREMENTS).exists():  # so that a retry can use the folder
+        for name in (run_folder.TOPOLOGY, run_folder.REQUESTED_PLAN, run_folder.PLAN):
+            (folder / name).unlink(missing_ok=True)
+    elif not (folder / run_folder.RESULT).exists():
+        files = [str(folder / name) for name in (run_folder.PLAN, run_folder.MEASUREMENTS)]
+        progress(f"the probes so far are kept: linktomo solve {shlex.join(files)}")
 
 
 def _validate(job: Job, settings: RunSettings, folder: Path, progress: Progress) -> Result:
@@ -59,11 +64,14 @@ def _validate(job: Job, settings: RunSettings, folder: Path, progress: Progress)
             write_plan(prober.plan, folder / run_folder.PLAN)
         with watch.phase("probing"):
             progress(f"probing, after trying {count(prober.discovery.tries, 'five-tuple')}")
-            estimate = measure(testbed, prober, settings, folder, progress)
+            _, estimate = measure(testbed, prober, settings, folder, progress)
             changes = [f"not as configured after probing: {d}" for d in testbed.differences()]
             if testbed.routes().version != routes.version:
                 changes.append("routes changed during the run, so probes may have left their paths")
-    warnings = [*prober.discovery.warnings, *estimate.warnings, *_width_warning(estimate, settings)]
+    warnings = [*topology.warnings, *prober.discovery.warnings, *estimate.warnings]
+    warnings += _width_warning(estimate, settings)
+    if settings.tolerance_ms > statistics.median(link.delay_ms for link in topology.links):
+        warnings.append("the tolerance is above most links' delays, so passing says little")
     if backend.clock == "real" and (stolen := watch.stolen_pct["probing"]) >= TROUBLING_PCT:
         warnings.append(f"this machine's hypervisor took {stolen:g}% of its time, which adds noise")
     checks = validation.compare(topology, plan, estimate, settings.tolerance_ms)

@@ -25,12 +25,12 @@ class RunSettings(NamedTuple):
 
 def settle(
     job: Job,
-    tolerance_ms: float | None,
-    probes: int | None,
-    width_ms: float | None,
-    statistic: str | None,
-    round_trip: bool,
-    pcap: bool,
+    tolerance_ms: float | None = None,
+    probes: int | None = None,
+    width_ms: float | None = None,
+    statistic: str | None = None,
+    round_trip: bool = False,
+    pcap: bool = False,
 ) -> RunSettings:
     """Make every choice, the tolerance included, before the first packet is sent."""
     for name, value in {"tolerance_ms": tolerance_ms, "width_ms": width_ms}.items():
@@ -52,5 +52,7 @@ def settle(
         one_sided = backend.clock == "real" or any(link.cross_mbit for link in links)
         jittery = any(link.jitter_ms for link in links)
         statistic = "min" if one_sided and not jittery else DEFAULT_STATISTIC
-    tolerance_ms = tolerance_ms or default_tolerance_ms(topology, plan, backend, probes, width_ms)
+    tolerance_ms = tolerance_ms or default_tolerance_ms(
+        topology, plan, backend, probes, width_ms, statistic
+    )
     return RunSettings(tolerance_ms, probes, width_ms, statistic, round_trip, pcap)

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-from linktomo.storage.documents import read_document
 from linktomo.tomography.plan import Plan
 from linktomo.topologies.errors import InputError
 from linktomo.topologies.load import load
@@ -33,13 +32,6 @@ def fit_plan(plan: Plan, topology: Topology, file: str | Path | None = None) -> 
     if not plan.paths:
         raise InputError("the plan has no path to measure: it needs two connected monitors", file)
     return replace(plan, nodes=topology.nodes, links=tuple(links))
-
-
-def is_plan_file(path: str | Path) -> bool:
-    try:
-        return {"monitors", "paths", "links"} <= read_document(path).keys()
-    except InputError:
-        return False
 
 
 def topology_of(plan: Plan, name: str, seed: int) -> Topology:

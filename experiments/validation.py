@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from linktomo.testbed.backends import Backend
-from linktomo.testbed.layout import CROSS_FRAME_BYTES, PROBE_FRAME_BYTES, frame_ms
+from linktomo.testbed.layout import CROSS_FRAME_BYTES, PROBE_FRAME_BYTES, frame_ms, load
 from linktomo.tomography.plan import Plan
 from linktomo.tomography.results import Estimate, LinkCheck
 from linktomo.topologies.model import Link, Topology
@@ -14,15 +15,22 @@ _STANDARD_ERRORS = 4
 
 
 def default_tolerance_ms(
-    topology: Topology, plan: Plan, backend: Backend, probes: int, width_ms: float | None
+    topology: Topology,
+    plan: Plan,
+    backend: Backend,
+    probes: int,
+    width_ms: float | None,
+    statistic: str,
 ) -> float:
     """The clock's own tolerance, plus what jitter and queues can be expected to add."""
     paths = [[topology.links[i] for i in plan.links_on(path)] for path in plan.paths]
+    if statistic == "min" and all(_some_probe_meets_no_queue(path, probes) for path in paths):
+        paths = [[replace(link, cross_mbit=0) for link in path] for path in paths]
     gain = max(link.noise_gain or 1.0 for link in plan.links)
     noise_ms = _STANDARD_ERRORS * gain * max(_standard_error_ms(path, probes) for path in paths)
     if noise_ms and width_ms:  # probing stops at that width, which is about four standard errors
         noise_ms = max(noise_ms, width_ms)
-    queue_ms = max(map(_mean_wait_ms, topology.links))
+    queue_ms = max(_mean_wait_ms(link) for path in paths for link in path)
     return float(f"{_QUIET_TOLERANCE_MS[backend.clock] + noise_ms + queue_ms:.3g}")
 
 
@@ -55,6 +63,11 @@ def problems(topology: Topology, checks: Sequence[LinkCheck]) -> Iterator[str]:
         yield "no link was identified, so nothing was validated"
 
 
+def _some_probe_meets_no_queue(path: Sequence[Link], probes: int) -> bool:
+    unhindered = math.prod((1 - load(link)) * (1 - link.loss_pct / 100) for link in path)
+    return (1 - unhindered) ** probes < 1e-4
+
+
 def _standard_error_ms(path: Sequence[Link], probes: int) -> float:
     variance = sum(link.jitter_ms**2 / 3 + 2 * _mean_wait_ms(link) ** 2 for link in path)
     arriving = probes * math.prod(1 - link.loss_pct / 100 for link in path)
@@ -63,5 +76,4 @@ def _standard_error_ms(path: Sequence[Link], probes: int) -> float:
 
 def _mean_wait_ms(link: Link) -> float:
     """The wait behind Poisson cross traffic in equal frames: an M/D/1 queue."""
-    load = link.cross_mbit / link.rate_mbit if link.rate_mbit else 0.0
-    return frame_ms(CROSS_FRAME_BYTES, link.rate_mbit) * load / (2 * (1 - load))
+    return frame_ms(CROSS_FRAME_BYTES, link.rate_mbit) * load(link) / (2 * (1 - load(link)))

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from linktomo.probes import stamp
 from linktomo.probes.timed_socket import Address, Datagram, Moment, TimedSocket
 
+_STAMPING_STARTS_S = 0.02  # the kernel turns receive stamps on a moment after it is asked
+
 
 @dataclass
 class SenderCounts:
@@ -33,7 +35,7 @@ class Sender:
     def run(self, count: int, interval_s: float) -> None:
         """Send the probes, and wait out the last one's timeout."""
         for sequence in range(count):
-            self._listen(interval_s)
+            self._listen(interval_s if sequence else _STAMPING_STARTS_S)
             try:
                 left = self._socket.send(stamp.build_probe(sequence), self._reflector)
             except OSError:

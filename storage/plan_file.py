@@ -57,6 +57,13 @@ def write_plan(plan: Plan, path: FilePath) -> None:
     write_document(plan_document(plan), path)
 
 
+def is_plan_file(path: FilePath) -> bool:
+    try:
+        return {"monitors", "paths", "links"} <= read_document(path).keys()
+    except InputError:
+        return False
+
+
 def read_plan(path: FilePath) -> Plan:
     """Read a plan, and check that its links, monitors and paths fit together."""
     stored = decode(_StoredPlan, read_document(path), path)

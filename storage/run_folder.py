@@ -14,6 +14,7 @@ from linktomo.tomography.results import Estimate
 from linktomo.tomography.solver import DEFAULT_STATISTIC, Solution
 
 PLAN = "plan.json"
+REQUESTED_PLAN = "requested-plan.json"
 MEASUREMENTS = "measurements.csv"
 CALIBRATION = "calibration.json"
 RESULT = "result.json"
@@ -25,10 +26,11 @@ ROUNDING_MS = 1e-4  # what a spreadsheet may have done to a calibrated delay
 
 
 def solve_files(
-    plan_path: FilePath, measurements_path: FilePath, statistic: str | None = None
+    plan: Plan | FilePath, measurements_path: FilePath, statistic: str | None = None
 ) -> Estimate:
     """Solve from saved files. In a run's folder, this repeats the run's own numbers."""
-    plan = read_plan(plan_path)
+    if not isinstance(plan, Plan):
+        plan = read_plan(plan)
     probes, warnings = read_measurements(measurements_path, plan)
     folder = Path(measurements_path).parent
     calibration, more_warnings = matching_calibration(folder, plan, probes)
@@ -54,7 +56,7 @@ def matching_calibration(
         calibration = read_calibration(path)
         if all(_explains(calibration, plan, *offset) for offset in offsets):
             return calibration, ()
-        fault = f"{path} does not account for the difference"
+        fault = f"{path} does not account for the difference (is this their plan?)"
     if not any(offset for *_, offset in offsets):
         return None, ()
     return None, (

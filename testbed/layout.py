@@ -5,7 +5,7 @@ from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from linktomo.topologies.errors import InputError
-from linktomo.topologies.model import Topology
+from linktomo.topologies.model import Link, Topology
 
 MAX_SWITCHES, MAX_LINKS = 500, 2500
 MAX_DELAY_MS = 1000.0
@@ -66,6 +66,11 @@ class Layout:
 def frame_ms(frame_bytes: int, rate_mbit: float | None) -> float:
     """How long a frame occupies a rate-limited link."""
     return frame_bytes * 8 / (rate_mbit * 1000) if rate_mbit else 0.0
+
+
+def load(link: Link) -> float:
+    """The share of the time that cross traffic keeps a link busy."""
+    return link.cross_mbit / link.rate_mbit if link.rate_mbit else 0.0
 
 
 def cross_frames_per_s(cross_mbit: float) -> float:

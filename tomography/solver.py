@@ -84,6 +84,7 @@ class Solution:
             )
             links = self._links()
         warnings = (*self._probe_warnings(), *self._fit_warnings(), *_link_warnings(plan, links))
+        warnings += tuple(self._rounding_warnings())
         self.estimate = Estimate(links, self._summaries(), statistic, warnings)
 
     def terms(self, links: Sequence[int]) -> Floats:
@@ -145,6 +146,14 @@ class Solution:
             )
         elif single:
             yield f"only one probe on {_listed_trips(single)}: the noisiest path's spread stands in"
+
+    def _rounding_warnings(self) -> Iterable[str]:
+        repeated = [trip for trip in self._answered if len(trip.delays) > 1]
+        if tied := [trip for trip in repeated if len(set(trip.delays)) == 1]:
+            yield (
+                f"all probes are equal on {_listed_trips(tied)}: if the delays were rounded, the "
+                "intervals leave that error out"
+            )
 
     def _fit_warnings(self) -> Iterable[str]:
         for disagreement in self._fit.disagreements:

@@ -55,6 +55,12 @@ def load(
         InputError: With the file, the line and the cause.
     """
     if isinstance(source, Topology):
+        if weights != "file" or any(
+            [symmetric, reference_bandwidth, delay_unit, columns, encoding]
+        ):
+            raise InputError(
+                "this Topology has been read already; load its source with these options"
+            )
         return source
     if isinstance(columns, str):
         columns = columns.split(",")

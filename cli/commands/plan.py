@@ -7,7 +7,7 @@ from linktomo.cli import console
 from linktomo.cli.plan_options import add_plan_arguments, plan_from
 from linktomo.cli.topology_options import add_topology_arguments, load_topology
 from linktomo.reports.plan_text import plan_text
-from linktomo.storage.plan_file import plan_document, write_plan
+from linktomo.storage.plan_file import is_plan_file, plan_document, write_plan
 from linktomo.topologies.errors import InputError
 
 
@@ -47,8 +47,17 @@ def _check_outputs(args: argparse.Namespace) -> None:
         if path.resolve() in taken:
             raise InputError("this command already reads or writes that file; name another", path)
         taken.append(path.resolve())
+    if args.out is not None and Path(args.out).is_file():
+        _check_replaceable(Path(args.out))
     if args.map is not None:
         from linktomo.reports.figures import MAP_SUFFIXES
 
         if Path(args.map).suffix.lower() not in MAP_SUFFIXES:
             raise InputError(f"a map's name must end in one of {', '.join(MAP_SUFFIXES)}", args.map)
+
+
+def _check_replaceable(path: Path) -> None:
+    if not is_plan_file(path):
+        raise InputError("this file exists and is not a plan; name another", path)
+    if path.with_name("measurements.csv").exists():
+        raise InputError("the measurements beside this plan depend on it; name another file", path)

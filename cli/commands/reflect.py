@@ -1,15 +1,16 @@
 """``linktomo reflect``: a STAMP reflector on its own."""
 
 import argparse
-import signal
 from contextlib import closing, suppress
 from dataclasses import asdict
 
 from linktomo.cli import console
 from linktomo.cli.arguments import between
+from linktomo.cli.signals import interrupt_on_termination
 from linktomo.cli.stamp_options import add_stamp_arguments, bind, counted, resolve
 from linktomo.probes.reflector import Reflector
 from linktomo.storage.documents import FORMAT_VERSION
+from linktomo.topologies.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,8 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the counts are printed
-    with closing(bind(*resolve(args.address, args.port))) as socket:
+    interrupt_on_termination()  # so that the counts are printed
+    family, address = resolve(args.address, args.port)
+    if address[0] in ("0.0.0.0", "::"):
+        raise InputError("name one address: a reply must come from the one that was probed")
+    with closing(bind(family, address)) as socket:
         reflector = Reflector(socket)
         with suppress(KeyboardInterrupt):
             console.progress(f"reflecting on {args.address} port {args.port}")

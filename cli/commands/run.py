@@ -4,6 +4,7 @@ import argparse
 
 from linktomo.cli import console
 from linktomo.cli.arguments import between
+from linktomo.cli.signals import interrupt_on_termination
 from linktomo.cli.testbed_options import add_testbed_arguments, job_from
 from linktomo.experiments import run_settings
 from linktomo.experiments.run import run
@@ -57,9 +58,11 @@ def execute(args: argparse.Namespace) -> int:
     settings = run_settings.settle(
         job, args.tolerance, args.probes, args.width, args.statistic, args.round_trip, args.pcap
     )
+    interrupt_on_termination()
     result = run(job, settings, args.out, progress)
     for warning in result.estimate.warnings:
-        console.warn(warning)
+        if warning not in job.topology.warnings:  # those were shown as it was read
+            console.warn(warning)
     if args.json:
         console.show_json(result_document(result))
     else:

@@ -1,10 +1,10 @@
 """``linktomo watch``: keep a testbed running, with a live page."""
 
 import argparse
-import signal
 
 from linktomo.cli import console
 from linktomo.cli.arguments import between
+from linktomo.cli.signals import interrupt_on_termination
 from linktomo.cli.testbed_options import add_testbed_arguments, job_from
 
 
@@ -24,9 +24,7 @@ def execute(args: argparse.Namespace) -> int:
 
     progress = console.timed_progress()
     job = job_from(args, "real")
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, signal.default_int_handler)
+    interrupt_on_termination()
 
     def ready(url: str) -> None:
         progress("watching until Ctrl-C; try `linktomo link` and `linktomo shell`, or open")

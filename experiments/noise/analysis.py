@@ -11,6 +11,7 @@ from linktomo.experiments.prober import Prober
 from linktomo.reports.noise_findings import Accuracy, Variant
 from linktomo.testbed.messages import Flow, Sample
 from linktomo.tomography.observations import Probe
+from linktomo.tomography.plan import Plan
 from linktomo.tomography.results import Estimate
 from linktomo.tomography.solver import estimate
 from linktomo.tomography.span import Span
@@ -28,7 +29,7 @@ _FEWEST_PROBES, _MOST_BLOCKS = 4, 8
 
 
 class Series(NamedTuple):
-    """Raw probes under one jitter, each list in whole rounds."""
+    """Probes under one jitter, each list in whole rounds."""
 
     jitter_ms: float
     rounds: int
@@ -40,7 +41,9 @@ def accuracy(
     topology: Topology, prober: Prober, series: Series, variant: Variant
 ) -> Iterator[Accuracy]:
     """For 4, 8, 16 and more probes a path. Each block is calibrated and solved on its own."""
-    paths = set(range(len(prober.plan.paths))) if variant.plan == "redundant" else _basis(prober)
+    paths = (
+        set(range(len(prober.plan.paths))) if variant.plan == "redundant" else basis(prober.plan)
+    )
     size = _FEWEST_PROBES
     while size <= series.rounds:
         starts = range(0, series.rounds - size + 1, size)[:_MOST_BLOCKS]
@@ -59,12 +62,10 @@ def accuracy(
         size *= 2
 
 
-def _basis(prober: Prober) -> set[int]:
+def basis(plan: Plan) -> set[int]:
     """The paths that the plan would have without redundancy: they come first in it."""
-    plan, span = prober.plan, Span()
-    return {
-        i for i, path in enumerate(plan.paths) if span.add(dict.fromkeys(plan.links_on(path), 1))
-    }
+    rows, span = (dict.fromkeys(plan.links_on(path), 1) for path in plan.paths), Span()
+    return {index for index, row in enumerate(rows) if span.add(row)}
 
 
 def _solve(

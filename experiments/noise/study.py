@@ -3,19 +3,18 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from linktomo.experiments import records
+from linktomo.experiments import records, run_settings
 from linktomo.experiments.conditions import with_conditions
 from linktomo.experiments.job import Job
-from linktomo.experiments.noise.analysis import VARIANTS, Series, accuracy
+from linktomo.experiments.measuring import measure
+from linktomo.experiments.noise.analysis import VARIANTS, Series, accuracy, basis
 from linktomo.experiments.noise.peers import compare_with_peers
 from linktomo.experiments.prober import Prober
 from linktomo.experiments.records import Progress
-from linktomo.experiments.run_settings import MAX_PROBES_A_RUN
 from linktomo.reports.noise_figures import write_noise_figures
 from linktomo.reports.noise_findings import Findings, Spread
 from linktomo.storage import run_folder
 from linktomo.storage.documents import FORMAT_VERSION, write_document
-from linktomo.storage.measurement_file import MeasurementWriter
 from linktomo.storage.plan_file import write_plan
 from linktomo.storage.table_file import Row, write_table
 from linktomo.testbed.errors import MachineError
@@ -31,8 +30,8 @@ def study(
     job: Job, most_jitter_ms: float, rounds: int, out: str | Path | None, progress: Progress
 ) -> Findings:
     job = job._replace(plan=_redundant(job.plan, job.seed))
-    if len(_JITTER_SHARES) * rounds * len(job.plan.paths) > MAX_PROBES_A_RUN:
-        raise InputError(f"the study would take over {MAX_PROBES_A_RUN:,} probes; lower --probes")
+    if len(_JITTER_SHARES) * rounds * len(job.plan.paths) > run_settings.MAX_PROBES_A_RUN:
+        raise InputError("the study would take more probes than a run may; lower --probes")
     folder = records.claim_folder(out, job.topology)
     progress(f"saving to {folder}")
     backend, watch = job.backend, records.Stopwatch()
@@ -42,12 +41,15 @@ def study(
         versions = records.versions() | testbed.versions()
         prober = Prober(testbed, job.plan, round_trip=False, seed=job.seed)
         write_plan(prober.plan, folder / run_folder.PLAN)
-        for warning in prober.discovery.warnings:
+        capped = with_conditions(job.topology, most_jitter_ms).warnings[
+            len(job.topology.warnings) :
+        ]
+        for warning in (*prober.discovery.warnings, *capped):
             progress(f"warning: {warning}")
         series = []
         for jitter_ms in (share * most_jitter_ms for share in _JITTER_SHARES):
             progress(f"{rounds} probes a path, with {jitter_ms:g} ms of jitter")
-            series.append(_take_series(testbed, prober, jitter_ms, rounds, folder))
+            series.append(_take_series(job, testbed, prober, jitter_ms, rounds, folder))
     progress("comparing with ping and irtt on one link")
     peers = compare_with_peers(job, max(rounds // 8, 1), progress)
     progress("solving the probes in every way")
@@ -81,24 +83,23 @@ def study(
 
 def _redundant(plan: Plan, seed: int) -> Plan:
     """The plan with half as many paths again, unless it has spare ones already."""
-    if len(plan.paths) > sum(link.identifiable for link in plan.links):
+    if len(plan.paths) > len(basis(plan)):
         return plan
     extra = (len(plan.paths) + 1) // 2
     return make_plan(plan.network, monitors=plan.monitors, redundancy=extra, seed=seed)
 
 
 def _take_series(
-    testbed: Testbed, prober: Prober, jitter_ms: float, rounds: int, folder: Path
+    job: Job, testbed: Testbed, prober: Prober, jitter_ms: float, rounds: int, folder: Path
 ) -> Series:
-    for index, link in enumerate(with_conditions(testbed.layout.topology, jitter_ms).links):
+    topology = with_conditions(job.topology, jitter_ms)
+    for index, link in enumerate(topology.links):
         testbed.set_link(index, link)
     prober.calibration_samples.clear()
-    probes, step = [], prober.rounds_in(2.0)
-    with MeasurementWriter(folder / f"raw-probes-jitter-{jitter_ms:g}ms.csv") as writer:
-        for done in range(0, rounds, step):
-            batch = prober.measure(min(step, rounds - done))
-            writer.append(batch)
-            probes += batch
+    own = folder / f"jitter-{jitter_ms:g}ms"
+    own.mkdir()
+    settings = run_settings.settle(job._replace(topology=topology), probes=rounds)
+    probes, _ = measure(testbed, prober, settings, own, lambda _: None)
     if differences := testbed.differences():
         raise MachineError(f"the links are not as configured: {differences[0]}")
     if all(probe.raw_ms is None for probe in probes):

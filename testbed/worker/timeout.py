@@ -4,7 +4,15 @@ from collections.abc import Collection, Mapping
 from functools import cache
 
 from linktomo.controller.rules import Monitor, Wire, forwarding_tables
-from linktomo.testbed.layout import CROSS_FRAME_BYTES, QUEUE_FRAMES, End, Layout, frame_ms
+from linktomo.testbed.layout import (
+    CROSS_FRAME_BYTES,
+    PROBE_FRAME_BYTES,
+    QUEUE_FRAMES,
+    End,
+    Layout,
+    frame_ms,
+    load,
+)
 from linktomo.topologies.model import Link
 
 _MARGIN_S = 0.05
@@ -28,8 +36,6 @@ def timeout_s(layout: Layout, links: Mapping[int, Link], down: Collection[int]) 
 
 
 def _worst_ms(link: Link) -> float:
-    load = link.cross_mbit / link.rate_mbit if link.rate_mbit else 0.0
-    queued_frames = min(1 + 3 * load / (1 - load), QUEUE_FRAMES)
-    return (
-        link.delay_ms + link.jitter_ms + queued_frames * frame_ms(CROSS_FRAME_BYTES, link.rate_mbit)
-    )
+    queued_frames = min(1 + 3 * load(link) / (1 - load(link)), QUEUE_FRAMES) if load(link) else 0
+    ahead_bytes = round(queued_frames * CROSS_FRAME_BYTES) + PROBE_FRAME_BYTES
+    return link.delay_ms + link.jitter_ms + frame_ms(ahead_bytes, link.rate_mbit)

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from running import DELAYS, DIAMOND, QUICK, running, wait_until
+from running import DELAYS, DIAMOND, QUICK, running, stored, wait_until
 
 pytestmark = pytest.mark.emulation
 
@@ -103,22 +103,25 @@ runpy.run_module("linktomo.controller", run_name="__main__")
     ],
     ids=["dies", "is refused"],
 )
-def test_a_controller_that_fails_at_the_start(linktomo, program, message):
+def test_a_controller_that_fails_at_the_start(linktomo, tmp_path, program, message):
     command = shlex.join([sys.executable, "-c", program])
-    done = linktomo("run", "net.csv", *QUICK, "--controller-command", command)
+    done = linktomo("run", "net.csv", *QUICK, "--controller-command", command, "--out", "run")
+    assert os.listdir(tmp_path / "run") == []  # ready for another try
     assert (done.returncode, message in done.stderr.splitlines()[-1]) == (3, True), done.stderr
 
 
-def test_a_link_that_loses_everything_is_marked(linktomo, diamond):
+def test_a_link_that_loses_everything_is_marked(linktomo, diamond, tmp_path):
     lossy = DIAMOND.replace("delay_ms", "delay_ms,loss_pct").replace(",24", ",24,100")
     diamond.write_text(
         lossy.replace(",3\n", ",3,0\n").replace(",6\n", ",6,0\n").replace(",12\n", ",12,0\n")
     )
-    done = linktomo("run", "net.csv", *QUICK, "--monitors", "a,b,c,d", "--json")
+    done = linktomo("run", "net.csv", *QUICK, "--monitors", "a,b,c,d", "--json", "--out", "run")
     links = json.loads(done.stdout)["links"]
     assert [link["estimated_ms"] for link in links[:3]] == pytest.approx(DELAYS[:3], abs=1.4)
     assert (done.returncode, links[3]["estimated_ms"], links[3]["ci95_ms"]) == (1, None, None)
     assert "no probe came through link c - d" in done.stderr
+    plans = [stored(tmp_path / "run", name) for name in ("requested-plan.json", "plan.json")]
+    assert [plan["links"][3]["identifiable"] for plan in plans] == [True, False]
 
 
 def test_a_network_that_loses_everything(linktomo):

@@ -131,4 +131,6 @@ def test_the_noise_study(linktomo, tmp_path):
     floor = {row["probe"]: float(row["median_ms"]) for row in table("floor")}
     assert floor["loopback, kernel timestamps"] < floor["loopback, user timestamps"]
     assert len(table("errors")) == 6 * 3 * 3  # variants, jitters, and 4, 8 and 16 probes
+    solved = linktomo("solve", "study/plan.json", "study/jitter-0ms/measurements.csv", "--json")
+    assert json.loads(solved.stdout)["statistic"] == "min"  # so its calibration was found
     assert len(list((tmp_path / "study").glob("*.png"))) == 7

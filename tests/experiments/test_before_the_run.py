@@ -9,7 +9,9 @@ from running import DIAMOND
 
 from linktomo import api
 from linktomo.experiments.conditions import with_conditions
+from linktomo.experiments.job import Job
 from linktomo.experiments.records import claim_folder
+from linktomo.experiments.run_settings import settle
 from linktomo.testbed import backends, guest_image, launch, tools
 
 
@@ -121,3 +123,41 @@ def test_a_guest_that_hangs_meets_a_deadline(tmp_path, monkeypatch):
 
 def test_the_examples_in_the_interface_run():
     assert doctest.testmod(api) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("conditions", "probes", "expected_ms"),
+    [
+        ({}, None, 0.02),
+        ({"rate_mbit": 0}, None, 0.02),
+        ({"rate_mbit": 1, "cross_mbit": 0.5}, None, 0.02),  # some probe will meet no queue
+        ({"rate_mbit": 1, "cross_mbit": 0.5}, 2, 0.02 + 4 * 6 + 6),  # a 12 ms frame: waits of 6
+        ({"jitter_ms": 3}, 12, 0.02 + 4 * 0.5),  # a variance of 3 for each probe
+    ],
+)
+def test_the_default_tolerance(tmp_path, conditions, probes, expected_ms):
+    topology = with_conditions(api.load(tmp_path / "net.csv"), **conditions)
+    plan = api.plan(topology, monitors=topology.nodes)
+    job = Job(topology, plan, backends.Backend("vm", "virtual", ""), 0)
+    assert settle(job, probes=probes).tolerance_ms == pytest.approx(expected_ms, rel=0.005)
+
+
+def test_a_plan_replaces_only_a_plan_that_nothing_depends_on(linktomo, tmp_path):
+    def saving_to(name):
+        return linktomo("plan", "grid:2x2", "--out", name).returncode
+
+    assert [saving_to(name) for name in ("plan.json", "plan.json", "net.csv")] == [0, 0, 2]
+    (tmp_path / "measurements.csv").touch()
+    assert (saving_to("plan.json"), (tmp_path / "net.csv").read_text()) == (2, DIAMOND)
+
+
+def test_reading_options_are_never_ignored(tmp_path):
+    with pytest.raises(api.InputError, match="read already"):
+        api.load(api.load(tmp_path / "net.csv"), weights="delay")
+
+
+def test_equal_probes_bring_a_warning(tmp_path):
+    (tmp_path / "probes.csv").write_text("path,delay_ms\n0,3\n0,3\n")
+    estimate = api.solve(api.plan("grid:1x2"), tmp_path / "probes.csv")
+    assert estimate.links[0].estimated_ms == pytest.approx(3)
+    assert "all probes are equal on path 0" in estimate.warnings[0]

@@ -35,7 +35,8 @@ def test_identical_probes_give_exact_delays_and_narrow_intervals(statistic):
     assert values(found) == [1, 2, 3]
     assert all(0 < link.ci95_ms[1] - link.ci95_ms[0] < 1e-5 for link in found.links)
     assert [path.residual_ms for path in found.paths] == [0, 0, 0]
-    assert (found.statistic, found.warnings) == (statistic, ())
+    (warning,) = found.warnings
+    assert (found.statistic, "all probes are equal" in warning) == (statistic, True)
 
 
 @given(st.sets(st.integers(0, len(REDUNDANT.paths) - 1)), st.booleans())
@@ -123,7 +124,8 @@ def test_a_quiet_path_outweighs_a_noisy_one():
 def test_a_wrong_path_is_named_and_spoils_no_link(jitter):
     probes = simulate(REDUNDANT, DELAYS, 50, np.random.default_rng(3), jitter)
     found = estimate(REDUNDANT, shifted(probes, 30, 4))
-    (warning,) = found.warnings
+    warning, *others = found.warnings
+    assert [other[:20] for other in others] == ([] if jitter else ["all probes are equal"])
     assert warning.startswith("path 30 disagrees with the other paths by +")
     assert found.paths[30].residual_ms == pytest.approx(4, abs=0.1)
     assert values(found) == pytest.approx(DELAYS, abs=0.1)

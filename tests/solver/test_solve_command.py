@@ -17,7 +17,9 @@ def solve(linktomo, tmp_path):
 
 
 def test_two_columns_give_the_contracts_document(solve):
-    done = solve("path,delay_ms\n" + "0,3\n1,5\n2,4\n0,3.5\n1,\n" * 2, "--json", "--statistic=min")
+    done = solve(
+        "path,delay_ms\n" + "0,3\n1,5\n2,4\n0,3.5\n1,\n1,6\n2,7\n", "--json", "--statistic=min"
+    )
     document = json.loads(done.stdout)
     assert (done.returncode, done.stderr, document["format_version"]) == (0, "", 1)
     assert [link["estimated_ms"] for link in document["links"]] == [1, 2, 3, None]
