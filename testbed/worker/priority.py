@@ -8,13 +8,14 @@ from contextlib import suppress
 def prioritise(delay_line: int, switches: Iterable[int], agents: Iterable[int]) -> None:
     """Put these processes ahead of all ordinary work, where the machine allows it.
 
-    The line spins before each frame, so it is kept off the switches' cores.
+    The line spins before each frame, so it gets a core of its own. An agent shares the switches'
+    cores, so the one that it wakes runs at once, on a core that is awake.
     """
     first, *others = sorted(os.sched_getaffinity(0))
     for pids, level, cores in (
         ([delay_line], 3, [first]),
         (switches, 2, others or [first]),
-        (agents, 1, [first]),
+        (agents, 1, others or [first]),
     ):
         for pid in pids:
             with suppress(PermissionError, ProcessLookupError):  # the supervisor reports deaths
