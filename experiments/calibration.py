@@ -20,6 +20,8 @@ _PORT = 19_999
 # Turning a packet round is not quite the same work as passing it on, and no probe can tell that
 # difference from the links' own delay. It is allowed for as this share of a crossing.
 _UNSEEN_SHARE = 0.25
+# The quickest trip through several switches is also slower than each one's quickest crossing.
+_UNSEEN_SHARE_OF_MINIMA = 0.5
 
 
 def calibration_flows(plan: Plan) -> list[Flow]:
@@ -44,7 +46,8 @@ def calibrate(
     measured = {m: Offset(offsets[m].ms - hosts.ms, offsets[m].sd_ms) for m in plan.monitors}
     typical_ms = float(np.median([offset.ms for offset in measured.values()]))
     switches = _predict(plan, measured) | measured
-    return Calibration(hosts, switches, _UNSEEN_SHARE * abs(typical_ms), statistic)
+    share = _UNSEEN_SHARE_OF_MINIMA if statistic == "min" else _UNSEEN_SHARE
+    return Calibration(hosts, switches, share * abs(typical_ms), statistic)
 
 
 def _predict(plan: Plan, measured: dict[str, Offset]) -> dict[str, Offset]:
