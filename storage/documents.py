@@ -40,7 +40,10 @@ def read_document(path: FilePath) -> Document:
     if len(data) > MAX_BYTES:
         raise InputError(f"is larger than the limit of {MAX_BYTES >> 20} MiB", path)
     try:
-        document = json.loads(_unicode(data))
+        document = json.loads(data.decode(json.detect_encoding(data)))
+    except UnicodeDecodeError as error:  # guessing a code page could garble the names
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError("is not Unicode, as JSON must be; save it as UTF-8", path, line) from None
     except json.JSONDecodeError as error:
         raise InputError(f"is not JSON: {error.msg}", path, error.lineno) from None
     except (ValueError, RecursionError):
@@ -72,13 +75,6 @@ def decode(kind: type[T], value: object, path: FilePath, place: str = "") -> T:
 
 class _Mismatch(Exception):
     pass
-
-
-def _unicode(data: bytes) -> str:
-    try:
-        return data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:  # saved again by a Windows editor
-        return data.decode("cp1252")
 
 
 def _decode(kind: Any, value: object, place: str) -> Any:

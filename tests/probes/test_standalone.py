@@ -1,4 +1,4 @@
-"""``send`` and ``reflect`` on loopback, against each other and against hand-made peers."""
+"""``send`` and ``reflect`` on loopback, against each other and against mock peers."""
 
 import json
 import signal

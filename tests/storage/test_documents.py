@@ -165,3 +165,9 @@ def test_a_calibration_that_is_another_runs_or_missing_is_said_to_be_left_out(ru
     assert solve(run).links[0].ci95_ms[1] < with_it[1]
     (run / "calibration.json").unlink()
     assert "there is no calibration.json" in solve(run).warnings[0]
+
+
+def test_a_code_page_is_refused_and_never_guessed(run):
+    (run / "plan.json").write_bytes('{\n"nodes": ["Москва"]}'.encode("cp1251"))
+    with pytest.raises(InputError, match="line 2: is not Unicode"):
+        solve(run)
