@@ -5,7 +5,7 @@ request that makes the change until a client has read the finding. The baseline 
 probes: it averages each path's quickest probe over four rounds, solves for the links, and names
 the one that has moved most since the start, if by over half of the step.
 
-    python benchmarks/watch.py [TOPOLOGY] [--quiet-minutes N] [testbed flags]
+    python benchmarks/watch.py [TOPOLOGY] [--quiet-minutes N] [--no-trials] [testbed flags]
 """
 
 import argparse
@@ -143,6 +143,7 @@ def quiet(client, minutes, baseline):
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--quiet-minutes", type=float, default=10)
+    parser.add_argument("--no-trials", action="store_true")
     add_testbed_arguments(parser)
     parser.set_defaults(topology="sndlib/geant")
     args = parser.parse_args()
@@ -158,8 +159,9 @@ def main():
             client, stopwatch = Client(urlsplit(url).port), Stopwatch()
             print(f"{job.topology.name}: {job.backend.name} back end, {job.backend.clock} clock")
             time.sleep(5)  # for the baseline's reference
-            with stopwatch.phase("trials"):
-                trials(client, job.topology.links, baseline)
+            if not args.no_trials:
+                with stopwatch.phase("trials"):
+                    trials(client, job.topology.links, baseline)
             with stopwatch.phase("quiet"):
                 quiet(client, args.quiet_minutes, baseline)
             print(f"processor time taken by a hypervisor, %: {stopwatch.stolen_pct}")
