@@ -10,11 +10,10 @@ from pathlib import Path
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.progress import Progress as _Progress
-from linktomo.storage.result import Result
-from linktomo.storage.survey import Survey
+from linktomo.storage.result import Result, Survey
+from linktomo.tomography.inference.estimate import Estimate
 from linktomo.tomography.network import Network as _Network
 from linktomo.tomography.plan import Plan
-from linktomo.tomography.results import Estimate
 from linktomo.topologies.load import load
 from linktomo.topologies.model import Topology
 
@@ -109,7 +108,7 @@ def plan(
     X. Wang, M. Malboubi, S. Wang, S. Xu and C.-N. Chuah, "Practical Approach to Identifying
     Additive Link Metrics with Shortest Path Routing".
     """
-    from linktomo.tomography.planner import make_plan
+    from linktomo.tomography.planning.planner import make_plan
 
     return make_plan(
         _Network.of(load(topology, seed=seed)),
@@ -217,10 +216,10 @@ def run(
     ----------
     docs/running.md explains the back ends and probing, and docs/validation.md the verdict.
     """
-    from linktomo.jobs.conditions import Conditions
-    from linktomo.jobs.job import assemble
-    from linktomo.jobs.run import run as run_job
-    from linktomo.jobs.run_settings import settle
+    from linktomo.experiments.validate.conditions import Conditions
+    from linktomo.experiments.validate.job import assemble
+    from linktomo.experiments.validate.run import run as run_job
+    from linktomo.experiments.validate.run_settings import settle
 
     report = _Progress(progress)
     job = assemble(
@@ -302,10 +301,10 @@ def measure(
     >>> survey.monitors, survey.estimate.links[0].estimated_ms > 0
     (('127.0.0.1', '127.0.0.2'), True)
     """
-    from linktomo.jobs.measure import measure as measure_job
-    from linktomo.jobs.measure import recipe_for
-    from linktomo.jobs.real_job import assemble_real
-    from linktomo.tomography.planner import make_plan
+    from linktomo.experiments.measure.job import assemble_real
+    from linktomo.experiments.measure.run import measure as measure_job
+    from linktomo.experiments.measure.run import recipe_for
+    from linktomo.tomography.planning.planner import make_plan
 
     report, loaded = _Progress(progress), load(topology, seed=seed)
     job = assemble_real(
@@ -364,6 +363,6 @@ def solve(
     ----------
     docs/solver.md explains the statistics, the intervals and the bounds.
     """
-    from linktomo.jobs.solve import solve_files
+    from linktomo.experiments.solve import solve_files
 
     return solve_files(plan, measurements, statistic)

@@ -16,8 +16,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linktomo.tomography.network import Network
-from linktomo.tomography.placement.mmp import mmp
-from linktomo.tomography.routing import Routing
+from linktomo.tomography.planning.placement.mmp import mmp
+from linktomo.tomography.routing.usable_paths import Routing
 from linktomo.topologies.load import load
 
 

@@ -32,10 +32,9 @@ from linktomo.storage import run_folder
 from linktomo.storage.calibration_file import write_calibration
 from linktomo.storage.measurement_file import MeasurementWriter
 from linktomo.storage.plan_file import write_plan
-from linktomo.storage.result import Provenance
+from linktomo.storage.result import Provenance, Survey
 from linktomo.storage.result_file import write_result
-from linktomo.storage.survey import Survey
-from linktomo.tomography.observations import Calibration, Offset, Probe
+from linktomo.tomography.inference.observations import Calibration, Offset, Probe
 
 NETWORKS = ["sndlib/geant", "ba:1000,2", "grid:30x30", "fattree:16", "ba:10000,2"]
 CROWDED = ["sndlib/geant", "grid:1x2", "ba:10000,2"]  # the usual, one path, and very many paths
@@ -49,7 +48,7 @@ IN_A_LIST = """
 from linktomo.storage.calibration_file import read_calibration
 from linktomo.storage.measurement_file import read_measurements
 from linktomo.storage.plan_file import read_plan
-from linktomo.tomography.solver import estimate
+from linktomo.tomography.inference.solver import estimate
 plan = read_plan("plan.json")
 probes, _ = read_measurements("measurements.csv", plan)
 estimate(plan, probes, read_calibration("calibration.json"))

@@ -13,10 +13,10 @@ from contextlib import nullcontext
 
 from linktomo import api
 from linktomo.base.progress import Progress
-from linktomo.jobs.conditions import Conditions
-from linktomo.jobs.job import Job, assemble
-from linktomo.jobs.run import run
-from linktomo.jobs.run_settings import settle
+from linktomo.experiments.validate.conditions import Conditions
+from linktomo.experiments.validate.job import Job, assemble
+from linktomo.experiments.validate.run import run
+from linktomo.experiments.validate.run_settings import settle
 
 CONDITIONS = {
     "jitter": Conditions(jitter_ms=1),

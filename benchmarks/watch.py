@@ -27,10 +27,10 @@ import numpy as np
 
 from linktomo.base.wording import link_name
 from linktomo.cli.testbed_options import add_testbed_arguments, job_from
-from linktomo.jobs.records import Stopwatch
-from linktomo.live.client import Client
-from linktomo.live.watch import watch
-from linktomo.measuring.live.estimator import Estimator
+from linktomo.experiments.output import Stopwatch
+from linktomo.experiments.watch.client import Client
+from linktomo.experiments.watch.loop import watch
+from linktomo.tomography.changes.estimator import Estimator
 
 STEP_MS, TARGET_S, GIVE_UP_S = 5.0, 3.0, 20.0
 LOSS_PCT, LOSS_TARGET_S = 20.0, 5.0

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, TextIO
 
 from linktomo.base.progress import Progress
 from linktomo.base.wording import one_line
-from linktomo.reports.text_table import Printout, TextTable
+from linktomo.reports.text.table import Printout, TextTable
 
 if TYPE_CHECKING:
     from linktomo.cli.status_line import StatusLine
@@ -131,7 +131,7 @@ def _print(parts: tuple[str | TextTable | Printout, ...], stream: TextIO) -> Non
         *(each for part in parts for each in (part.parts if isinstance(part, Printout) else [part]))
     )
     if _is_terminal(stream):
-        from linktomo.reports.terminal import console_on, draw
+        from linktomo.reports.text.terminal import console_on, draw
 
         draw(printout, console_on(stream))
     else:

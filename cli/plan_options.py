@@ -9,7 +9,12 @@ from linktomo.cli import console
 from linktomo.cli.arguments import between, first_given
 from linktomo.tomography.network import LinkEnds, Network
 from linktomo.tomography.plan import Plan
-from linktomo.tomography.plan_request import ECMP_CHOICES, MAX_REDUNDANCY, METHODS, SURVIVE_CHOICES
+from linktomo.tomography.planning.plan_request import (
+    ECMP_CHOICES,
+    MAX_REDUNDANCY,
+    METHODS,
+    SURVIVE_CHOICES,
+)
 from linktomo.topologies.model import Topology
 
 RARE = 1024  # one five-tuple in this many: discovery tries no more for a pair of monitors
@@ -80,7 +85,7 @@ def plan_from(
     bypass: Collection[LinkEnds] = (),
 ) -> Plan:
     """Beside the flags, a job may ``forbid`` more nodes, and have paths ``bypass`` some links."""
-    from linktomo.tomography.planner import make_plan
+    from linktomo.tomography.planning.planner import make_plan
 
     began = time.monotonic()
     with console.working("placing monitors and choosing paths"):

@@ -9,7 +9,7 @@ from linktomo.cli import console
 from linktomo.cli.arguments import between
 from linktomo.cli.plan_options import plan_from, refuse_planning_flags
 from linktomo.cli.topology_options import load_topology
-from linktomo.jobs.real_job import (
+from linktomo.experiments.measure.job import (
     LEAST_PROBE_RATE,
     MOST_PROBE_RATE,
     PROBE_RATE,

@@ -7,8 +7,9 @@ import sys
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.cli.arguments import between
-from linktomo.probes import stamp
-from linktomo.probes.timed_socket import Address, TimedSocket
+from linktomo.probes.agent import stamp
+from linktomo.probes.agent.messages import Address
+from linktomo.probes.agent.timed_socket import TimedSocket
 
 
 def add_stamp_arguments(parser: argparse.ArgumentParser) -> None:

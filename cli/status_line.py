@@ -14,7 +14,7 @@ from rich.spinner import Spinner
 from rich.text import Text
 
 from linktomo.base.wording import one_line
-from linktomo.reports.terminal import console_on
+from linktomo.reports.text.terminal import console_on
 
 # A judgement: often enough to look alive, and seldom enough to leave the processor to the probes.
 # Work that ends sooner than this draws nothing.

@@ -10,9 +10,9 @@ from linktomo.cli import console
 from linktomo.cli.arguments import between, first_given
 from linktomo.cli.plan_options import add_plan_arguments, plan_from, refuse_planning_flags
 from linktomo.cli.topology_options import add_topology_arguments, load_topology
-from linktomo.jobs.conditions import Conditions
-from linktomo.jobs.job import Job, assemble
-from linktomo.jobs.saved_plan import topology_of
+from linktomo.experiments.saved_plan import topology_of
+from linktomo.experiments.validate.conditions import Conditions
+from linktomo.experiments.validate.job import Job, assemble
 from linktomo.storage.plan_file import is_plan_file, read_plan
 from linktomo.testbed.backends import BACKENDS, ROUTINGS
 

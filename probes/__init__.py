@@ -1,5 +1,7 @@
-"""The monitors' agent and its STAMP packets.
+"""Everything that sends a probe.
 
-The agent's modules are sent to other machines as they are. So they run on Python 3.9, and import
-nothing but Scapy, the standard library and each other.
+``discovery`` finds a five-tuple for each planned path, and ``prober`` times those. Both work on any
+``network.ProbedNetwork``. The packets leave in ``agent/``, which ``agent_pool`` drives.
+
+This package can import neither the testbed nor a ``Topology``, so it cannot see the ground truth.
 """

@@ -1,10 +1,9 @@
 """What a probe is sent on, and what comes of it."""
 
-from __future__ import annotations
-
+from operator import attrgetter
 from typing import NamedTuple
 
-FULL_TTL = 255  # as RFC 5357 asks, so that the far end can count hops
+from linktomo.probes.agent.messages import FULL_TTL, BatchLog
 
 
 class Flow(NamedTuple):
@@ -35,7 +34,7 @@ class Trace(NamedTuple):
     back: tuple[str, ...] | None
 
 
-class Shot(NamedTuple):
+class ScheduledProbe(NamedTuple):
     """One probe to send."""
 
     after_s: float  # from the start of its batch
@@ -51,3 +50,22 @@ class Outcome(NamedTuple):
     expired_at: str | None = None  # if it ran out of TTL: the address that said so
     expiry_ms: float | None = None  # from sending it until that word came back
     timed_by_kernel: bool = True
+
+
+def outcome_in(log: BatchLog, sequence: int, ttl: int) -> Outcome:
+    """What became of a probe that was sent one way with this TTL."""
+    left = log.probe_left.get(sequence)
+    if left is None:
+        return Outcome(Sample(None, None, None))
+    best_ms, user_ms, kernel_ms = (
+        log.delay_ms(sequence, False, attrgetter(clock))
+        for clock in ("best_ns", "user_ns", "kernel_ns")
+    )
+    sample = Sample(best_ms, user_ms, left.best_ns / 1e9)
+    if sequence in log.arrival_ttl:
+        crossed = ttl - log.arrival_ttl[sequence]
+        return Outcome(sample, crossed, timed_by_kernel=kernel_ms is not None)
+    if sequence in log.expired_at and sequence in log.expiry_arrived:
+        expiry_ms = (log.expiry_arrived[sequence].best_ns - left.best_ns) / 1e6
+        return Outcome(sample, expired_at=log.expired_at[sequence], expiry_ms=expiry_ms)
+    return Outcome(sample)

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from linktomo.storage.result import FAILED, PASSED, LinkCheck, Result
-from linktomo.storage.survey import Survey
+from linktomo.storage.result import FAILED, PASSED, LinkCheck, Result, Survey
 
 
 class LinkTruth(NamedTuple):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from linktomo.reports.comparison import Comparison
-from linktomo.reports.tables import saw_loss
-from linktomo.tomography.results import Estimate
+from linktomo.reports.text.results import saw_loss
+from linktomo.tomography.inference.estimate import Estimate
 
 MOST_NAMED_ROWS = 45  # more names than this do not fit beside a chart of one page
 # A tolerance widens the axis only up to this many times the errors, or it would flatten them.

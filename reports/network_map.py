@@ -7,8 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linktomo.base.wording import one_line
-from linktomo.reports.layout import HEIGHT, WIDTH, Positions, lay_out
-from linktomo.reports.text_table import text_width
+from linktomo.reports.node_positions import HEIGHT, WIDTH, Positions, lay_out
+from linktomo.reports.text.table import text_width
 from linktomo.tomography.least_squares import Floats
 from linktomo.tomography.plan import Plan
 

@@ -13,13 +13,12 @@ from linktomo.reports.network_map import NetworkMap, network_map
 from linktomo.storage import run_folder
 from linktomo.storage.measurement_file import read_equations
 from linktomo.storage.plan_file import read_plan
-from linktomo.storage.result import Result
+from linktomo.storage.result import Result, Survey
 from linktomo.storage.result_file import read_result
-from linktomo.storage.survey import Survey
-from linktomo.tomography.equations import Equation
+from linktomo.tomography.inference.equations import Equation
+from linktomo.tomography.inference.estimate import Estimate
+from linktomo.tomography.inference.solver import SolvedSystem
 from linktomo.tomography.plan import Plan
-from linktomo.tomography.results import Estimate
-from linktomo.tomography.solver import SolvedSystem
 
 PERCENTILES = (5, 25, 75, 95)
 

@@ -3,8 +3,8 @@
 from linktomo.base.atomic import FilePath
 from linktomo.base.errors import InputError
 from linktomo.storage.documents import decode, read_document, write_document
-from linktomo.tomography.observations import Calibration
-from linktomo.tomography.path_statistics import STATISTICS
+from linktomo.tomography.inference.observations import Calibration
+from linktomo.tomography.inference.path_statistics import STATISTICS
 
 FORMAT_VERSION = 1
 MAX_SD_MS = 1e9  # far past any real value, and safe to square

@@ -19,8 +19,8 @@ from linktomo.base.spreadsheet.tables import MILLISECONDS, Column, Table, open_s
 from linktomo.base.text import TextFile, open_text
 from linktomo.base.wording import count, quote, some
 from linktomo.storage.documents import check_version
-from linktomo.tomography.equations import Equation, gather
-from linktomo.tomography.observations import Probe
+from linktomo.tomography.inference.equations import Equation, gather
+from linktomo.tomography.inference.observations import Probe
 from linktomo.tomography.plan import Plan
 
 FORMAT_VERSION = 1

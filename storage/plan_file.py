@@ -12,7 +12,7 @@ from linktomo.base.errors import InputError
 from linktomo.storage.documents import Document, decode, read_document, write_document
 from linktomo.tomography.network import LinkEnds
 from linktomo.tomography.plan import BlindSpot, NextMonitor, Plan, PlannedLink
-from linktomo.tomography.plan_request import ECMP_CHOICES, SURVIVE_CHOICES
+from linktomo.tomography.planning.plan_request import ECMP_CHOICES, SURVIVE_CHOICES
 
 # Version 2 adds a weight for each direction and transit networks. A reader of version 1 would take
 # such a plan for another network, so only such a plan is written as version 2.

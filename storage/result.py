@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from linktomo.tomography.export import LinkRow, flat_row, graph_of
-from linktomo.tomography.results import Estimate
+from linktomo.tomography.inference.estimate import Estimate
+from linktomo.tomography.inference.export import LinkRow, flat_row, graph_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -82,4 +82,27 @@ class Result:
 
     def to_networkx(self) -> "nx.Graph":
         """As ``Estimate.to_networkx``, with the checks; each node says if it is a ``monitor``."""
+        return graph_of(self.to_rows(), self.monitors)
+
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The delays of a network that we did not build. No truth is known, so there is no verdict."""
+
+    estimate: Estimate
+    monitors: tuple[str, ...]
+    provenance: Provenance
+    positions: Mapping[str, tuple[float, float]]
+    geographic: bool
+
+    def to_rows(self) -> list[LinkRow]:
+        """A dictionary for each link: see ``Estimate.to_rows``."""
+        return self.estimate.to_rows()
+
+    def to_networkx(self) -> "nx.Graph":
+        """As ``Estimate.to_networkx``, and each node says whether it is a ``monitor``."""
         return graph_of(self.to_rows(), self.monitors)

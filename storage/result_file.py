@@ -4,9 +4,8 @@ from dataclasses import dataclass, is_dataclass
 
 from linktomo.base.atomic import FilePath
 from linktomo.storage.documents import Document, decode, read_document, write_document
-from linktomo.storage.result import LinkCheck, Provenance, Result
-from linktomo.storage.survey import Survey
-from linktomo.tomography.results import Estimate
+from linktomo.storage.result import LinkCheck, Provenance, Result, Survey
+from linktomo.tomography.inference.estimate import Estimate
 
 FORMAT_VERSION = 1
 

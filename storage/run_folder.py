@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from linktomo.storage.calibration_file import read_calibration
-from linktomo.tomography.equations import Equation
-from linktomo.tomography.observations import Calibration
+from linktomo.tomography.inference.equations import Equation
+from linktomo.tomography.inference.observations import Calibration
 from linktomo.tomography.plan import Plan
 
 PLAN = "plan.json"

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from linktomo.base.errors import InputError, MachineError
-from linktomo.testbed import guest_image, tools
+from linktomo.testbed import tools
+from linktomo.testbed.vm import guest_image
 
 if TYPE_CHECKING:  # these load on Linux alone, and `doctor` runs anywhere
-    from linktomo.testbed.worker.fabric import Fabric
-    from linktomo.testbed.worker.shaper import Shaper
+    from linktomo.testbed.links.base import Shaper
+    from linktomo.testbed.routing.base import ControlPlane
 
 CLOCKS = ("virtual", "real")
 ROUTINGS = {"openflow": "the controller", "ospf": "the OSPF daemons"}  # and what finds the routes
@@ -22,11 +23,11 @@ _TRIAL_DEADLINE_S = 20  # for a command that takes milliseconds on a sound machi
 class Parts(NamedTuple):
     """How a testbed routes, and how it delays."""
 
-    fabric: type["Fabric"]
+    fabric: type["ControlPlane"]
     shaper: type["Shaper"]
 
     @property
-    def needs(self) -> tools.Needs:
+    def needs(self) -> tools.Requirements:
         return tools.WORKER_NEEDS.joined(self.fabric.needs).joined(self.shaper.needs)
 
 
@@ -76,9 +77,9 @@ class KernelBackend(Backend):
 
     @classmethod
     def parts(cls, routing: str) -> Parts:
-        from linktomo.testbed.worker.netem import Netem
-        from linktomo.testbed.worker.openflow import KernelSwitches
-        from linktomo.testbed.worker.ospf import OspfRouters
+        from linktomo.testbed.links.netem import Netem
+        from linktomo.testbed.routing.openflow import KernelSwitches
+        from linktomo.testbed.routing.ospf import OspfRouters
 
         return Parts(OspfRouters if routing == "ospf" else KernelSwitches, Netem)
 
@@ -113,9 +114,9 @@ class UserspaceBackend(Backend):
 
     @classmethod
     def parts(cls, routing: str) -> Parts:
-        from linktomo.testbed.worker.delay_line import DelayLine
-        from linktomo.testbed.worker.openflow import UserspaceSwitches
-        from linktomo.testbed.worker.ospf import OspfRouters
+        from linktomo.testbed.links.delay_line import DelayLine
+        from linktomo.testbed.routing.openflow import UserspaceSwitches
+        from linktomo.testbed.routing.ospf import OspfRouters
 
         return Parts(OspfRouters if routing == "ospf" else UserspaceSwitches, DelayLine)
 

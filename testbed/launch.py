@@ -13,10 +13,11 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from linktomo.base.errors import MachineError
-from linktomo.testbed import guest_image, qemu, tools
+from linktomo.testbed import tools
 from linktomo.testbed.backends import Backend
 from linktomo.testbed.messages import Failure, Notice, Wake
-from linktomo.testbed.snapshot import AWAIT_A_GUEST, QemuControl, Snapshot
+from linktomo.testbed.vm import guest_image, qemu
+from linktomo.testbed.vm.snapshot import AWAIT_A_GUEST, QemuControl, Snapshot
 
 BOOT_DEADLINE_S = 120.0  # a judgement: many times what an emulated boot takes
 KVM_BOOT_DEADLINE_S = 20.0  # /dev/kvm can exist and yet never run a guest

@@ -21,7 +21,7 @@ class Setup(NamedTuple):
     parts: Parts
     virtual_clock: bool
     may_spin: bool
-    meters_stalls: bool
+    detects_stalls: bool
     seed: int
     controller_command: Sequence[str] | None
 

@@ -5,14 +5,15 @@ from contextlib import contextmanager
 from typing import Any, cast
 
 from linktomo.base.errors import MachineError
-from linktomo.measuring.network import Pace, ProbedNetwork, RoutingState
-from linktomo.probes.flows import FULL_TTL, Flow, Sample, Trace
+from linktomo.probes.agent.messages import FULL_TTL
+from linktomo.probes.flows import Flow, Sample, Trace
+from linktomo.probes.network import Pace, ProbedNetwork, RoutingState
 from linktomo.testbed.backends import ROUTINGS, Backend
+from linktomo.testbed.ground_truth import GroundTruth, port_events
 from linktomo.testbed.launch import Worker, launch
 from linktomo.testbed.layout import PROBE_FRAME_BYTES, Layout, check_limits, frame_ms
 from linktomo.testbed.messages import BatchRecord, Setup
 from linktomo.testbed.stalls import StalledTimes, stalled_s
-from linktomo.testbed.witness import Witness, passages_in
 from linktomo.topologies.model import Link
 
 # Between probes: long enough that a switch has dealt with one before the next comes.
@@ -33,7 +34,7 @@ class Testbed(ProbedNetwork):
         self.layout = layout
         self.backend = backend
         self._worker = worker
-        self._witness: Witness | None = None
+        self._witness: GroundTruth | None = None
         self._probing_s = self._stalled_s = 0.0
         # The worker has its own, shorter deadlines. This one is for a worker that is stuck.
         self.deadline_s = 120.0 + 4 * len(layout.number)
@@ -67,7 +68,7 @@ class Testbed(ProbedNetwork):
         )
         self._probing_s += batch.seconds
         self._stalled_s += stalled_s(batch.stalls)
-        passages = passages_in(self.layout, batch.frames, set(batch.sequences))
+        passages = port_events(self.layout, batch.frames, set(batch.sequences))
         bad_times = StalledTimes(batch.stalls)
         stalled = {passage.sequence for passage in passages if passage.at_ns in bad_times}
         if self._witness:
@@ -81,10 +82,10 @@ class Testbed(ProbedNetwork):
         crossed = {sequence: FULL_TTL - ttl for sequence, ttl in batch.arrival_ttl.items()}
         return samples, list(map(crossed.get, batch.sequences))
 
-    def start_witness(self, statistic: str) -> Witness:
+    def capture_ground_truth(self, statistic: str) -> GroundTruth:
         """From now on, record what each link does to every timed probe."""
         shaper = self.backend.parts(self.backend.routing).shaper
-        self._witness = Witness(self.layout, shaper.waits_before_sending, statistic)
+        self._witness = GroundTruth(self.layout, shaper.waits_before_sending, statistic)
         return self._witness
 
     @property
@@ -141,7 +142,7 @@ def open_testbed(
     progress: Callable[[str], None],
     controller_command: Sequence[str] | None = None,
     may_spin: bool = True,
-    meters_stalls: bool = True,
+    detects_stalls: bool = True,
     kind: type[Testbed] = Testbed,
 ) -> Iterator[Testbed]:
     check_limits(layout.topology)
@@ -153,7 +154,7 @@ def open_testbed(
             parts=backend.parts(backend.routing),
             virtual_clock=backend.clock == "virtual",
             may_spin=may_spin and not backend.in_guest,
-            meters_stalls=meters_stalls,
+            detects_stalls=detects_stalls,
             seed=seed,
             controller_command=controller_command,
         )

@@ -30,17 +30,17 @@ ARCHITECTURES = {
 }
 
 
-class Needs(NamedTuple):
+class Requirements(NamedTuple):
     """What a part of the testbed needs of the machine."""
 
     programs: Mapping[str, str]  # each with the Debian package that holds it
     modules: Mapping[str, tuple[str, ...]]  # of the kernel, each with a command that tries it
 
-    def joined(self, other: "Needs") -> "Needs":
-        return Needs({**self.programs, **other.programs}, {**self.modules, **other.modules})
+    def joined(self, other: "Requirements") -> "Requirements":
+        return Requirements({**self.programs, **other.programs}, {**self.modules, **other.modules})
 
 
-WORKER_NEEDS = Needs(
+WORKER_NEEDS = Requirements(
     {
         "chrt": "util-linux",
         "ifconfig": "net-tools",
@@ -60,7 +60,7 @@ UNPACKED = Path(sys.prefix) / "unpacked"
 
 # A new process 1 and new network and mount namespaces; the kernel clears them when it ends.
 ISOLATE = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
-GUEST_COMMAND = [sys.executable, "-m", "linktomo.testbed.worker.guest"]
+GUEST_COMMAND = [sys.executable, "-m", "linktomo.testbed.vm.guest"]
 # Even a SIGKILL of our own process then takes the child with it.
 DIE_WITH_PARENT = ["setpriv", "--pdeathsig", "KILL"]
 

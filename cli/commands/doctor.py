@@ -4,8 +4,9 @@ import argparse
 
 from linktomo.base.errors import MachineError
 from linktomo.cli import console
-from linktomo.reports.text_table import TextTable
-from linktomo.testbed import backends, guest_image, tools
+from linktomo.reports.text.table import TextTable
+from linktomo.testbed import backends, tools
+from linktomo.testbed.vm import guest_image
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

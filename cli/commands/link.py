@@ -6,8 +6,8 @@ import time
 from linktomo.base.errors import InputError
 from linktomo.cli import console
 from linktomo.cli.arguments import between
-from linktomo.live.client import Client
-from linktomo.reports.live_text import links_table
+from linktomo.experiments.watch.client import Client
+from linktomo.experiments.watch.terminal import links_table
 from linktomo.storage.documents import Document
 
 WAIT_S = 60  # for the probes to show a change; a judgement, as most show within seconds

@@ -10,15 +10,22 @@ from linktomo.cli.plan_options import add_plan_arguments
 from linktomo.cli.real_options import add_real_arguments, real_job_from
 from linktomo.cli.signals import interrupt_on_termination
 from linktomo.cli.topology_options import add_topology_arguments
-from linktomo.jobs.measure import MEANING, PROBES, STATISTIC, measure, packet_counts, recipe_for
-from linktomo.jobs.real_job import RealJob
-from linktomo.jobs.recording import Recipe
-from linktomo.real.fleet import PROBE_PORT
-from linktomo.real.shipping import PROGRAM
-from linktomo.reports.tables import estimate_table
-from linktomo.reports.text_table import TextTable
+from linktomo.experiments.measure.job import RealJob
+from linktomo.experiments.measure.run import (
+    MEANING,
+    PROBES,
+    STATISTIC,
+    measure,
+    packet_counts,
+    recipe_for,
+)
+from linktomo.experiments.probing import Recipe
+from linktomo.probes.remote.pool import PROBE_PORT
+from linktomo.probes.remote.shipping import PROGRAM
+from linktomo.reports.text.results import estimate_table
+from linktomo.reports.text.table import TextTable
 from linktomo.storage.result_file import result_document
-from linktomo.tomography.path_statistics import STATISTICS
+from linktomo.tomography.inference.path_statistics import STATISTICS
 
 DRY_RUN_FORMAT_VERSION = 1  # of --dry-run --json
 

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from linktomo.experiments.noise.study import study
-    from linktomo.reports.noise_findings import summary
+    from linktomo.reports.text.noise import summary
 
     progress = console.timed_progress()
     if args.jitter == 0:

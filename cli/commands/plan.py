@@ -7,7 +7,7 @@ from linktomo.base.errors import InputError
 from linktomo.cli import console
 from linktomo.cli.plan_options import add_plan_arguments, plan_from
 from linktomo.cli.topology_options import add_topology_arguments, load_topology
-from linktomo.reports.plan_text import plan_text
+from linktomo.reports.text.plan import plan_text
 from linktomo.storage.plan_file import is_plan_file, plan_document, write_plan
 from linktomo.storage.run_folder import MEASUREMENTS
 
@@ -32,7 +32,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.out is not None:
         write_plan(plan, args.out)
     if args.map is not None:
-        from linktomo.reports.figures import draw_plan
+        from linktomo.reports.figures.run import draw_plan
 
         draw_plan(plan, topology.positions, topology.geographic, args.map)
     if args.json:
@@ -56,7 +56,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
     if args.out is not None and Path(args.out).is_file():
         _check_replaceable(Path(args.out))
     if args.map is not None:
-        from linktomo.reports.figures import MAP_SUFFIXES
+        from linktomo.reports.figures.run import MAP_SUFFIXES
 
         if Path(args.map).suffix.lower() not in MAP_SUFFIXES:
             raise InputError(f"a map's name must end in one of {', '.join(MAP_SUFFIXES)}", args.map)

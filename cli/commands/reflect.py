@@ -9,9 +9,9 @@ from linktomo.cli import console
 from linktomo.cli.arguments import between
 from linktomo.cli.signals import interrupt_on_termination
 from linktomo.cli.stamp_options import add_stamp_arguments, bind, counted, resolve
-from linktomo.probes.reflector import Reflector
-from linktomo.probes.stamp import SHORTEST_PROBE_BYTES
-from linktomo.probes.timed_socket import Datagram
+from linktomo.probes.agent.reflector import Reflector
+from linktomo.probes.agent.stamp import SHORTEST_PROBE_BYTES
+from linktomo.probes.agent.timed_socket import Datagram
 
 FORMAT_VERSION = 1  # of --json
 

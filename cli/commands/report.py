@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from linktomo.cli.console import show
-from linktomo.reports.figures import write_figures
-from linktomo.reports.html import write_report
+from linktomo.reports.figures.run import write_figures
+from linktomo.reports.pages.html import write_report
 from linktomo.reports.saved_run import read_run
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from linktomo.cli import console
 from linktomo.cli.arguments import between
-from linktomo.reports.text_table import TextTable
+from linktomo.reports.text.table import TextTable
 
 HEADINGS = {
     "topology": "topology",
@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from linktomo.experiments.reproduce.study import reproduce
+    from linktomo.experiments.paper.study import reproduce
 
     if args.rocketfuel is None:
         console.warn("without --rocketfuel DIR, Figure 6 and Tables I and II are left out")

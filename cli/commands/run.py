@@ -6,12 +6,12 @@ from linktomo.cli import console
 from linktomo.cli.arguments import between
 from linktomo.cli.signals import interrupt_on_termination
 from linktomo.cli.testbed_options import add_routing_argument, add_testbed_arguments, job_from
-from linktomo.jobs import run_settings
-from linktomo.jobs.run import run
-from linktomo.reports.tables import result_table
+from linktomo.experiments.validate import run_settings
+from linktomo.experiments.validate.run import run
+from linktomo.reports.text.results import result_table
 from linktomo.storage.result_file import result_document
 from linktomo.testbed.backends import CLOCKS
-from linktomo.tomography.path_statistics import STATISTICS
+from linktomo.tomography.inference.path_statistics import STATISTICS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,9 +10,9 @@ from linktomo.base.errors import MachineError
 from linktomo.cli import console
 from linktomo.cli.arguments import between
 from linktomo.cli.stamp_options import add_stamp_arguments, bind, counted, resolve
-from linktomo.probes.batch import STAMPING_STARTS_S, Batch
-from linktomo.probes.orders import Log, Orders, Send
-from linktomo.probes.timed_socket import Address, TimedSocket
+from linktomo.probes.agent.batch import STAMPING_STARTS_S, Batch
+from linktomo.probes.agent.messages import Address, BatchLog, BatchRequest, Send
+from linktomo.probes.agent.timed_socket import TimedSocket
 
 FORMAT_VERSION = 1  # of --json
 
@@ -79,10 +79,10 @@ def _source(named: str | None, family: int, reflector: Address) -> Address:
 
 def _exchange(
     own: TimedSocket, reflector: Address, count: int, interval_s: float, timeout_s: float
-) -> Log:
+) -> BatchLog:
     """Have the agent send one batch, here in this process. Ctrl-C ends it early."""
     sends = [Send(n * interval_s, n, reflector, source_port=0) for n in range(count)]
-    batch = Batch(Orders(sends, reflect=True), {0: own}, dissect_at_once=True)
+    batch = Batch(BatchRequest(sends, reflect=True), {0: own}, dissect_at_once=True)
     with suppress(KeyboardInterrupt), console.working("sending") as progress:
         batch.start_at(time.monotonic() + STAMPING_STARTS_S)
         batch.run(
@@ -92,7 +92,7 @@ def _exchange(
     return batch.finish()
 
 
-def _round_trip_ms(log: Log, sequence: int, timeout_ms: float) -> float | None:
+def _round_trip_ms(log: BatchLog, sequence: int, timeout_ms: float) -> float | None:
     """A probe's round trip less the reflector's turnaround, or None if it was lost or late."""
     if sequence not in log.reply_arrived:
         return None

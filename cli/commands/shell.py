@@ -4,10 +4,10 @@ import argparse
 
 from linktomo.cli import console
 from linktomo.cli.arguments import between
-from linktomo.live.client import Client
-from linktomo.reports.text_table import TextTable
-from linktomo.testbed import attach
+from linktomo.experiments.watch.client import Client
+from linktomo.reports.text.table import TextTable
 from linktomo.testbed.layout import Layout
+from linktomo.testbed.shell import attach
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

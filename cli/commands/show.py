@@ -11,7 +11,7 @@ from linktomo.base.spreadsheet.quantities import exact_text
 from linktomo.base.wording import count, some
 from linktomo.cli import console
 from linktomo.cli.topology_options import add_topology_arguments, load_topology
-from linktomo.reports.text_table import Printout, TextTable
+from linktomo.reports.text.table import Printout, TextTable
 from linktomo.topologies.model import Link, Topology
 from linktomo.topologies.policies import component_sizes
 from linktomo.topologies.writers import link_fields, write_csv, write_graphml

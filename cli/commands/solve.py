@@ -3,10 +3,10 @@
 import argparse
 
 from linktomo.cli.console import show, show_json, warn
-from linktomo.jobs.solve import solve_files
-from linktomo.reports.tables import estimate_table
+from linktomo.experiments.solve import solve_files
+from linktomo.reports.text.results import estimate_table
 from linktomo.storage.result_file import estimate_document
-from linktomo.tomography.path_statistics import DEFAULT_STATISTIC, STATISTICS
+from linktomo.tomography.inference.path_statistics import DEFAULT_STATISTIC, STATISTICS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

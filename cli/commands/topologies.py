@@ -4,7 +4,7 @@ import argparse
 
 from linktomo.base.errors import InputError
 from linktomo.cli import console
-from linktomo.reports.text_table import TextTable
+from linktomo.reports.text.table import TextTable
 from linktomo.topologies import bundled
 from linktomo.topologies.generators import USAGE
 

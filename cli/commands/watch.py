@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from linktomo.live.watch import watch, watch_real
+    from linktomo.experiments.watch.loop import watch, watch_real
 
     progress = console.timed_progress()
     if args.via is not None or args.hosts is not None:

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linktomo.measuring.calibration import calibrate, calibrated
-from linktomo.measuring.prober import Prober
+from linktomo.probes.calibration import calibrate
 from linktomo.probes.flows import Flow, Sample
-from linktomo.reports.noise_findings import Accuracy, Variant
+from linktomo.probes.prober import Prober
+from linktomo.reports.text.noise import Accuracy, Variant
 from linktomo.testbed.layout import PROBE_FRAME_BYTES, frame_ms
-from linktomo.tomography.observations import Probe
+from linktomo.tomography.inference.estimate import Estimate
+from linktomo.tomography.inference.observations import Probe, calibrated
+from linktomo.tomography.inference.solver import estimate
 from linktomo.tomography.plan import Plan
-from linktomo.tomography.results import Estimate
-from linktomo.tomography.solver import estimate
 from linktomo.tomography.span import Span
 from linktomo.topologies.model import Topology
 

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from linktomo.base.progress import Progress
-from linktomo.jobs.job import Job
+from linktomo.experiments.validate.job import Job
 from linktomo.probes.flows import Flow
 from linktomo.testbed import tools
 from linktomo.testbed.testbed import Testbed
 from linktomo.tomography.network import Network
-from linktomo.tomography.planner import make_plan
+from linktomo.tomography.planning.planner import make_plan
 from linktomo.topologies.model import Link, Topology
 
 _INTERVAL_MS = 10  # between round trips; a judgement, long enough that no two meet

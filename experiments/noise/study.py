@@ -5,23 +5,24 @@ from pathlib import Path
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.progress import Progress
+from linktomo.experiments import output
 from linktomo.experiments.noise.analysis import VARIANTS, Series, accuracy, basis
 from linktomo.experiments.noise.peers import compare_with_peers
-from linktomo.jobs import records, run_settings
-from linktomo.jobs.conditions import with_conditions
-from linktomo.jobs.job import Job
-from linktomo.jobs.recording import MAX_PROBES_A_RUN, Recipe, record
-from linktomo.measuring.prober import Prober
-from linktomo.reports.noise_figures import write_noise_figures
-from linktomo.reports.noise_findings import Findings, Spread
+from linktomo.experiments.probing import MAX_PROBES_A_RUN, Recipe, record
+from linktomo.experiments.validate import run_settings
+from linktomo.experiments.validate.conditions import with_conditions
+from linktomo.experiments.validate.job import Job
+from linktomo.probes.prober import Prober
+from linktomo.reports.figures.noise import write_noise_figures
+from linktomo.reports.text.noise import Findings, Spread
 from linktomo.storage import run_folder
 from linktomo.storage.documents import write_document
 from linktomo.storage.plan_file import write_plan
 from linktomo.storage.table_file import Row, write_table
 from linktomo.testbed.testbed import Testbed
-from linktomo.tomography.path_statistics import DEFAULT_STATISTIC
+from linktomo.tomography.inference.path_statistics import DEFAULT_STATISTIC
 from linktomo.tomography.plan import Plan
-from linktomo.tomography.planner import make_plan
+from linktomo.tomography.planning.planner import make_plan
 
 FORMAT_VERSION = 1  # of study.json and the tables
 _JITTER_SHARES = (0, 0.25, 1)  # of the most that is asked for
@@ -31,16 +32,16 @@ def study(
     job: Job, most_jitter_ms: float, rounds: int, out: str | Path | None, progress: Progress
 ) -> Findings:
     # Stalls are part of the noise that is studied, so no probe is set aside.
-    job = job._replace(plan=_redundant(job.plan, job.seed), meters_stalls=False)
+    job = job._replace(plan=_redundant(job.plan, job.seed), detects_stalls=False)
     if len(_JITTER_SHARES) * rounds * len(job.plan.paths) > MAX_PROBES_A_RUN:
         raise InputError("the study would take more probes than a run may; lower --probes")
-    folder = records.claim_folder(out, job.topology)
+    folder = output.claim_folder(out, job.topology)
     progress(f"saving to {folder}")
-    backend, watch = job.backend, records.Stopwatch()
+    backend, watch = job.backend, output.Stopwatch()
     about: Row = {"format_version": FORMAT_VERSION, "backend": backend.name, "clock": backend.clock}
-    started = records.now()
+    started = output.now()
     with job.open_testbed(progress) as testbed, watch.phase("probing"):
-        versions = records.versions() | testbed.versions()
+        versions = output.versions() | testbed.versions()
         prober = Prober(
             testbed, job.plan, testbed.pace, timing=run_settings.settle(job).timing, seed=job.seed
         )

@@ -11,23 +11,21 @@ from operator import attrgetter, itemgetter
 from mininet.net import VERSION as MININET_VERSION
 
 from linktomo.base.wording import link_name
-from linktomo.measuring.network import RoutingState
-from linktomo.probes.flows import Flow, Outcome, Sample, Shot, Trace
+from linktomo.probes.flows import Flow, Outcome, Sample, ScheduledProbe, Trace, outcome_in
+from linktomo.probes.network import RoutingState
+from linktomo.testbed.links.cross_traffic import CrossTraffic
 from linktomo.testbed.messages import BatchRecord, Setup
+from linktomo.testbed.namespaces import system
+from linktomo.testbed.namespaces.frames import Frame
+from linktomo.testbed.namespaces.supervisor import Supervisor
+from linktomo.testbed.namespaces.wiring import Wiring
+from linktomo.testbed.routing.switches import FLOW_IDLE_S
 from linktomo.testbed.stalls import stalled_s
-from linktomo.testbed.worker import system
-from linktomo.testbed.worker.capture import Capture
-from linktomo.testbed.worker.cross_traffic import CrossTraffic
-from linktomo.testbed.worker.frames import Frame
-from linktomo.testbed.worker.listeners import Listeners
-from linktomo.testbed.worker.monitors import Monitors, Timetable
-from linktomo.testbed.worker.priority import prioritise
-from linktomo.testbed.worker.spinners import Spinners
-from linktomo.testbed.worker.stall_meter import StallMeter
-from linktomo.testbed.worker.supervisor import Supervisor
-from linktomo.testbed.worker.switches import FLOW_IDLE_S
+from linktomo.testbed.worker.agents import Monitors, Timetable
+from linktomo.testbed.worker.capture import Capture, PortCapture
+from linktomo.testbed.worker.scheduling import IdleLoops, prioritise
+from linktomo.testbed.worker.stall_detector import StallDetector
 from linktomo.testbed.worker.timeout import timeout_s
-from linktomo.testbed.worker.wiring import Wiring
 from linktomo.topologies.model import Link
 
 _MOST_EXTRA_WAITS = 30  # a machine that never stops stalling must not hold a batch for ever
@@ -42,7 +40,7 @@ class Emulation:
         self._capture: Capture | None = None
         self._supervisor = supervisor = Supervisor(setup.virtual_clock)
         system.prepare()
-        self._spinners = Spinners(setup.may_spin, progress)
+        self._spinners = IdleLoops(setup.may_spin, progress)
         self._fabric = fabric = setup.parts.fabric(setup, supervisor)
         progress(
             f"building {len(layout.number)} switches, {len(layout.ends)} links "
@@ -60,11 +58,11 @@ class Emulation:
         loaded = any(link.cross_mbit for link in self._links.values())
         on_batch = CrossTraffic(wiring, supervisor, setup.seed).run_until if loaded else None
         self._monitors = Monitors(wiring, supervisor, on_batch)
-        self._listeners = Listeners(wiring)
+        self._listeners = PortCapture(wiring)
         in_use: set[int] = set()  # nothing can stall a virtual clock
         if not setup.virtual_clock:
             in_use = prioritise(shaper.pids, fabric.pids, self._monitors.pids)
-        self._stalls = StallMeter(supervisor, in_use if setup.meters_stalls else ())
+        self._stalls = StallDetector(supervisor, in_use if setup.detects_stalls else ())
 
     def versions(self) -> dict[str, str]:
         machine = {"kernel": platform.release(), "machine": platform.machine()}
@@ -117,13 +115,13 @@ class Emulation:
         self._check()
         return traces
 
-    def shoot(self, shots: Sequence[Shot]) -> list[Outcome]:
+    def shoot(self, shots: Sequence[ScheduledProbe]) -> list[Outcome]:
         """Send probes that are not timed, each at its own moment and with its own TTL."""
         # A router's answer has to come back, as a reply would.
         sequences, log = self._monitors.shoot(shots, self._prepare_batch(0, True).linger_s)
         self._listeners.heard()
         self._check()
-        return [log.outcome(n, shot.ttl) for n, shot in zip(sequences, shots, strict=True)]
+        return [outcome_in(log, n, shot.ttl) for n, shot in zip(sequences, shots, strict=True)]
 
     def clock_s(self) -> float:
         return time.monotonic()

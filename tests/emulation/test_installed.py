@@ -11,7 +11,7 @@ import pytest
 from running import QUICK
 from transcripts import STEP, agrees
 
-from linktomo.reports.tables import result_table
+from linktomo.reports.text.results import result_table
 from linktomo.storage.result_file import read_result
 
 pytestmark = pytest.mark.emulation

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from linktomo.testbed import backends, launch, qemu, tools
-from linktomo.testbed.snapshot import Snapshot
+from linktomo.testbed import backends, launch, tools
+from linktomo.testbed.vm import qemu
+from linktomo.testbed.vm.snapshot import Snapshot
 
 pytestmark = pytest.mark.emulation
 

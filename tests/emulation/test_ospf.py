@@ -10,8 +10,8 @@ from running import DELAYS, running, stored
 from linktomo import api
 from linktomo.base.progress import Progress
 from linktomo.controller.rules import Monitor, Wire, forwarding_tables
-from linktomo.jobs.conditions import Conditions
-from linktomo.jobs.job import assemble
+from linktomo.experiments.validate.conditions import Conditions
+from linktomo.experiments.validate.job import assemble
 from linktomo.testbed.layout import End
 
 pytestmark = pytest.mark.emulation

@@ -9,7 +9,7 @@ import frr_lab
 import pytest
 from running import running, stored
 
-from linktomo.real import hashing
+from linktomo.probes.traceroute import hashing
 
 pytestmark = pytest.mark.emulation
 

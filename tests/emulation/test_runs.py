@@ -11,7 +11,7 @@ import pytest
 from running import DELAYS, QUICK, stored
 
 from linktomo import api
-from linktomo.jobs import run as run_module
+from linktomo.experiments.validate import run as run_module
 
 pytestmark = pytest.mark.emulation
 

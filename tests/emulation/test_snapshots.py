@@ -8,11 +8,12 @@ from contextlib import contextmanager
 import pytest
 
 from linktomo import api
-from linktomo.testbed import guest_image, launch, tools
+from linktomo.testbed import launch, tools
 from linktomo.testbed.backends import choose
 from linktomo.testbed.layout import Layout
-from linktomo.testbed.snapshot import Snapshot
 from linktomo.testbed.testbed import open_testbed
+from linktomo.testbed.vm import guest_image
+from linktomo.testbed.vm.snapshot import Snapshot
 
 pytestmark = pytest.mark.emulation
 

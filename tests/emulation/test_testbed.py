@@ -108,7 +108,7 @@ def test_the_controller_reroutes_on_a_cut_and_on_a_new_weight(testbed):
 def test_the_witness_sees_each_directions_own_delay_and_loss(testbed, slack_ms):
     testbed.set_link(0, replace(LINKS[0], skew_ms=2, loss_pct=20))
     try:
-        witness = testbed.start_witness("robust")
+        witness = testbed.capture_ground_truth("robust")
         samples = testbed.probe([Flow("a", "b", 30_000), Flow("b", "a", 30_000)] * 60, 0.004, False)
     finally:
         testbed.set_link(0, LINKS[0])

@@ -11,8 +11,8 @@ import pytest
 from mutants import mutants
 
 from linktomo import api
-from linktomo.jobs import run as run_module
-from linktomo.jobs import validation
+from linktomo.experiments.validate import run as run_module
+from linktomo.experiments.validate import verdict
 
 pytestmark = pytest.mark.emulation
 
@@ -23,14 +23,14 @@ STALLING = Path(__file__).parents[2] / "benchmarks" / "stalling.py"
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """``api.run``, which also shows that no mutant of the run's estimates would have passed."""
-    judge = validation.judge
+    judge = verdict.judge
 
     def judge_the_mutants_too(topology, plan, estimate, witnessed, rule):
         for name, mutant in mutants(estimate).items():
             assert judge(topology, plan, mutant, witnessed, rule).verdict != "passed", name
         return judge(topology, plan, estimate, witnessed, rule)
 
-    monkeypatch.setattr(validation, "judge", judge_the_mutants_too)
+    monkeypatch.setattr(verdict, "judge", judge_the_mutants_too)
     return lambda topology, **options: api.run(topology, tmp_path / "run", **options)
 
 

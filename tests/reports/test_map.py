@@ -10,9 +10,9 @@ from scipy.spatial.distance import pdist
 from simulated import plan_of
 
 from linktomo.base.errors import InputError
-from linktomo.reports.figures import draw_plan
-from linktomo.reports.layout import HEIGHT, WIDTH, lay_out
+from linktomo.reports.figures.run import draw_plan
 from linktomo.reports.network_map import network_map
+from linktomo.reports.node_positions import HEIGHT, WIDTH, lay_out
 from linktomo.tomography.network import Network, NetworkLink
 from linktomo.topologies.load import load
 

@@ -9,11 +9,11 @@ from selenium.webdriver import ActionChains
 from selenium.webdriver.support.select import Select
 from simulated import mesh_plan, plan_of, simulate, write_run, write_survey
 
-from linktomo.reports.figures import draw_plan
-from linktomo.reports.html import write_report
+from linktomo.reports.figures.run import draw_plan
+from linktomo.reports.pages.html import write_report
 from linktomo.storage.result import LinkCheck
 from linktomo.storage.result_file import write_result
-from linktomo.tomography.observations import Probe
+from linktomo.tomography.inference.observations import Probe
 
 STAR = plan_of(["axb", "bxc", "axc"], ["ab"])
 PROBES = [Probe(path, delay + e) for path, delay in enumerate([3, 5, 4]) for e in (-0.1, 0, 0.1)]

@@ -1,8 +1,8 @@
 from simulated import plan_of, write_run
 
-from linktomo.reports.tables import estimate_table, result_table
-from linktomo.tomography.observations import Probe
-from linktomo.tomography.solver import estimate
+from linktomo.reports.text.results import estimate_table, result_table
+from linktomo.tomography.inference.observations import Probe
+from linktomo.tomography.inference.solver import estimate
 
 PLAN = plan_of(["axb", "bxc", "axc"], ["ab"])
 PROBES = [Probe(path, delay) for path, delay in enumerate([3, 5, 4])] * 2

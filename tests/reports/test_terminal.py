@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from rich.console import Console
 from terminal import ERASE_LINE, left_on_screen, on_terminal
 
-from linktomo.reports.terminal import draw
-from linktomo.reports.text_table import FoldedText, Printout, TableColumn, TextTable, text_width
+from linktomo.reports.text.table import FoldedText, Printout, TableColumn, TextTable, text_width
+from linktomo.reports.text.terminal import draw
 
 ODD_NAMES = ["[bold]a[/bold]", ":smile:", "\x1b[2Jb", "FAILED", "[/]"]
 VERDICTS = """
 from linktomo.cli import console
-from linktomo.reports.text_table import TextTable, VerdictText
+from linktomo.reports.text.table import TextTable, VerdictText
 table = TextTable.of_rows(["link", "ms"], [["a", "1.0"]], notes=[VerdictText("FAILED: slow")])
 console.show(table, VerdictText("PASSED: well"), VerdictText("INCONCLUSIVE: noisy"))
 """

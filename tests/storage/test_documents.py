@@ -11,7 +11,7 @@ from simulated import plan_of
 
 from linktomo.base.atomic import write_atomically
 from linktomo.base.errors import InputError
-from linktomo.jobs.solve import solve_files
+from linktomo.experiments.solve import solve_files
 from linktomo.storage.calibration_file import read_calibration, write_calibration
 from linktomo.storage.plan_file import plan_document, read_plan, write_plan
 from linktomo.storage.result_file import read_result, result_document, write_result

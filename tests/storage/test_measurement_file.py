@@ -14,7 +14,7 @@ from linktomo.storage.measurement_file import (
     read_measurements,
     write_measurements,
 )
-from linktomo.tomography.observations import Probe
+from linktomo.tomography.inference.observations import Probe
 
 PLAN = plan_of(["axb", "bxc", "axc"])
 SAMPLE = Path(__file__).parent / "samples" / "v1" / "measurements.csv"

@@ -55,7 +55,7 @@ def interface_of(router):
 
 
 class FakeAgents:
-    """Stands in for a ``Fleet``. Change its attributes, or give it ``events``, to play faults."""
+    """Stands in for ``RemoteAgents``. Change its attributes, or give ``events``, to play faults."""
 
     def __init__(self, topology, hashing="own seeds"):
         self.graph = nx.DiGraph()

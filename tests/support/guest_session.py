@@ -14,9 +14,9 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import linktomo.cli.commands.run
-import linktomo.live.watch  # noqa: F401
+import linktomo.experiments.watch.loop  # noqa: F401
 from linktomo.cli.main import main
-from linktomo.testbed.worker.guest import rest_until_woken
+from linktomo.testbed.vm.guest import rest_until_woken
 
 
 class Command:

@@ -9,12 +9,11 @@ import numpy as np
 from linktomo.storage import run_folder
 from linktomo.storage.measurement_file import write_measurements
 from linktomo.storage.plan_file import write_plan
-from linktomo.storage.result import LinkCheck, Provenance, Result
+from linktomo.storage.result import LinkCheck, Provenance, Result, Survey
 from linktomo.storage.result_file import write_result
-from linktomo.storage.survey import Survey
-from linktomo.tomography.observations import Probe
+from linktomo.tomography.inference.observations import Probe
+from linktomo.tomography.inference.solver import estimate
 from linktomo.tomography.plan import Plan, PlannedLink
-from linktomo.tomography.solver import estimate
 from linktomo.tomography.span import Span
 
 

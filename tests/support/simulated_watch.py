@@ -8,19 +8,19 @@ from random import Random
 
 import networkx
 
-from linktomo.jobs.conditions import with_conditions
-from linktomo.jobs.job import Job
-from linktomo.live.board import Board
-from linktomo.live.controls import Controls, read_order
-from linktomo.live.loop import Loop
-from linktomo.live.server import Server, Site
-from linktomo.measuring.network import Pace, ProbedNetwork, RoutingState
+from linktomo.experiments.validate.conditions import with_conditions
+from linktomo.experiments.validate.job import Job
+from linktomo.experiments.watch.controls import Controls, read_change
+from linktomo.experiments.watch.dashboard import Dashboard
+from linktomo.experiments.watch.loop import Loop
+from linktomo.experiments.watch.server import Server, Site
 from linktomo.probes.flows import Sample, Trace
-from linktomo.reports.live import live_page
+from linktomo.probes.network import Pace, ProbedNetwork, RoutingState
+from linktomo.reports.pages.html import live_page
 from linktomo.testbed.backends import UserspaceBackend
 from linktomo.testbed.layout import Layout
 from linktomo.tomography.network import Network
-from linktomo.tomography.planner import make_plan
+from linktomo.tomography.planning.planner import make_plan
 from linktomo.topologies.load import load
 
 SWITCH_MS = 0.05
@@ -115,7 +115,7 @@ class SimulatedWatch:
         self.job = Job(self.topology, plan, SimulatedBackend("real", "this is a test"), 0)
         self.time_s, self._round_s = 0.0, round_s
         self.testbed = SimulatedTestbed(self.job)
-        self.board = Board(self.job, lambda message: None, lambda: self.time_s)
+        self.board = Dashboard(self.job, lambda message: None, lambda: self.time_s)
         self.controls = Controls(self.testbed, self.board.ordered)
         self.loop = Loop(self.job, self.testbed, self.board, self.controls)
 
@@ -134,7 +134,7 @@ class SimulatedWatch:
     def change(self, index, **change):
         link = self.topology.links[index]
         document = {"source": link.source, "target": link.target, **change}
-        self.controls.apply(read_order(document, self.topology))
+        self.controls.apply(read_change(document, self.topology))
 
     @property
     def links(self):

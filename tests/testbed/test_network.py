@@ -4,7 +4,7 @@ import mininet.net
 
 from linktomo import api
 from linktomo.testbed.layout import Layout
-from linktomo.testbed.worker import mininet_nodes
+from linktomo.testbed.namespaces import mininet_nodes
 
 
 def test_mininet_is_kept_from_raising_the_hosts_limits(monkeypatch):

@@ -30,7 +30,7 @@ print(slow.other, slow.given, hasattr(slow, "absent"))
 
 
 PROBE_AND_REPLY = """
-from linktomo.probes import stamp
+from linktomo.probes.agent import stamp
 probe = bytes(stamp.build_probe(7))
 reply = stamp.build_reply(probe, 10**18, 64)
 stamp.set_timestamp(reply, 10**18 + 500)

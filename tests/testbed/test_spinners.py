@@ -5,14 +5,14 @@ import subprocess
 
 import pytest
 
-from linktomo.testbed import steal
-from linktomo.testbed.worker.spinners import Spinners
+from linktomo.testbed import stalls
+from linktomo.testbed.worker.scheduling import IdleLoops
 
 
 @pytest.mark.parametrize(("allowed", "stolen", "count"), [(1, 10, 1), (1, 1, 0), (0, 10, 0)])
 def test_spinners(monkeypatch, allowed, stolen, count):
     ticks = iter([(stolen * i, 100 * i) for i in range(4)])
-    monkeypatch.setattr(steal, "_ticks", lambda: next(ticks))
+    monkeypatch.setattr(stalls, "_ticks", lambda: next(ticks))
     one_processor = {min(os.sched_getaffinity(0))}
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: one_processor)
     started, said, popen = [], [], subprocess.Popen
@@ -22,7 +22,7 @@ def test_spinners(monkeypatch, allowed, stolen, count):
         return started[-1]
 
     monkeypatch.setattr(subprocess, "Popen", start)
-    spinners = Spinners(allowed, said.append)
+    spinners = IdleLoops(allowed, said.append)
     try:
         for _ in range(2):
             spinners.start_if_stalled()

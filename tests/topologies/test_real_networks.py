@@ -10,7 +10,7 @@ import topohub
 from topology_checks import rows
 
 from linktomo.tomography.network import Network
-from linktomo.tomography.planner import make_plan
+from linktomo.tomography.planning.planner import make_plan
 from linktomo.topologies import bundled
 from linktomo.topologies.load import load
 

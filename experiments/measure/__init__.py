@@ -1,0 +1,1 @@
+"""``linktomo measure``: the link delays of a real network, which has no ground truth."""

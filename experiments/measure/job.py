@@ -1,0 +1,119 @@
+"""What every job on a real network starts from, for the command and for Python alike."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from linktomo.base.errors import InputError, MachineError
+from linktomo.base.progress import Progress
+from linktomo.base.wording import count, some
+from linktomo.experiments.saved_plan import fit_plan
+from linktomo.probes.network import Pace
+from linktomo.probes.remote.hosts import Host, command_words, hosts_for, read_hosts, usual_address
+from linktomo.probes.remote.pool import RemoteAgents
+from linktomo.probes.traceroute.link_state import LinkStateDatabase
+from linktomo.probes.traceroute.network import TracerouteNetwork
+from linktomo.storage.plan_file import read_plan
+from linktomo.tomography.network import LinkEnds, Network
+from linktomo.tomography.plan import Plan
+from linktomo.topologies.model import Topology
+
+# Packets a second, over all monitors. With 72 bytes in each, the default is 58 kbit/s.
+PROBE_RATE, LEAST_PROBE_RATE, MOST_PROBE_RATE = 100, 1, 2000
+
+
+class Planner(Protocol):
+    def __call__(self, *, forbid: Collection[str], bypass: Collection[LinkEnds]) -> Plan:
+        """A plan with no monitor on those nodes, and no path across those links."""
+
+
+class RealJob(NamedTuple):
+    """A network to measure, and how to reach its monitors."""
+
+    topology: Topology  # its delays, if it has any, are never used
+    plan: Plan
+    database: LinkStateDatabase
+    hosts: Sequence[Host]
+    probe_rate: float
+    seed: int
+
+    @contextmanager
+    def open_network(
+        self, progress: Progress, lasting: bool = False
+    ) -> Iterator[TracerouteNetwork]:
+        """A ``lasting`` one, for a watch, follows reroutes and gets lost agents back."""
+        progress(f"starting agents on {count(len(self.hosts), 'monitor')}")
+        with RemoteAgents(self.hosts, revive=lasting) as fleet:
+            fleet.start(lambda done: progress.advance(done, len(self.hosts), "monitors"))
+            absent = fleet.absent()
+            if len(self.hosts) - len(absent) < 2:
+                causes = [f"{monitor}: {cause}" for monitor, cause in absent.items()]
+                summary = "it takes two monitors to measure a path, and fewer could be reached"
+                raise MachineError("\n  ".join([summary, *causes[:10]]))
+            pace = Pace(gap_s=1 / self.probe_rate)
+            yield TracerouteNetwork(
+                fleet, self.database, self.hosts, pace, follows_reroutes=lasting
+            )
+
+
+def assemble_real(
+    topology: Topology,
+    plan: Plan | str | Path | Planner,
+    progress: Progress,
+    *,
+    via: str | Sequence[str] | None,
+    hosts: str | Path | None,
+    probe_rate: float | None,
+    seed: int,
+) -> RealJob:
+    """Check the input and make the plan. Nothing is run, and nothing is sent."""
+    if via is None and hosts is None:
+        raise InputError("say how to run a program on a monitor, as in --via 'ssh {node}'")
+    probe_rate = PROBE_RATE if probe_rate is None else probe_rate
+    if not (
+        isinstance(probe_rate, int | float) and LEAST_PROBE_RATE <= probe_rate <= MOST_PROBE_RATE
+    ):
+        raise InputError(f"probe_rate must be from {LEAST_PROBE_RATE} to {MOST_PROBE_RATE}")
+    try:
+        words = None if via is None else command_words(via)
+    except ValueError as error:
+        raise InputError(f"--via {via!r} is not a command: {error}") from None
+    bundles = [index for index, link in enumerate(topology.links) if link.parallels > 1]
+    database = LinkStateDatabase(
+        Network.of(topology), topology.addresses, topology.subnets, bundles
+    )
+    rows, warnings = ({}, []) if hosts is None else read_hosts(hosts, database)
+    for warning in warnings:
+        progress(f"warning: {warning}")
+    routers = [node for node in topology.nodes if node not in topology.transit]
+    without_host = (
+        set(routers).difference(rows) if rows else _addressless(routers, database, progress)
+    )
+    bundled = [(topology.links[i].source, topology.links[i].target) for i in bundles]
+    if callable(plan):
+        plan = fit_plan(plan(forbid=without_host, bypass=bundled), topology)
+    else:
+        plan = fit_plan(plan, topology) if isinstance(plan, Plan) else _saved(plan, topology)
+    if rows and (unlisted := sorted(without_host.intersection(plan.monitors))):
+        raise InputError(f"the plan has a monitor at {some(unlisted)}, which is not listed", hosts)
+    monitors = hosts_for(plan.monitors, words, rows, database)
+    return RealJob(topology, plan, database, monitors, probe_rate, seed)
+
+
+def _addressless(
+    routers: Sequence[str], database: LinkStateDatabase, progress: Progress
+) -> set[str]:
+    nodes = [router for router in routers if not usual_address(router, database)]
+    if len(routers) - len(nodes) < 2:
+        raise InputError(f"the topology gives no address for {some(nodes)}: give them in --hosts")
+    if nodes:
+        progress(
+            f"warning: the topology gives no address for {count(len(nodes), 'router')} "
+            f"({some(nodes)}), which can host a monitor only by --hosts"
+        )
+    return set(nodes)
+
+
+def _saved(file: str | Path, topology: Topology) -> Plan:
+    return fit_plan(read_plan(file), topology, file)

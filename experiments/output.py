@@ -1,0 +1,118 @@
+"""What a job keeps about itself: a folder of its own, its versions and its timing."""
+
+import errno
+import platform
+import re
+import shlex
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime, timezone
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+from typing import TypeVar
+
+from linktomo.base.errors import InputError, MachineError
+from linktomo.base.progress import Progress
+from linktomo.reports.node_positions import MAX_NODES
+from linktomo.reports.pages.html import write_report
+from linktomo.storage import run_folder
+from linktomo.storage.plan_file import write_plan
+from linktomo.storage.result import Result, Survey
+from linktomo.storage.result_file import write_result
+from linktomo.testbed.stalls import StealMeter
+from linktomo.tomography.plan import Plan
+from linktomo.topologies.model import Topology
+from linktomo.topologies.writers import write_csv
+
+Outcome = TypeVar("Outcome", Result, Survey)
+
+
+def claim_folder(out: str | Path | None, topology: Topology) -> Path:
+    """Make the job's folder and save the topology in it."""
+    folder = claim_empty_folder(out, topology.name, run_folder.TOPOLOGY)
+    write_csv(topology, folder / run_folder.TOPOLOGY)
+    return folder
+
+
+def claim_empty_folder(out: str | Path | None, name: str, first_file: str) -> Path:
+    """Make the job's folder, with this file in it. An earlier job's is never reused."""
+    if out is not None:
+        folder = Path(out)
+        if not _claim(folder, first_file):
+            raise InputError("this is not an empty folder; name a new one", folder)
+    else:
+        name = re.sub(r"[^\w.]+", "-", Path(name).stem).strip("-.")[:40] or "network"
+        stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+        candidates = (Path("runs", stem if n == 1 else f"{stem}-{n}") for n in count(1))
+        folder = next(each for each in candidates if _claim(each, first_file))
+    return folder
+
+
+def _claim(folder: Path, first_file: str) -> bool:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        return False
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, FileNotFoundError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"cannot make this folder: {error.strerror}", folder) from None
+    try:
+        (folder / first_file).touch(exist_ok=False)  # of two jobs that race, one gets here first
+    except FileExistsError:
+        return False
+    return True
+
+
+def carry_out(work: Callable[[], Outcome], plan: Plan, folder: Path, progress: Progress) -> Outcome:
+    """Save the plan, do the work, and save its outcome with a report.
+
+    A job that fails keeps the probes that it has. If it has none, it leaves its folder empty.
+    """
+    try:
+        write_plan(plan, folder / run_folder.REQUESTED_PLAN)
+        outcome = work()
+        write_result(outcome, folder / run_folder.RESULT)
+        if len(plan.nodes) <= MAX_NODES:
+            progress(f"wrote {write_report(folder)}")
+        else:
+            progress(f"warning: there is no report, as its map holds at most {MAX_NODES:,} nodes")
+        return outcome
+    except BaseException as error:
+        _after_failure(folder, progress)
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise MachineError(f"the disk that holds {folder} is full") from None
+        raise
+
+
+def _after_failure(folder: Path, progress: Progress) -> None:
+    if not (folder / run_folder.MEASUREMENTS).exists():  # so that a retry can use the folder
+        for name in (run_folder.TOPOLOGY, run_folder.REQUESTED_PLAN, run_folder.PLAN):
+            (folder / name).unlink(missing_ok=True)
+    elif not (folder / run_folder.RESULT).exists():
+        files = [str(folder / name) for name in (run_folder.PLAN, run_folder.MEASUREMENTS)]
+        progress(f"the probes so far are kept: linktomo solve {shlex.join(files)}")
+
+
+def versions() -> dict[str, str]:
+    packages = ("linktomo", "numpy", "os-ken", "scapy", "topohub")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
+
+
+def now() -> str:
+    return datetime.now(timezone.utc).isoformat(timespec="seconds")
+
+
+class Stopwatch:
+    """Wall time by phase, and the share of the processors that a hypervisor took meanwhile."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = {}
+        self.stolen_pct: dict[str, float] = {}
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        began, steal = time.monotonic(), StealMeter()
+        yield
+        self.seconds[name] = round(time.monotonic() - began, 2)
+        self.stolen_pct[name] = steal.lap_pct()

@@ -1,0 +1,102 @@
+"""The study's units of work. Each depends on its own fields alone, so any worker may do it."""
+
+import hashlib
+import statistics
+import time
+from dataclasses import dataclass
+from random import Random
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from linktomo.tomography.effort import STEPS_PER_SECOND, Effort
+from linktomo.tomography.network import Network
+from linktomo.tomography.planning.placement.methods import place_best
+from linktomo.tomography.planning.placement.mip import mip
+from linktomo.tomography.planning.placement.mmp import mmp
+from linktomo.tomography.planning.placement.mp_mps import mp_mps, rmp_mps_threshold
+from linktomo.tomography.planning.placement.problem import Problem
+from linktomo.tomography.planning.planner import SEARCH_SHARE, make_plan
+from linktomo.tomography.routing.usable_paths import Routing
+from linktomo.topologies.load import load
+
+Outcome = dict[str, Any]
+
+MIP_BRANCHES = 5000  # more than the 2^12 that 11 nodes can need
+
+
+@dataclass(frozen=True)
+class Trial:
+    name: str  # a generator, or an ISP
+    number: int
+    seed: int  # of the whole study
+    placements: int  # random ones, for RMP-MPS
+    seconds: float  # `best` gets the steps that this time limit buys, and no clock
+    with_mip: bool = False
+    network: Network | None = None  # an ISP's, so that workers need no files
+
+    @property
+    def key(self) -> str:
+        """Names the outcome in the journal. It changes with any field.
+
+        Stored journals hold hashes of exactly this text, so it is spelt out and must not change.
+        """
+        text = (
+            f"Trial(name={self.name!r}, number={self.number}, seed={self.seed}, "
+            f"placements={self.placements}, seconds={self.seconds}, with_mip={self.with_mip}, "
+            f"network={self.network and _spelt_out(self.network)})"
+        )
+        return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def _spelt_out(network: Network) -> str:
+    links = tuple(
+        (link.source, link.target, *(link.weights if link.reverse_weight else [link.weight]))
+        for link in network.links
+    )
+    return f"Network(nodes={network.nodes!r}, links={links!r})"
+
+
+def run_trial(trial: Trial) -> Outcome:
+    with threadpool_limits(1):
+        seed, routing = _network(trial)
+        start = mmp(routing, Random(seed))
+        steps = SEARCH_SHARE * trial.seconds * STEPS_PER_SECOND
+        problem = Problem(routing, routing.usable)
+        best = place_best(problem, None, Random(seed), Effort(steps), for_start=Effort())
+        heuristic = mp_mps(routing, start, Effort())
+        outcome: Outcome = {
+            "seed": seed,
+            "nodes": len(routing.arcs),
+            "links": len(routing.ends),
+            "usable": len(routing.usable),
+            "mmp": len(start),
+            "mp_mps": len(heuristic),
+            "best": len(best.monitors),
+            "lower_bound": best.lower_bound,
+            "random": [
+                rmp_mps_threshold(routing, start, Random(f"{seed} {i}"))
+                for i in range(trial.placements)
+            ],
+        }
+        if trial.with_mip:
+            monitors, finished = mip(routing, heuristic, branches=MIP_BRANCHES)
+            outcome |= {"mip": len(monitors), "mip_finished": finished}
+        if trial.network:
+            began = time.perf_counter()
+            plan = make_plan(trial.network, method="mp-mps", seed=seed)
+            outcome["seconds"] = time.perf_counter() - began
+            outcome["hops"] = statistics.fmean(len(path) - 1 for path in plan.paths)
+    return outcome
+
+
+def _network(trial: Trial) -> tuple[int, Routing]:
+    """The seed that `linktomo plan` would need, and the network. The paper's are connected."""
+    if trial.network:
+        return trial.seed, Routing(trial.network)
+    draws = Random(f"{trial.seed} {trial.name} {trial.number}")
+    while True:
+        seed = int(draws.random() * 2**31)
+        routing = Routing(Network.of(load(trial.name, seed=seed)))
+        if len(routing.components(set(range(len(routing.arcs))))) == 1:
+            return seed, routing

@@ -1,0 +1,164 @@
+"""The final comparison: each link's estimate against what the testbed witnessed, and the verdict.
+
+This is the one place where the truth meets the estimates.
+"""
+
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from linktomo.base.wording import count, link_name
+from linktomo.experiments.validate import conformance
+from linktomo.experiments.validate.tolerance import FINEST_MS, SHARP_SHARE, ToleranceRule
+from linktomo.storage.result import FAILED, INCONCLUSIVE, PASSED, LinkCheck
+from linktomo.testbed.ground_truth import LinkTruth
+from linktomo.testbed.layout import PROBE_FRAME_BYTES, frame_ms
+from linktomo.tomography.inference.estimate import Estimate, LinkEstimate
+from linktomo.tomography.inference.path_statistics import Z95, reduce_paths
+from linktomo.tomography.plan import Plan
+from linktomo.topologies.model import Link, Topology
+
+_MOST_INCONCLUSIVE = 0.1  # of the links that were judged
+_FAILURES_LISTED = 10
+
+
+class Judgement(NamedTuple):
+    verdict: str
+    checks: tuple[LinkCheck, ...]
+    problems: tuple[str, ...]  # why it failed, or why it is inconclusive
+
+
+def judge(
+    topology: Topology,
+    promised: Plan,
+    estimate: Estimate,
+    witnessed: Sequence[LinkTruth],
+    rule: ToleranceRule,
+) -> Judgement:
+    """Compare a run's estimates with the truth.
+
+    A link fails if its delay or its loss is off by more than its tolerance, if it did not do what
+    it was configured to, or if the plan promised it and it was not recovered. It is inconclusive
+    if the allowance for its noise is so wide that an estimate of zero would have passed.
+
+    A run fails if a link does. It is inconclusive if over a tenth of its links are, or if every
+    link is so noisy that estimates half as large again could pass.
+
+    Parameters
+    ----------
+    topology : the links as they were configured
+    promised : the plan that the run began with
+    estimate : what the probes gave
+    witnessed : what each link really did
+    rule : gives each link's tolerance
+    """
+    starved = _is_starved(estimate)
+    checks, failures = [], []
+    for link, planned, found, record in zip(
+        topology.links, promised.links, estimate.links, witnessed, strict=True
+    ):
+        check, faults = _check(link, found, record, rule, estimate.statistic)
+        if check.error_ms is None and planned.identifiable:
+            if starved and record.lost < record.entered:
+                check = _with_verdict(check, INCONCLUSIVE)
+            else:
+                faults.insert(0, "was not recovered")
+        checks.append(_with_verdict(check, FAILED) if faults else check)
+        failures += [f"link {link_name(link)} {'; it '.join(faults)}"] if faults else []
+    if len(failures) > _FAILURES_LISTED:
+        failures[_FAILURES_LISTED:] = [f"and {len(failures) - _FAILURES_LISTED} more links failed"]
+    if not any(check.verdict for check in checks):
+        failures.append("no link was identified, so nothing was validated")
+    doubts = () if failures else tuple(_doubts(estimate, checks, rule))
+    verdict = FAILED if failures else INCONCLUSIVE if doubts else PASSED
+    return Judgement(verdict, tuple(checks), tuple(failures) or doubts)
+
+
+def _is_starved(estimate: Estimate) -> bool:
+    """Whether stalls left a path without any delay. That is the machine's fault, not the run's."""
+    return any(path.received and path.delay_ms is None for path in estimate.paths)
+
+
+def _true_ms(link: Link, record: LinkTruth, statistic: str) -> float | None:
+    """The run's own statistic, taken over the link's witnessed crossings."""
+    there, back = record.delays_ms
+    samples = [there, back] if link.skew_ms else [there + back]
+    if not all(samples):
+        return None
+    return round(statistics.fmean(way.delay_ms for way in reduce_paths(samples, statistic)), 6)
+
+
+def _check(
+    link: Link, found: LinkEstimate, record: LinkTruth, rule: ToleranceRule, statistic: str
+) -> tuple[LinkCheck, list[str]]:
+    """The link's figures, with the verdict that it has unless any of the faults is fatal."""
+    faults = conformance.faults(link, record, rule, statistic)
+    true_ms = _true_ms(link, record, statistic)
+    true_loss_pct = 100 * record.lost / record.entered if record.entered else None
+    error_ms = tolerance_ms = verdict = None
+    if found.estimated_ms is not None and true_ms is not None:
+        error_ms = found.estimated_ms - true_ms
+        tolerance_ms = rule.tolerance_ms(found, true_ms)
+        verdict = INCONCLUSIVE if rule.noise_exceeds(found, true_ms) else PASSED
+        if abs(error_ms) > tolerance_ms:
+            faults.append(f"is off by {error_ms:+.3f} ms, on a tolerance of {tolerance_ms:.3g} ms")
+        if true_loss_pct is not None and _loss_is_off(found, true_loss_pct, rule):
+            faults.append(f"lost {true_loss_pct:.1f}%, and is estimated at {found.loss_pct:.1f}%")
+    check = LinkCheck(
+        configured_ms=link.delay_ms,
+        configured_loss_pct=link.loss_pct,
+        serialisation_ms=frame_ms(PROBE_FRAME_BYTES, link.rate_mbit),
+        error_ms=error_ms,
+        passed=None,
+        true_ms=true_ms,
+        tolerance_ms=tolerance_ms,
+        true_loss_pct=true_loss_pct,
+    )
+    return _with_verdict(check, verdict), faults
+
+
+def _with_verdict(check: LinkCheck, verdict: str | None) -> LinkCheck:
+    return replace(check, verdict=verdict, passed={PASSED: True, FAILED: False}.get(verdict or ""))
+
+
+def _loss_is_off(found: LinkEstimate, true_pct: float, rule: ToleranceRule) -> bool:
+    """The loss interval is lopsided near zero, so each side is stretched on its own."""
+    if found.loss_pct is None or found.loss_ci95_pct is None:
+        return False
+    low, high = found.loss_ci95_pct
+    reach = high - found.loss_pct if true_pct > found.loss_pct else found.loss_pct - low
+    allowed = max(reach * rule.standard_errors / Z95, conformance.LOSS_FLOOR_PCT)
+    return abs(true_pct - found.loss_pct) > allowed
+
+
+def _doubts(estimate: Estimate, checks: Sequence[LinkCheck], rule: ToleranceRule) -> Iterator[str]:
+    judged = [check for check in checks if check.verdict]
+    unsure = sum(check.verdict == INCONCLUSIVE for check in judged)
+    if unsure > _MOST_INCONCLUSIVE * len(judged):
+        yield (
+            f"{unsure} of {count(len(judged), 'link')} cannot be judged: the allowance for noise "
+            "is so wide that an estimate of zero would pass"
+        )
+    elif (
+        all(
+            rule.noise_exceeds(found, SHARP_SHARE * check.true_ms)
+            for found, check in zip(estimate.links, checks, strict=True)
+            if check.verdict == PASSED and check.true_ms is not None
+        )
+        and not rule.fixed_ms
+    ):
+        yield "every link is so noisy that estimates half as large again could pass"
+
+
+def probes_to_settle(estimate: Estimate, checks: Sequence[LinkCheck], rule: ToleranceRule) -> float:
+    """How many times more probes would make a run conclusive, if noise falls as their root."""
+    widths = sorted(
+        rule.allowance_ms(found) / max(check.true_ms, FINEST_MS)
+        for found, check in zip(estimate.links, checks, strict=True)
+        if check.error_ms is not None and check.true_ms is not None
+    )
+    if not widths:
+        return 1.0
+    widest_needed = widths[-1 - int(_MOST_INCONCLUSIVE * len(widths))]
+    return max(widest_needed, widths[0] / SHARP_SHARE) ** 2

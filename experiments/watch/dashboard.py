@@ -1,0 +1,171 @@
+"""What a watch shows: what the user set, beside what the probes found. Nothing flows back out."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from linktomo.base.progress import Progress
+from linktomo.base.wording import count, link_name
+from linktomo.experiments.measure.job import RealJob
+from linktomo.experiments.validate.job import Job
+from linktomo.experiments.watch.controls import LinkChange
+from linktomo.experiments.watch.history import History
+from linktomo.probes.network import RoutingState
+from linktomo.probes.replanning import CUT
+from linktomo.storage.documents import Document
+from linktomo.testbed.backends import ROUTINGS
+from linktomo.tomography.changes.alarms import Alarms
+from linktomo.tomography.changes.estimator import Finding, Reading
+from linktomo.tomography.inference.estimate import LinkEstimate
+from linktomo.tomography.plan import Plan
+from linktomo.topologies.model import Link
+
+FORMAT_VERSION = 1  # of the state, and of the server's other answers
+KEPT_EVENTS = 100
+_REROUTING = "paths are being chosen for the new routes"
+
+
+class Dashboard:
+    """One thread writes. Any may read ``state``, which is replaced whole, and ``history``."""
+
+    def __init__(
+        self, job: Job | RealJob, progress: Progress, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.history = History(len(job.topology.links))
+        self.state: Document = {}
+        self._job, self._progress = job, progress
+        self._clock, self._began = clock, clock()
+        # A real network has no back end, and nobody has set its delays.
+        self._backend = job.backend if isinstance(job, Job) else None
+        self._set = list(job.topology.links)
+        self._set_at: dict[int, float] = {}
+        self._routes = RoutingState(0, frozenset(), tuple(link.weights for link in self._set))
+        self._plan: Plan | None = None
+        self._reading: Reading | None = None
+        self._alarms = Alarms()
+        self._events: deque[Document] = deque(maxlen=KEPT_EVENTS)
+        self._rounds = self._findings = 0
+        self._publish()
+
+    def ordered(self, order: LinkChange, link: Link, was_up: bool) -> int:
+        """Returns the number of the event."""
+        before, self._set[order.link] = self._set[order.link], link
+        self._set_at[order.link] = self._now()
+        parts = ["cut"] * (order.cut and was_up) + ["up"] * (order.restore and not was_up)
+        for name, old, new, unit in (
+            ("delay", before.delay_ms, link.delay_ms, " ms"),
+            ("loss", before.loss_pct, link.loss_pct, "%"),
+            ("weight", float(before.weight), float(link.weight), ""),
+        ):
+            if old != new:
+                parts.append(f"{name} {round(old, 3):g} → {round(new, 3):g}{unit}")
+        text = f"{self._names([order.link])}: {', '.join(parts) or 'as it was'}"
+        number = self._note("set", [order.link], text, effective=bool(parts))
+        self._publish()
+        return number
+
+    def rerouting(self, routes: RoutingState) -> None:
+        old, self._routes = self._routes, routes
+        self._plan = self._reading = None
+        for link in sorted(old.down ^ routes.down):
+            status = "down" if link in routes.down else "up"
+            seer = ROUTINGS[self._backend.routing] if self._backend else "routing"
+            self._note("routes", [link], f"{seer} saw {self._names([link])} go {status}")
+        self._publish()
+
+    def noted(self, notes: Sequence[str]) -> None:
+        """What the probes showed of the network itself, such as a new route or a lost monitor."""
+        for note in notes:
+            self._note("network", [], note)
+        if notes:
+            self._publish()
+
+    def planned(self, plan: Plan, warnings: Sequence[str]) -> None:
+        self._plan = plan
+        for warning in warnings:
+            self._note("warning", [], warning)
+        identifiable = sum(link.identifiable for link in plan.links)
+        self._note(
+            "paths",
+            [],
+            f"{count(len(plan.paths), 'path')} observed; {count(len(plan.monitors), 'monitor')} "
+            f"can identify {identifiable} of {count(len(plan.links), 'link')}",
+        )
+        self._publish()
+
+    def read(self, reading: Reading) -> None:
+        self._reading = reading
+        self._rounds += 1
+        for finding in reading.findings:
+            self._found(finding)
+        self._publish()
+
+    def _found(self, finding: Finding) -> None:
+        change = finding.change
+        self._findings += 1
+        self._alarms.add(finding)
+        size = f"{change.size:+.1f} ms" if change.quantity == "delay" else f"{change.size:+.0f}%"
+        text = f"{self._names(change.links)}: {change.quantity} {size}"
+        if set_at := [self._set_at[link] for link in change.links if link in self._set_at]:
+            text += f", {self._now() - max(set_at):.1f} s after it was set"
+        details = {"quantity": change.quantity, "size": change.size, "margin": change.margin}
+        self._note("found", change.links, text, **details)
+
+    def _note(self, kind: str, links: Sequence[int], text: str, **details: object) -> int:
+        number: int = self._events[-1]["number"] + 1 if self._events else 1
+        event = {"number": number, "time_s": self._now(), "kind": kind, "links": list(links)}
+        self._events.append(event | {"text": text} | details)
+        self._progress(f"{kind}: {text}")
+        return number
+
+    def _publish(self) -> None:
+        links = [self._link(index) for index in range(len(self._set))]
+        learning = not self._reading or self._reading.learning
+        self.state = {
+            "format_version": FORMAT_VERSION,
+            "topology": self._job.topology.name,
+            "backend": self._backend.name if self._backend else "real",
+            "clock": self._backend.clock if self._backend else "real",
+            "time_s": self._now(),
+            "phase": "rerouting" if not self._plan else "learning" if learning else "watching",
+            "rounds": self._rounds,
+            "findings": self._findings,
+            "monitors": [m for m in self._job.plan.monitors if m not in self._routes.absent],
+            "lost_monitors": sorted(self._routes.absent),
+            "paths": self._plan.paths if self._plan else (),
+            "links": links,
+            "events": list(self._events),
+        }
+        self.history.add(self._now(), list(map(_history_row, links)))
+
+    def _link(self, index: int) -> Document:
+        link, up = self._set[index], index not in self._routes.down
+        planned = self._plan.links[index] if self._plan else None
+        if self._reading:
+            estimate = self._reading.links[index]
+        else:
+            reason = CUT if not up else (planned and planned.reason) or _REROUTING
+            estimate = LinkEstimate(link.source, link.target, None, None, None, None, reason)
+        settled = estimate if self._reading and not self._reading.learning else None
+        unused = "bounds_ms", "known_sum"  # a watch does not work these out
+        return {name: value for name, value in vars(estimate).items() if name not in unused} | {
+            "up": up,
+            "weight": float(link.weight),
+            "identifiable": bool(planned and planned.identifiable),
+            "changed_ms": self._alarms.size(index, "delay", settled),
+            "changed_loss_pct": self._alarms.size(index, "loss", settled),
+            "configured_ms": link.delay_ms if self._backend else None,
+            "configured_loss_pct": link.loss_pct if self._backend else None,
+        }
+
+    def _names(self, links: Sequence[int]) -> str:
+        return " or ".join(link_name(self._set[i]) for i in links)
+
+    def _now(self) -> float:
+        return round(self._clock() - self._began, 3)
+
+
+def _history_row(link: dict[str, Any]) -> list[float | None]:
+    delays = link["estimated_ms"], *(link["ci95_ms"] or (None, None)), link["configured_ms"]
+    return [*delays, link["loss_pct"], link["configured_loss_pct"]]

@@ -1,0 +1,183 @@
+"""The watch's HTTP server. It drives a root process, so it trusts no request.
+
+It listens on loopback (see ``listening``), and wants the token that it made. It refuses a Host that
+is not its own, which stops DNS rebinding, and an Origin that is not, which stops other pages in the
+browser.
+"""
+
+import json
+import os
+import secrets
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+from typing import Any, NamedTuple
+from urllib.parse import parse_qsl
+
+from linktomo.base.errors import InputError, MachineError
+from linktomo.base.wording import quote
+from linktomo.experiments.watch.controls import LinkChange, read_change
+from linktomo.experiments.watch.dashboard import FORMAT_VERSION, Dashboard
+from linktomo.experiments.watch.history import SPANS_S
+from linktomo.experiments.watch.metrics import CONTENT_TYPE, metrics_text
+from linktomo.experiments.watch.registry import ADDRESS, page_url
+from linktomo.storage.documents import Document
+from linktomo.topologies.model import Topology
+
+MAX_BODY_BYTES = 65_536  # room for two names of the greatest length, however escaped
+_JSON = "application/json"
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "same-origin",  # the page's address holds the token
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+}
+
+
+class Site(NamedTuple):
+    page: str
+    topology: Topology
+    board: Dashboard
+    # A real network has neither of these.
+    submit: Callable[[LinkChange], int] | None = None
+    testbed: Document | None = None  # for `linktomo shell`
+
+
+class Server(ThreadingHTTPServer):
+    request_queue_size = 64
+    site: Site
+
+    def __init__(self, port: int) -> None:
+        address, port = listening_address(port)
+        try:
+            super().__init__((address, port), _Handler)
+        except OSError as error:
+            cause = f"cannot listen on port {port}: {error.strerror}; choose another --port"
+            raise MachineError(cause) from None
+        self.token = secrets.token_urlsafe(24)
+        self.url = page_url(self.server_port, self.token)
+        self.hosts = {f"{name}:{self.server_port}" for name in (ADDRESS, "localhost")}
+
+    @contextmanager
+    def serving(self, site: Site) -> Iterator[None]:
+        self.site = site
+        Thread(target=self.serve_forever, args=[0.1], daemon=True).start()
+        try:
+            yield
+        finally:
+            self.shutdown()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exc_info()[1], OSError):  # a client that left is no news
+            super().handle_error(request, client_address)
+
+
+class _Refusal(Exception):
+    """With a status and a cause."""
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: Server
+    timeout = 10
+
+    def do_GET(self) -> None:
+        self._answer(self._get)
+
+    def do_POST(self) -> None:
+        self._answer(self._post)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Addresses hold the token, so none is logged."""
+
+    def _answer(self, respond: Callable[[str, dict[str, str]], tuple[str, str]]) -> None:
+        path, _, query = self.path.partition("?")
+        parameters = dict(parse_qsl(query))
+        try:
+            self._admit(parameters)
+            status, (kind, text) = HTTPStatus.OK, respond(path, parameters)
+        except _Refusal as refusal:
+            status, (kind, text) = refusal.args[0], _json(error=refusal.args[1])
+        except InputError as error:
+            status, (kind, text) = HTTPStatus.BAD_REQUEST, _json(error=str(error))
+        except MachineError as error:
+            status, (kind, text) = HTTPStatus.SERVICE_UNAVAILABLE, _json(error=str(error))
+        body = text.encode(errors="backslashreplace")
+        self.send_response(status)
+        for name, value in {"Content-Type": kind, "Content-Length": len(body), **_HEADERS}.items():
+            self.send_header(name, str(value))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def _admit(self, parameters: dict[str, str]) -> None:
+        hosts, own = self.headers.get_all("Host", []), self.server.hosts
+        if len(hosts) != 1 or hosts[0] not in own:
+            raise _Refusal(HTTPStatus.FORBIDDEN, f"the Host must be {' or '.join(sorted(own))}")
+        if any(origin != f"http://{hosts[0]}" for origin in self.headers.get_all("Origin", [])):
+            raise _Refusal(HTTPStatus.FORBIDDEN, "requests from other pages are refused")
+        token = self.headers.get("Authorization", "").removeprefix("Bearer ")
+        if not token and self.command == "GET":  # a change needs the header, which no form can set
+            token = parameters.get("token", "")
+        if not secrets.compare_digest(token.encode(errors="replace"), self.server.token.encode()):
+            cause = "the token is missing or wrong; use the address that `linktomo watch` printed"
+            raise _Refusal(HTTPStatus.UNAUTHORIZED, cause)
+
+    def _get(self, path: str, parameters: dict[str, str]) -> tuple[str, str]:
+        site = self.server.site
+        match path:
+            case "/":
+                return "text/html; charset=utf-8", site.page
+            case "/state":
+                return _json(**site.board.state)
+            case "/metrics":
+                return CONTENT_TYPE, metrics_text(site.board.state)
+            case "/testbed":
+                if site.testbed is None:
+                    raise InputError("this watch measures a real network, and has no shell in it")
+                return _json(**site.testbed)
+            case "/history":
+                link, span_s = parameters.get("link", ""), parameters.get("span_s", str(SPANS_S[0]))
+                links = len(site.topology.links)
+                if link not in map(str, range(links)) or span_s not in map(str, SPANS_S):
+                    raise InputError(f"link must be 0 to {links - 1}, and span_s one of {SPANS_S}")
+                return _json(points=site.board.history.of(int(link), int(span_s)))
+        raise _Refusal(HTTPStatus.NOT_FOUND, "there is no such page")
+
+    def _post(self, path: str, _: dict[str, str]) -> tuple[str, str]:
+        if path != "/link":
+            raise _Refusal(HTTPStatus.NOT_FOUND, "changes go to /link")
+        try:
+            length = int(self.headers.get("Content-Length", ""))
+            if not 0 <= length <= MAX_BODY_BYTES:
+                raise ValueError
+            document = json.loads(self.rfile.read(length))
+        except (ValueError, RecursionError):
+            raise InputError(f"send JSON of at most {MAX_BODY_BYTES:,} bytes") from None
+        site = self.server.site
+        if site.submit is None:
+            raise InputError("this watch measures a real network, and cannot change its links")
+        return _json(event=site.submit(read_change(document, site.topology)))
+
+
+def _json(**fields: object) -> tuple[str, str]:
+    return _JSON, json.dumps({"format_version": FORMAT_VERSION, **fields}, allow_nan=False)
+
+
+_VARIABLE = "LINKTOMO_PUBLISHED_PORT"
+_EVERY_ADDRESS = "0.0.0.0"
+
+
+def listening_address(port: int) -> tuple[str, int]:
+    """The address and port to listen on, given the ``--port`` that was asked for (0 for any).
+
+    A container's engine hands the connections of a published port to the container's network
+    interface, and not to its loopback. So that one port is opened on every address. The server
+    still takes only requests whose Host is the loopback, which is the host's own in that case.
+    """
+    if not (named := os.environ.get(_VARIABLE)):
+        return ADDRESS, port
+    if not (named.isdecimal() and len(named) <= 5 and 0 < int(named) < 2**16):
+        raise InputError(f"{_VARIABLE} is {quote(named)}, and must be a port from 1 to 65535")
+    return (_EVERY_ADDRESS, int(named)) if port in (0, int(named)) else (ADDRESS, port)

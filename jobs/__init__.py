@@ -1,1 +1,0 @@
-"""Whole jobs, assembled once for the command and for the Python interface."""

@@ -1,1 +1,0 @@
-"""Estimates and findings from a network that is probed without pause."""

@@ -1,0 +1,60 @@
+"""The STAMP session reflector: stateless, and never louder than what it hears."""
+
+from __future__ import annotations
+
+import select
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from linktomo.probes.agent import stamp
+from linktomo.probes.agent.messages import Address, Timestamp
+from linktomo.probes.agent.timed_socket import Datagram, TimedSocket
+
+_REMEMBERED_PROBES = 256  # a judgement: a copy follows its original closely
+
+
+@dataclass
+class ReflectorCounts:
+    probes: int = 0
+    duplicate: int = 0  # answered all the same: the sender decides what a copy means
+    malformed: int = 0
+    unanswered: int = 0  # the reply could not be sent
+
+
+class Reflector:
+    def __init__(self, socket: TimedSocket) -> None:
+        self.socket = socket
+        self.counts = ReflectorCounts()
+        self._recent: deque[tuple[Address, bytes]] = deque(maxlen=_REMEMBERED_PROBES)
+
+    def answer(self, probe: Datagram) -> Timestamp | None:
+        """Reply to one datagram, and say when the reply left."""
+        try:
+            reply = stamp.build_reply(probe.data, probe.arrived.best_ns, probe.ttl)
+        except stamp.MalformedError:
+            self.counts.malformed += 1
+            return None
+        identity = (probe.sender, probe.data[: stamp.PACKET_BYTES])
+        self.counts.probes += 1
+        self.counts.duplicate += identity in self._recent
+        self._recent.append(identity)
+        try:
+            return self.socket.send(reply, probe.sender)
+        except OSError:
+            self.counts.unanswered += 1
+            return None
+
+    def serve(self, seconds: float, on_unpadded: Callable[[Datagram], None]) -> None:
+        """``on_unpadded`` is given the first TWAMP-light probe that is too short to answer."""
+        unpadded_sizes = range(stamp.UNPADDED_PROBE_BYTES, stamp.SHORTEST_PROBE_BYTES)
+        told = False
+        deadline = time.monotonic() + seconds
+        while (remaining := deadline - time.monotonic()) > 0:
+            select.select([self.socket], [], [], remaining)
+            for probe in self.socket.receive():
+                self.answer(probe)
+                if not told and len(probe.data) in unpadded_sizes:
+                    told = True
+                    on_unpadded(probe)

@@ -1,0 +1,1 @@
+"""Starts agents on other machines, through a command such as ssh."""

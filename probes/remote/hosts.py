@@ -1,0 +1,165 @@
+"""Each monitor's address and command, from ``--via``, the database and the file of hosts."""
+
+import re
+import shlex
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import NamedTuple
+
+from linktomo.base.errors import InputError
+from linktomo.base.spreadsheet.columns import Column, Vocabulary
+from linktomo.base.spreadsheet.quantities import MILLISECONDS, Numbers
+from linktomo.base.spreadsheet.sheet import Row
+from linktomo.base.spreadsheet.tables import open_sheet, unescape_cell
+from linktomo.base.text import TextFile, read_text
+from linktomo.base.wording import quote, some
+from linktomo.probes.traceroute.link_state import LinkStateDatabase, is_address
+
+MAX_HOSTS_BYTES = 16 * 2**20
+_NODE = Column("node", ["router", "router id", "name", "monitor"], required=True, text=True)
+_ADDRESS = Column("address", ["ip", "ip address"], text=True)
+_COMMAND = Column("command", ["via"], text=True)
+_ACCESS = Column("access_ms", ["access delay"], MILLISECONDS)
+_COLUMNS = (_NODE, _ADDRESS, _COMMAND, _ACCESS)
+# We cannot know whether a command hands its words to a shell. Such a name is one word of plain
+# text either way, and no option.
+_PLAIN_NAME = re.compile(r"\w[\w.:@+,/-]*")
+
+
+class HostRow(NamedTuple):
+    """What the file of hosts says of a node. None leaves that to the usual rule."""
+
+    address: str | None = None
+    command: Sequence[str] | None = None
+    access_ms: float | None = None
+
+
+class Host(NamedTuple):
+    node: str
+    address: str  # that its agent listens on and sends from
+    command: Sequence[str]  # runs the program whose words are added to it
+    access_ms: float | None = None  # one way, if the user says that it stands beside its router
+
+
+def command_words(command: str | Sequence[str]) -> list[str]:
+    """Split a command as a shell would, without expanding anything. Raises ValueError."""
+    words = shlex.split(command) if isinstance(command, str) else list(command)
+    if not words or not all(isinstance(word, str) and "\0" not in word for word in words):
+        raise ValueError("it needs at least a program's name")
+    return words
+
+
+def read_hosts(
+    path: str | Path, database: LinkStateDatabase
+) -> tuple[dict[str, HostRow], list[str]]:
+    """The nodes that can host a monitor, and warnings about how the file was read."""
+    file = read_text(path, MAX_HOSTS_BYTES)
+    routers = set(database.network.nodes) - database.network.transit
+    notes = list(file.notes)
+    rows: dict[str, HostRow] = {}
+    for line, (cell, address, command, access) in _cells(file, routers, notes):
+        node = unescape_cell(cell)
+        if node not in routers:
+            known = some(sorted(routers))
+            raise InputError(f"the network has no router {quote(node)}, only {known}", path, line)
+        if node in rows:
+            raise InputError(f"{quote(node)} is listed twice", path, line)
+        address = re.sub(r"/\d+$", "", address)  # as `ip address` prints it
+        if address and (fault := _address_fault(address, node, database)):
+            raise InputError(fault, path, line)
+        try:
+            words = command_words(command) if command else None
+        except ValueError as error:
+            raise InputError(f"{quote(command)} is not a command: {error}", path, line) from None
+        try:
+            access_ms = (
+                Numbers.like([access], ";", notes).real(access, MILLISECONDS) if access else None
+            )
+        except ValueError as error:
+            raise InputError(f"access_ms {error}", path, line) from None
+        rows[node] = HostRow(address or None, words, access_ms)
+    if len(rows) < 2:
+        raise InputError("it takes two hosts to measure a path, and this lists fewer", path)
+    return rows, [f"{path}: {note}" for note in notes]
+
+
+def _cells(file: TextFile, routers: Collection[str], notes: list[str]) -> Iterator[Row]:
+    """Each row's cells in the order of ``_COLUMNS``, which is also their order without a header."""
+    vocabulary = Vocabulary(_COLUMNS)
+    places: Sequence[int | None] = range(len(_COLUMNS))
+    width = len(_COLUMNS)
+    for number, (line, cells) in enumerate(open_sheet(file, _COLUMNS).rows()):
+        if number == 0 and cells[0] not in routers and vocabulary.is_header(cells):
+            headings, width = vocabulary.match(cells), len(cells)
+            places = [headings[c.name].position if c.name in headings else None for c in _COLUMNS]
+            if (access := headings.get(_ACCESS.name)) and access.unit not in (None, "ms"):
+                raise InputError(f"give {quote(access.text)} in ms", file.path, line)
+            unused = [text for place, text in enumerate(cells) if text and place not in places]
+            notes += [f"the column {quote(text)} is not used" for text in unused]
+        elif any(cells[width:]):
+            cause = f"the row has over {width} cells; put a command in double quotes"
+            raise InputError(cause, file.path, line)
+        else:
+            by_place = dict(enumerate(cells))
+            yield Row(line, ["" if place is None else by_place.get(place, "") for place in places])
+
+
+def hosts_for(
+    monitors: Sequence[str],
+    via: Sequence[str] | None,
+    rows: Mapping[str, HostRow],
+    database: LinkStateDatabase,
+) -> list[Host]:
+    """Raises ``InputError`` if any monitor lacks an address or a command of its own."""
+    hosts: dict[str, Host] = {}
+    for node in monitors:
+        row = rows.get(node, HostRow())
+        if not (address := row.address or usual_address(node, database)):
+            raise InputError(
+                f"the topology gives no address for {quote(node)}: give one in --hosts"
+            )
+        if address in hosts:
+            raise InputError(f"{some([hosts[address].node, node])} both have the address {address}")
+        if not (template := row.command or via):
+            raise InputError(f"{quote(node)} has no command: give --via, or one in --hosts")
+        if not row.command and not any(re.search(r"\{(node|address)\}", w) for w in template):
+            raise InputError("--via must say where a monitor's name goes, as in 'ssh {node}'")
+        hosts[address] = Host(node, address, _filled(template, node, address), row.access_ms)
+    return list(hosts.values())
+
+
+def _filled(template: Sequence[str], node: str, address: str) -> list[str]:
+    if any("{node}" in word for word in template) and not _PLAIN_NAME.fullmatch(node):
+        raise InputError(
+            f"the name {quote(node)} cannot stand for {{node}}, as a shell might take it for "
+            "more than a name: use {address}, or give this node a command in --hosts"
+        )
+    return [word.replace("{address}", address).replace("{node}", node) for word in template]
+
+
+def usual_address(node: str, database: LinkStateDatabase) -> str | None:
+    """The router id, if the network routes to it. Elsewhere it could be a stranger's address."""
+    own, subnets = database.addresses.get(node, ()), database.subnets.get(node, ())
+    if is_address(node) and not _address_fault(node, node, database):
+        is_routed = node in own or any(IPv4Address(node) in subnet for subnet in subnets)
+        if is_routed or not database.has_addresses:
+            return node
+
+    def is_on_a_link(address: str) -> bool:
+        return any(IPv4Address(address) in each and each.num_addresses > 1 for each in subnets)
+
+    # Traffic for a link's address may come in by the router at its other end. That for a
+    # loopback's takes the shortest path to the router itself.
+    return min(own, key=is_on_a_link, default=None)
+
+
+def _address_fault(text: str, node: str, database: LinkStateDatabase) -> str | None:
+    if not is_address(text):
+        return f"{quote(text)} is not an IPv4 address"
+    address = IPv4Address(text)
+    if address.is_multicast or address.is_reserved or address.packed[0] == 0:
+        return f"{text} is not the address of one machine"
+    if (owners := database.owners(text)) and node not in owners:
+        return f"the database has {text} at {some(sorted(owners))}, not at {quote(node)}"
+    return None

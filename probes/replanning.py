@@ -1,0 +1,62 @@
+"""New paths for new routes, with the monitors left where they are."""
+
+from dataclasses import replace
+
+from linktomo.probes.network import RoutingState
+from linktomo.tomography.network import Network, NetworkLink
+from linktomo.tomography.plan import Plan, PlannedLink
+from linktomo.tomography.planning.planner import make_plan
+from linktomo.tomography.span import Span
+
+CUT = "it is cut"
+NEEDS_LOST_MONITOR = "it needs a monitor that has no agent"
+_PLANNING_S = 1.0  # a judgement: nothing is measured meanwhile, and more buys only quieter paths
+
+
+def plan_for(first: Plan, routes: RoutingState, seed: int) -> Plan:
+    """A plan for the links and monitors that are up, on the first one's kind of paths.
+
+    It has as many spare paths too. The other options only bear on where the monitors stand.
+    """
+    links = tuple(
+        NetworkLink.weighing(link, weights)
+        for index, (link, weights) in enumerate(zip(first.links, routes.weights, strict=True))
+        if index not in routes.down
+    )
+    network = Network(first.nodes, links, first.transit)
+    monitors = [monitor for monitor in first.monitors if monitor not in routes.absent]
+    if network == first.network and not routes.absent:
+        return first
+    span = Span()
+    spare = sum(not span.add(dict.fromkeys(first.links_on(path), 1)) for path in first.paths)
+    plan = make_plan(
+        network,
+        monitors=monitors,
+        redundancy=spare,
+        time_limit=_PLANNING_S,
+        seed=seed,
+        ecmp=first.ecmp,
+        bypass=[ends for ends in first.bypass if first.link_index[ends] not in routes.down],
+        advise=False,
+    )
+    if network != first.network:
+        return plan
+    explained = tuple(
+        replace(link, reason=NEEDS_LOST_MONITOR) if old.identifiable > link.identifiable else link
+        for old, link in zip(first.links, plan.links, strict=True)
+    )
+    return replace(plan, links=explained)
+
+
+def on_all_links(plan: Plan, first: Plan, routes: RoutingState) -> Plan:
+    """The plan with the cut links put back in their places, so that indices never change."""
+    surviving = iter(plan.links)
+    links = tuple(
+        PlannedLink(**NetworkLink.weighing(link, weights)._asdict(), identifiable=False, reason=CUT)
+        if index in routes.down
+        else next(surviving)
+        for index, (link, weights) in enumerate(zip(first.links, routes.weights, strict=True))
+    )
+    return replace(
+        plan, links=links, survive=first.survive, identify=first.identify, bypass=first.bypass
+    )

@@ -1,0 +1,159 @@
+"""A real network, probed through its monitors' agents."""
+
+import time
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+
+from linktomo.base.wording import some
+from linktomo.probes.agent_pool import Agents
+from linktomo.probes.flows import Flow, Sample, ScheduledProbe, Trace
+from linktomo.probes.network import Pace, ProbedNetwork, RoutingState
+from linktomo.probes.remote.hosts import Host
+from linktomo.probes.traceroute.link_state import LinkStateDatabase
+from linktomo.probes.traceroute.notes import Notes
+from linktomo.probes.traceroute.overhead import LEGS_APART_S, Overhead
+from linktomo.probes.traceroute.path_finder import PathFinder
+from linktomo.probes.traceroute.rate_limit import RateLimiter
+from linktomo.probes.traceroute.rechecks import Rechecks
+from linktomo.probes.traceroute.tracer import Tracer
+from linktomo.tomography.inference.observations import Calibration
+
+RECHECK_SHARE = 0.25  # at most this many questions follow each timed probe; a judgement
+_MOST_MOVES = 2  # of the route between two monitors, after which a measurement does without them
+_IDLE_S = 0.2
+
+
+class TracerouteNetwork(ProbedNetwork):
+    """A ``ProbedNetwork`` whose paths are observed, and checked again while they are timed.
+
+    The version of its routes grows when a flow leaves its path, and when a monitor is lost or
+    comes back. Samples taken since the last ``confirm`` are then in doubt: paths must be found
+    anew.
+
+    Parameters
+    ----------
+    agents : sends the probes
+    database : where routers should send them
+    hosts : the monitors
+    pace : packets leave no closer together than its gap, on average
+    follows_reroutes : whether to use a path that contradicts the database, if all of it is seen
+    notes : collects what the user should be told
+    """
+
+    def __init__(
+        self,
+        agents: Agents,
+        database: LinkStateDatabase,
+        hosts: Sequence[Host],
+        pace: Pace,
+        follows_reroutes: bool = False,
+        notes: Notes | None = None,
+    ) -> None:
+        self._pace = pace
+        self._notes = notes or Notes()
+        self._agents, self._follows_reroutes = agents, follows_reroutes
+        self._asker = RateLimiter(agents, pace.gap_s)
+        self._tracer = Tracer(self._asker, database)
+        self._finder = PathFinder(self._tracer, self._notes, follows_reroutes)
+        self._rechecks = Rechecks(self._tracer, self._finder, self._notes)
+        self._overhead = Overhead(hosts, self._asker, self._tracer, self._notes)
+        self._absent: Mapping[str, str] = {}
+        self._moves: Counter[tuple[str, str]] = Counter()
+        self._version = 0
+
+    @property
+    def pace(self) -> Pace:
+        return self._pace
+
+    @property
+    def hashing(self) -> str:
+        """A sentence on how routers were seen to choose between equal-cost paths."""
+        return self._finder.hashing.kind
+
+    @property
+    def packets_sent(self) -> int:
+        return self._asker.sent
+
+    @property
+    def ties_get_in_the_way(self) -> bool:
+        """Whether a shortest path may be out of reach because of what routers do at a tie."""
+        return self._finder.hashing.is_poor or bool(self._finder.spreading)
+
+    def take_notes(self) -> list[str]:
+        return self._notes.take()
+
+    def use_database(self, database: LinkStateDatabase) -> None:
+        """Take a newer database of the same routers."""
+        self._tracer.database = database
+        self._version += 1
+
+    def start_search(self) -> None:
+        self._rechecks = Rechecks(self._tracer, self._finder, self._notes)
+        self._finder.hashing.forget_pairs()
+        self._overhead.place_monitors(self.routes().absent)
+        if self._follows_reroutes:
+            self._notes.forget("move")
+
+    def routes(self) -> RoutingState:
+        absent = self._agents.absent()
+        if absent.keys() != self._absent.keys():
+            self._version += 1
+            for monitor in absent.keys() - self._absent.keys():
+                self._notes.tell(f"monitor {monitor} is left out: {absent[monitor]}")
+            for monitor in self._absent.keys() - absent.keys():
+                self._notes.tell(f"monitor {monitor} is back")
+            self._absent = absent
+        weights = tuple(link.weights for link in self._tracer.database.network.links)
+        return RoutingState(self._version, frozenset(), weights, frozenset(absent))
+
+    def known_overhead(self) -> Calibration:
+        return self._overhead.calibration(max([0, *self._rechecks.quickest_ms.values()]) / 2)
+
+    def trace(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Trace | None]:
+        """Traces go one way: measure with ``Timing.BOTH_WAYS``."""
+        found = self._finder.search(flows, self._absent)
+        self._rechecks.routers |= found
+        if unplaced := sorted(self._tracer.unplaced):
+            text = (
+                f"routers at a tie answered from {some(unplaced)}, and the topology does not say "
+                "whose addresses those are; an OSPF database would"
+            )
+            self._notes.add("unplaced", None, text)
+        paths = {flow: self._finder.path_of(routers) for flow, routers in found.items()}
+        return [Trace(path, None) if (path := paths.get(flow)) else None for flow in flows]
+
+    def probe(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Sample]:
+        """Each way there must be followed by its way back. Only their sum is free of the clocks."""
+        if not flows:  # a watch with nothing to measure waits for a monitor to come back
+            time.sleep(_IDLE_S)
+            return []
+        self._finder.hashing.forget_pairs()  # the search is over
+        outcomes = self._asker.send(_timetable(flows, gap_s), timed=True)
+        if not all(outcome.timed_by_kernel for outcome in outcomes):
+            text = "some probes got no timestamp from the kernel, and so include an agent's delay"
+            self._notes.add("timestamps", None, text)
+        self._rechecks.saw(flows, outcomes)
+        self._rechecks.take_turn(1 + int(RECHECK_SHARE * len(flows)))
+        self._notice_strays()
+        return [outcome.sample for outcome in outcomes]
+
+    def confirm(self, nodes: Collection[str] | None = None) -> None:
+        """Trace at once all the flows in use, or those through these routers. See ``routes``."""
+        self._rechecks.confirm(nodes)
+        self._notice_strays()
+
+    def _notice_strays(self) -> None:
+        strayed, self._rechecks.strayed = self._rechecks.strayed, set()
+        self._version += bool(strayed)
+        if not self._follows_reroutes:
+            self._moves.update({(flow.source, flow.target or "") for flow in strayed})
+            self._finder.shunned |= {pair for pair, n in self._moves.items() if n >= _MOST_MOVES}
+
+
+def _timetable(flows: Sequence[Flow], gap_s: float) -> list[ScheduledProbe]:
+    """A probe every gap, but a way back right after its way there: clocks drift in between."""
+    apart_s = min(gap_s, LEGS_APART_S)
+    return [
+        ScheduledProbe(slot * gap_s if slot % 2 == 0 else (slot - 1) * gap_s + apart_s, flow)
+        for slot, flow in enumerate(flows)
+    ]

@@ -1,0 +1,156 @@
+"""Link conditions without netem: one process holds every frame until it is due.
+
+A frame's delay counts from the kernel's receive stamp, so a late wake-up adds nothing, and the
+last moments are spent spinning. Jitter, loss and the rate limit follow netem's rules.
+"""
+
+import gc
+import heapq
+import os
+import random
+import select
+import time
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+
+from linktomo.testbed import tools
+from linktomo.testbed.layout import End, frame_ms, queue_limit
+from linktomo.testbed.links.base import Shaper
+from linktomo.testbed.links.cross_traffic import CROSS_ETHERTYPE
+from linktomo.testbed.namespaces import frames, system
+from linktomo.testbed.namespaces.supervisor import Supervisor
+from linktomo.testbed.namespaces.wiring import VethEnd, Wiring
+from linktomo.topologies.model import Link
+
+# A sleep ends about 0.05 to 0.1 ms late in a virtual machine, so it is ended this much early.
+_SPIN_NS = 150_000
+_ETHERTYPE = slice(12, 14)
+
+
+class DelayLine(Shaper):
+    """Each end of a link is a veth pair to a "tap" in the line's own namespace."""
+
+    needs = tools.Requirements({"tc": "iproute2"}, {})
+    waits_before_sending = False
+
+    def __init__(self, wiring: Wiring, supervisor: Supervisor, seed: int) -> None:
+        self._supervisor = supervisor
+        line = wiring.add_namespace("line")
+        self._cables = [
+            [(wiring.plug(end), VethEnd(_tap(end), line)) for end in ends]
+            for ends in wiring.layout.ends
+        ]
+        wiring.lay([cable for both_ends in self._cables for cable in both_ends])
+        taps = [(_tap(near), _tap(far)) for near, far in wiring.layout.ends]
+        with system.network_of(line):
+            self._child = supervisor.fork(
+                "the delay line", "delay-line", lambda pipe: _Line(taps, seed).serve(pipe)
+            )
+        self.pids = (self._child.pid,)
+
+    def configure(self, links: Mapping[int, Link]) -> None:
+        self._supervisor.tell(self._child, links)
+        self._supervisor.hear(self._child)
+
+    def differences(self, links: Mapping[int, Link]) -> dict[int, str]:
+        """Nothing but the line may shape a link. What the line does, the witness sees."""
+        plugs = [(i, plug) for i in links for cable in self._cables[i] for plug in cable]
+        qdiscs = system.qdiscs(plug.pid for _, plug in plugs)
+        return {
+            index: f"{plug.interface} has a {qdisc['kind']} qdisc, which nobody configured"
+            for index, plug in plugs
+            for qdisc in qdiscs.get(plug.interface, [])
+        }
+
+
+def _tap(end: End) -> str:
+    return f"t{end.number}-{end.port}"
+
+
+@dataclass
+class _Direction:
+    """One direction of a link, and the frames that it holds."""
+
+    exit_tap: str
+    link: Link | None = None
+    delay_ms: float = 0.0
+    limit: int = 0  # until it is configured, it carries nothing
+    busy_until_ns: int = 0
+    held: int = 0  # frames that will be sent on
+    # Cross traffic is not sent on, but takes up room in the queue until it would have left.
+    cross_due_ns: deque[int] = field(default_factory=deque)
+
+
+class _Line:
+    def __init__(self, taps: list[tuple[str, str]], seed: int) -> None:
+        self._taps = taps
+        self._directions = {
+            entry: _Direction(exit_tap) for pair in taps for entry, exit_tap in (pair, pair[::-1])
+        }
+        self._random = random.Random(seed)
+        self._due: list[tuple[int, str, bytes]] = []
+        # One socket hears every tap, and never its own frames.
+        self._socket = frames.open_socket()
+
+    def serve(self, control: Connection) -> None:
+        gc.disable()  # nothing here makes cycles, and a collection would make frames late
+        # Only select() waits for less than a millisecond, and it takes low descriptors only.
+        events = select.epoll()
+        events.register(self._socket, select.EPOLLIN)
+        events.register(control, select.EPOLLIN)
+        os.dup2(events.fileno(), 0)
+        while True:
+            sleep_s = self._release_due_frames()
+            if select.select([0], [], [], sleep_s)[0]:
+                for descriptor, _ in events.poll(0):
+                    if descriptor == control.fileno():
+                        self._configure(control.recv())
+                        control.send(None)
+                    else:
+                        self._admit()
+
+    def _configure(self, links: Mapping[int, Link]) -> None:
+        for index, link in links.items():
+            for entry, delay_ms in zip(self._taps[index], link.delays_ms, strict=True):
+                way = self._directions[entry]
+                way.link, way.delay_ms, way.limit = link, delay_ms, queue_limit(link)
+
+    def _admit(self) -> None:
+        arrived_ns, entry, _, frame = frames.receive(self._socket)
+        way = self._directions[entry]
+        link = way.link
+        while way.cross_due_ns and way.cross_due_ns[0] <= arrived_ns:
+            way.cross_due_ns.popleft()
+        if not link or way.held + len(way.cross_due_ns) >= way.limit:
+            return
+        if self._random.random() * 100 < link.loss_pct:
+            return
+        delay_ms = way.delay_ms + self._random.uniform(-link.jitter_ms, link.jitter_ms)
+        due_ns = arrived_ns + round(delay_ms * 1e6)
+        if link.rate_mbit:  # with a rate, netem never lets a frame overtake another
+            on_wire_ns = round(frame_ms(len(frame), link.rate_mbit) * 1e6)
+            due_ns = way.busy_until_ns = max(due_ns, way.busy_until_ns) + on_wire_ns
+        if frame[_ETHERTYPE] == CROSS_ETHERTYPE:
+            way.cross_due_ns.append(due_ns)
+        else:
+            way.held += 1
+            heapq.heappush(self._due, (due_ns, entry, frame))
+
+    def _release_due_frames(self) -> float | None:
+        """Returns how long the line may sleep."""
+        while self._due:
+            early_ns = self._due[0][0] - time.time_ns()
+            if early_ns > _SPIN_NS:
+                return (early_ns - _SPIN_NS) / 1e9
+            due_ns, entry, frame = heapq.heappop(self._due)
+            way = self._directions[entry]
+            way.held -= 1
+            with suppress(OSError):  # a cut link
+                address = (way.exit_tap, 0)
+                while time.time_ns() < due_ns:
+                    pass
+                self._socket.sendto(frame, address)
+        return None

@@ -1,0 +1,87 @@
+"""Link conditions by tc netem, on the interface at each end of a link."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from linktomo.testbed import tools
+from linktomo.testbed.layout import queue_limit
+from linktomo.testbed.links.base import Shaper
+from linktomo.testbed.namespaces import system
+from linktomo.testbed.namespaces.supervisor import Supervisor
+from linktomo.testbed.namespaces.wiring import Wiring
+from linktomo.topologies.model import Link
+
+_NO_RATE_LIMIT = "0bit"
+_RANDOM_SEED = "seed"  # newer kernels report the one that they drew; it is no condition
+
+
+class Netem(Shaper):
+    needs = tools.Requirements(
+        {"tc": "iproute2"}, {"sch_netem": ("tc", "qdisc", "add", "dev", "lo", "root", "netem")}
+    )
+    waits_before_sending = True
+
+    def __init__(self, wiring: Wiring, supervisor: Supervisor, seed: int) -> None:
+        self._wiring = wiring
+        wiring.lay([(wiring.plug(near), wiring.plug(far)) for near, far in wiring.layout.ends])
+
+    def configure(self, links: Mapping[int, Link]) -> None:
+        commands = defaultdict(list)
+        for index, link in links.items():
+            for plug, delay_ms in zip(self._wiring.plugs(index), link.delays_ms, strict=True):
+                change = f"dev {plug.interface} root netem {_arguments(link, delay_ms)}"
+                commands[plug.pid].append(f"qdisc replace {change}")
+        for pid, lines in commands.items():
+            with system.network_of(pid):
+                system.batch("tc", lines)
+
+    def differences(self, links: Mapping[int, Link]) -> dict[int, str]:
+        qdiscs = system.qdiscs(plug.pid for index in links for plug in self._wiring.plugs(index))
+        return {
+            index: f"{plug.interface} has {fault}"
+            for index, link in links.items()
+            for plug, delay_ms in zip(self._wiring.plugs(index), link.delays_ms, strict=True)
+            if (fault := difference(qdiscs.get(plug.interface, []), link, delay_ms))
+        }
+
+
+def difference(qdiscs: Sequence[Mapping[str, Any]], link: Link, delay_ms: float) -> str | None:
+    """How an interface's qdiscs, as ``tc -json`` lists them, differ from what was configured.
+
+    Every setting is checked. One that we never make, such as reordering, must be off.
+    """
+    kinds = [qdisc["kind"] for qdisc in qdiscs]
+    if kinds != ["netem"]:
+        return f"the qdiscs {', '.join(kinds)}, not netem alone" if kinds else "no netem qdisc"
+    settings = dict(_flattened(qdiscs[0]["options"]))
+    for name, what, unit, scale, wanted in [
+        ("delay delay", "delay", " ms", 1000, delay_ms),
+        ("delay jitter", "jitter", " ms", 1000, link.jitter_ms),
+        ("loss-random loss", "loss", "%", 100, link.loss_pct),
+        ("rate rate", "rate", " Mbit/s", 8e-6, link.rate_mbit or 0),
+        ("limit", "a queue of", " frames", 1, queue_limit(link)),
+    ]:
+        found = settings.pop(name, 0) * scale
+        # tc keeps whole microseconds, and prints six digits.
+        if not math.isclose(found, wanted, rel_tol=1e-5, abs_tol=0.002):
+            return f"{what} {found:g}{unit}, not {wanted:g}{unit}"
+    others = [f"{name} {value}" for name, value in settings.items() if value]
+    return f"{', '.join(others)}, which nobody configured" if others else None
+
+
+def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in options.items():
+        if isinstance(value, Mapping):
+            yield from ((f"{name} {part}", number) for part, number in value.items())
+        elif name != _RANDOM_SEED:
+            yield name, value
+
+
+def _arguments(link: Link, delay_ms: float) -> str:
+    rate = f"{round(link.rate_mbit * 1e6)}bit" if link.rate_mbit else _NO_RATE_LIMIT
+    return (
+        f"limit {queue_limit(link)} delay {delay_ms * 1000:.0f}us {link.jitter_ms * 1000:.0f}us "
+        f"loss {link.loss_pct:.6f}% rate {rate}"
+    )

@@ -1,0 +1,1 @@
+"""The ways to route a testbed. Each is one subclass of ``base.ControlPlane``."""

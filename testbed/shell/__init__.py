@@ -1,0 +1,1 @@
+"""``linktomo shell``: runs the user's commands inside a running testbed."""

@@ -1,0 +1,1 @@
+"""The QEMU virtual machine in which a testbed runs without root."""

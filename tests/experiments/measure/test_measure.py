@@ -1,0 +1,226 @@
+"""``measure`` on fake routers, whose clocks are seconds apart and drift by 100 ppm."""
+
+import json
+import random
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+
+import networkx as nx
+import pytest
+from fake_routers import FakeAgents, grid, name, router_topology
+
+from linktomo import api
+from linktomo.probes.traceroute import hashing
+
+
+def given(survey, topology, slack_ms=0.03):
+    """How many links have a value. Each must be right, and inside its own interval."""
+    values = 0
+    for link, found in zip(topology.links, survey.estimate.links, strict=True):
+        if found.estimated_ms is not None:
+            assert found.estimated_ms == pytest.approx(link.delay_ms, abs=slack_ms), link
+            assert found.ci95_ms[0] <= link.delay_ms <= found.ci95_ms[1], link
+            values += 1
+    return values
+
+
+def said(survey):
+    return "\n".join(survey.estimate.warnings)
+
+
+def busiest_link(topology):
+    plan = api.plan(topology)
+    crossings = Counter(i for path in plan.paths if len(path) > 2 for i in plan.links_on(path))
+    return topology.links[crossings.most_common(1)[0][0]]
+
+
+def test_every_link_is_found_within_the_routers_limits(measure):
+    topology = grid(4)
+    agents = FakeAgents(topology)
+    survey = measure(topology, agents, probe_rate=50)
+    assert (given(survey, topology), said(survey)) == (24, "")
+    assert survey.provenance.settings["hashing"] == hashing.PORTS
+    assert survey.provenance.settings["packets_sent"] == len(agents.shots)
+    assert agents.unanswered == 0
+    assert {shot.flow.target for shot in agents.shots} <= set(survey.monitors)
+    assert max(Counter(int(shot.after_s) for shot in agents.shots).values()) <= 52
+
+
+def test_the_folder_solves_to_the_same_and_invents_nothing(measure, tmp_path):
+    out = tmp_path / "out"
+    survey = measure(grid(3), out=out, report=True)
+    assert api.solve(out / "plan.json", out / "measurements.csv").links == survey.estimate.links
+    stored = (out / "result.json").read_text()
+    assert json.loads(stored)["monitors"] == list(survey.monitors)
+    assert not any(word in stored for word in ("configured", "verdict", "passed", "true_ms"))
+    assert (out / "report.html").exists()
+    assert not (out / "topology.csv").exists()
+
+
+def test_a_network_too_large_for_a_map_is_still_measured(measure, tmp_path, monkeypatch):
+    for module in ("jobs.records", "reports.layout"):
+        monkeypatch.setattr(f"linktomo.{module}.MAX_NODES", 8)
+    survey = measure(grid(3), out=tmp_path / "out", report=True)
+    assert all(link.estimated_ms for link in survey.estimate.links)
+    assert not (tmp_path / "out/report.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("kind", "sentence"), [("addresses", hashing.ADDRESSES), ("one seed", hashing.ALIKE)]
+)
+def test_poor_hashing_is_named_with_the_monitors_that_mend_it(measure, kind, sentence):
+    topology = grid(4)
+    survey = measure(topology, FakeAgents(topology, kind))
+    assert 0 < given(survey, topology) < 24
+    assert sentence in said(survey)
+    advised = said(survey).split("--monitors ")[1].split()[0].split(",")
+    plan = api.plan(topology, monitors=advised)
+    assert given(measure(topology, FakeAgents(topology, kind), plan=plan), topology) == 24
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_value_is_wrong_on_random_networks_with_faults(measure, seed):
+    rng = random.Random(seed)
+    graph = nx.connected_watts_strogatz_graph(10, 4, 0.4, seed=seed)
+    costs = [(1, 1)] * 6 + [(2, 2), (1, 3)]
+    topology = router_topology([(a + 1, b + 1, *rng.choice(costs)) for a, b in graph.edges])
+    agents = FakeAgents(topology, rng.choice(["addresses", "one seed", "own seeds"]))
+    agents.spreading, agents.mute = ({rng.choice(topology.nodes)} for _ in range(2))
+    agents.loss = rng.choice([0, 0.1])
+    link = rng.choice(topology.links)
+    agents.events = [(rng.randrange(600), lambda: agents.set_cost(link.source, link.target, 2))]
+    assert given(measure(topology, agents), topology) > 0
+
+
+@pytest.mark.parametrize("when", [1, 700, 1440], ids=["first", "midway", "with the last probe"])
+def test_a_route_that_changes_is_reported_and_its_probes_are_dropped(measure, when):
+    topology = grid(4)
+    agents, link = FakeAgents(topology), busiest_link(topology)
+    agents.events = [(when, lambda: agents.set_cost(link.source, link.target, 2))]
+    survey = measure(topology, agents)
+    assert 0 < given(survey, topology) < 24
+    assert "a route changed" in said(survey)
+
+
+@pytest.mark.parametrize("when", [5, 400, 900])
+def test_a_brief_detour_by_a_quicker_path_does_not_become_the_minimum(measure, when):
+    topology = grid(4)
+    agents, link = FakeAgents(topology), busiest_link(topology)
+    agents.events = [
+        (when + later, partial(agents.set_cost, link.source, link.target, cost))
+        for later, cost in [(0, 2), (150, 1)]
+    ]
+    assert given(measure(topology, agents), topology) > 0
+
+
+def test_a_route_that_never_settles_costs_only_its_own_paths(measure):
+    topology = router_topology([(1, 2, 1, 1), (2, 3, 1, 1), (1, 3, 1, 1), (3, 4, 1, 1)])
+    agents = FakeAgents(topology)
+    agents.events = [
+        (n * 50, lambda n=n: agents.set_cost(name(1), name(2), 1 + 8 * (n % 2)))
+        for n in range(1, 100)
+    ]
+    assert given(measure(topology, agents), topology) == 3
+
+
+@pytest.mark.parametrize("fault", ["longer", "as long", "stranger"])
+def test_a_path_that_contradicts_the_database_is_not_used(measure, fault):
+    # Monitors at 1 and 3 are told that 2 lies between them.
+    topology = router_topology(
+        [(1, 2, 1, 1), (2, 3, 1, 1), (1, 4, 2, 2), (4, 3, 2, 2), (1, 5, 1, 1), (2, 6, 1, 1)]
+    )
+    agents = FakeAgents(topology)
+    if fault == "stranger":
+        agents.answers_from[name(2)] = "10.9.9.9"
+    else:
+        agents.set_cost(name(1 if fault == "longer" else 3), name(2), 9)
+    survey = measure(topology, agents, plan=api.plan(topology, forbid=[name(2)]))
+    assert 0 < given(survey, topology) < 6
+    assert "contradicts the database" in said(survey)
+    assert ("10.9.9.9" in said(survey)) == (fault == "stranger")
+
+
+def test_a_router_that_spreads_packets_is_named(measure):
+    topology = grid(4)
+    agents = FakeAgents(topology)
+    agents.spreading = {name(6)}
+    survey = measure(topology, agents)
+    assert given(survey, topology) > 0
+    assert f"router {name(6)} spreads one flow" in said(survey)
+    assert "contradicts" not in said(survey)
+
+
+def test_no_path_crosses_a_bundle(measure):
+    topology = grid(3, bundles=[(2, 5)])
+    survey = measure(topology)
+    assert given(survey, topology) == 11
+    assert f"1 bundle of parallel links ('{name(2)} – {name(5)}')" in said(survey)
+
+
+def test_a_transit_network_does_not_show_in_a_trace(measure):
+    spokes = [(router, "lan", 1, 0) for router in (1, 2, 3)]
+    topology = router_topology([*spokes, (3, 4, 1, 1), (3, 5, 1, 1)], transit=["lan"])
+    assert given(measure(topology), topology) == 5
+
+
+def test_a_link_beside_a_lan_of_equal_cost_is_a_bundle(measure):
+    spokes = [(router, "lan", 1, 0) for router in (1, 2, 3)]
+    topology = router_topology([*spokes, (1, 2, 1, 1), (3, 4, 1, 1)], transit=["lan"])
+    survey = measure(topology)
+    assert given(survey, topology) == 1
+    assert "several ways of equal cost" in said(survey)
+
+
+@pytest.mark.parametrize("when", [0, 500])
+def test_a_lost_monitor_costs_only_the_links_that_needed_it(measure, when):
+    topology = grid(4)
+    agents, monitors = FakeAgents(topology), api.plan(topology).monitors
+    agents.events = [(when, lambda: agents.dead.add(monitors[0]))]
+    survey = measure(topology, agents)
+    possible = api.plan(topology, monitors=monitors[1:]).links
+    assert given(survey, topology) == sum(link.identifiable for link in possible) > 0
+    assert survey.monitors == monitors[1:]
+    reasons = {link.reason for link in survey.estimate.links}
+    assert reasons == {None, "it needs a monitor that has no agent"}
+    assert f"monitor {monitors[0]} is left out: its agent stopped" in said(survey)
+
+
+@pytest.mark.parametrize("stated", ["", "0.7"])
+def test_the_access_link_of_a_host_is_taken_off(measure, tmp_path, stated):
+    topology = grid(3)
+    agents, monitors = FakeAgents(topology), api.plan(topology).monitors
+    agents.access_ms[monitors[0]] = 0.7
+    rows = [f"{monitors[0]},10.8.0.2,{stated}", *(f"{monitor},," for monitor in monitors[1:])]
+    (tmp_path / "hosts.csv").write_text("\n".join(["node,address,access_ms", *rows]))
+    out = tmp_path / "out"
+    survey = measure(topology, agents, out, hosts=tmp_path / "hosts.csv")
+    assert given(survey, topology) == 12
+    widest_ms = max(link.ci95_ms[1] - link.ci95_ms[0] for link in survey.estimate.links)
+    assert (widest_ms > 1.4) == ("beside its router" in said(survey)) == (not stated)
+    assert api.solve(out / "plan.json", out / "measurements.csv").links == survey.estimate.links
+
+
+def test_addresses_are_learnt_where_the_topology_has_none(measure):
+    topology = replace(grid(3), addresses={})
+    assert given(measure(topology), topology) == 12
+
+
+def test_subnets_alone_tell_routers_apart(measure):
+    topology = grid(3)
+    subnets = {
+        node: (f"{node}/32", node.replace("255.0.", "2.") + ".0/30") for node in topology.nodes
+    }
+    agents = FakeAgents(topology)
+    agents.answers_from = {node: own[1].replace("0/30", "1") for node, own in subnets.items()}
+    topology = replace(topology, addresses={}, subnets=subnets)
+    assert given(measure(topology, agents), topology) == 12
+
+
+def test_with_no_path_at_all_it_says_so_and_leaves_the_folder_empty(measure, tmp_path):
+    topology = grid(2)
+    agents = FakeAgents(topology)
+    agents.loss = 1
+    with pytest.raises(api.MachineError, match="no path between two monitors"):
+        measure(topology, agents, tmp_path / "out")
+    assert list((tmp_path / "out").iterdir()) == []

@@ -1,0 +1,119 @@
+"""Delays, losses and changes from a stream of probes over one set of routes.
+
+All that it is given is a plan, which holds no delay, and probes.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from linktomo.tomography.changes.delay import KEPT_ROUNDS, DelayDetector
+from linktomo.tomography.changes.loss import LossDetector
+from linktomo.tomography.changes.rounds import LEARNING_ROUNDS, Change
+from linktomo.tomography.inference.estimate import LinkEstimate
+from linktomo.tomography.inference.observations import Calibration, Probe, calibrated
+from linktomo.tomography.inference.solver import estimate
+from linktomo.tomography.least_squares import Floats
+from linktomo.tomography.plan import Plan
+
+WINDOW_ROUNDS = 60  # behind an estimate: half a minute on GÉANT, and quick enough to solve
+_MOST_LEARNING_ROUNDS = 32  # a judgement: a path that delivers nothing must not hold up the others
+
+
+class Finding(NamedTuple):
+    change: Change
+    before: LinkEstimate  # of its first link, from the probes before the change
+
+
+class Reading(NamedTuple):
+    links: tuple[LinkEstimate, ...]
+    findings: tuple[Finding, ...]
+    learning: bool  # too few probes so far to be sure of finding a change
+
+
+class Estimator:
+    def __init__(self, plan: Plan, statistic: str, burst: int) -> None:
+        """Every path gets at least ``burst`` probes in a round."""
+        self.plan = plan
+        self._statistic, self._burst = statistic, burst
+        paths = [plan.links_on(path) for path in plan.paths]
+        self._delay, self._loss = DelayDetector(paths), LossDetector(paths)
+        self._rounds: deque[Sequence[Probe]] = deque(maxlen=KEPT_ROUNDS)
+
+    def wanted_probes(self, spare: int) -> dict[int, int]:
+        """The paths on which up to so many more probes would tell most in the next round."""
+        return self._loss.share_out(spare)
+
+    def add(self, probes: Sequence[Probe], calibration: Calibration | None) -> Reading:
+        """Take one round of raw probes: all one-way, or all there and back along their path."""
+        if not probes:
+            return Reading(estimate(self.plan, []).links, (), learning=False)
+        earlier = self._current()  # a change will make some of these stale
+        self._rounds.append(probes)
+        findings = []
+        for change in self._changes(probes):
+            before = self._solve(earlier[: 1 - change.rounds_ago], change.rounds_ago, calibration)
+            findings.append(Finding(change, before[change.links[0]]))
+        links = self._solve(self._current(), 0, calibration)
+        return Reading(links, tuple(findings), self._learning())
+
+    def _learning(self) -> bool:
+        """Only probes from before a change can prove it, and stalls may have left a path few."""
+        if len(self._rounds) >= _MOST_LEARNING_ROUNDS:
+            return False
+        timed = np.isfinite(self._delay.rounds.values).sum(axis=0)
+        return bool(timed.min() < LEARNING_ROUNDS)
+
+    def _changes(self, probes: Sequence[Probe]) -> list[Change]:
+        legs = 1 if probes[0].return_path is None else 2
+        paths = len(self.plan.paths)
+        sent = np.bincount([probe.path for probe in probes], minlength=paths)
+        lost = np.bincount(
+            [probe.path for probe in probes if probe.raw_ms is None], minlength=paths
+        )
+        losses = self._loss.add(sent.astype(float), lost.astype(float))
+        return self._delay.add(self._delays(probes) / legs) + [_each_way(c, legs) for c in losses]
+
+    def _delays(self, probes: Sequence[Probe]) -> Floats:
+        """A row for each probe of a burst, and a column for each path.
+
+        Probes beyond the burst are left out: the quickest of more probes would be quicker.
+        """
+        delays = np.full((self._burst, len(self.plan.paths)), np.nan)
+        filled = [0] * len(self.plan.paths)
+        for probe in probes:
+            if probe.raw_ms is not None and not probe.stalled and filled[probe.path] < self._burst:
+                delays[filled[probe.path], probe.path] = probe.raw_ms
+                filled[probe.path] += 1
+        return delays
+
+    def _current(self) -> NDArray[np.bool_]:
+        delay, loss = (each.rounds.current[1 - KEPT_ROUNDS :] for each in (self._delay, self._loss))
+        return np.asarray(delay & loss)
+
+    def _solve(
+        self, usable: NDArray[np.bool_], rounds_ago: int, calibration: Calibration | None
+    ) -> tuple[LinkEstimate, ...]:
+        """``usable`` marks paths in each of the rounds that ended so long ago."""
+        rounds = islice(reversed(self._rounds), rounds_ago, rounds_ago + WINDOW_ROUNDS)
+        probes = (
+            probe
+            for taken, marks in zip(rounds, usable[::-1].tolist(), strict=False)
+            for probe in taken
+            if marks[probe.path]
+        )
+        corrected = calibrated(self.plan, probes, calibration)
+        return estimate(
+            self.plan, corrected, calibration, statistic=self._statistic, bound_unknown=False
+        ).links
+
+
+def _each_way(loss: Change, legs: int) -> Change:
+    """A change in the loss of probes that cross the link so many times, as that of one crossing."""
+    size = 100 * (1 - (1 - abs(loss.size) / 100) ** (1 / legs))
+    return loss if legs == 1 else loss._replace(size=math.copysign(size, loss.size))

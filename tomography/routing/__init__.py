@@ -1,0 +1,1 @@
+"""Where packets go: shortest paths, ECMP, and which paths a plan may use."""
