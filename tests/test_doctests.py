@@ -19,4 +19,5 @@ MODULES = sorted(
 def test_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     results = doctest.testmod(import_module(name), verbose=False)
-    assert (results.failed, results.attempted > 0) == (0, True)
+    assert results.failed == 0
+    assert results.attempted > 0

@@ -76,7 +76,8 @@ def pytest_on(folder, test, no_skips="", **options):
 )
 def test_a_skip_gives_its_reason_and_can_be_forbidden(tmp_path, skip):
     allowed, forbidden = pytest_on(tmp_path, skip), pytest_on(tmp_path, skip, no_skips="1")
-    assert ("1 skipped" in allowed.stdout, "no data" in allowed.stdout) == (True, True)
+    assert "1 skipped" in allowed.stdout
+    assert "no data" in allowed.stdout
     assert forbidden.returncode in (pytest.ExitCode.TESTS_FAILED, pytest.ExitCode.INTERRUPTED)
     assert "LINKTOMO_NO_SKIPS is set. Skipped: no data" in forbidden.stdout
 

@@ -83,7 +83,8 @@ def test_a_dead_part_is_named(executable, linktomo, tmp_path, victim, message):
         )
         status, last_line = run.finish()
         wait_until(lambda: not run.processes(), 10)
-    assert (status, message in last_line) == (3, True), last_line
+    assert status == 3, last_line
+    assert message in last_line
     assert_probes_can_be_solved(linktomo)
 
 
@@ -108,7 +109,8 @@ def test_a_controller_that_fails_at_the_start(linktomo, tmp_path, program, messa
     command = shlex.join([sys.executable, "-c", program])
     done = linktomo("run", "net.csv", *QUICK, "--controller-command", command, "--out", "run")
     assert os.listdir(tmp_path / "run") == []  # ready for another try
-    assert (done.returncode, message in done.stderr.splitlines()[-1]) == (3, True), done.stderr
+    assert done.returncode == 3, done.stderr
+    assert message in done.stderr.splitlines()[-1], done.stderr
 
 
 def test_a_link_that_loses_everything_is_marked(linktomo, diamond, tmp_path):
@@ -127,7 +129,8 @@ def test_a_link_that_loses_everything_is_marked(linktomo, diamond, tmp_path):
 
 def test_a_network_that_loses_everything(linktomo):
     done = linktomo("run", "net.csv", *QUICK, "--loss", 100, "--probes", 3)
-    assert (done.returncode, "was not recovered" in done.stdout) == (1, True), done.stderr
+    assert done.returncode == 1, done.stderr
+    assert "was not recovered" in done.stdout, done.stderr
 
 
 def test_a_full_disk(executable, linktomo, tmp_path):

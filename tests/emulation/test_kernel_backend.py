@@ -82,4 +82,5 @@ def test_watch_with_link_and_shell(guest):
     assert without_monitor.count("delay 50ms") == 2  # each end of the link that was slowed
 
     ended = guest.ask("interrupt")
-    assert (ended.returncode, "kernel back end, real clock" in ended.stderr) == (0, True)
+    assert ended.returncode == 0, ended.stderr
+    assert "kernel back end, real clock" in ended.stderr

@@ -23,7 +23,8 @@ def test_geant_in_the_vm(linktomo, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     result = stored(tmp_path / "out")
     errors = [abs(link["estimated_ms"] - link["configured_ms"]) for link in result["links"]]
-    assert (len(errors), max(errors) <= 0.02) == (36, True)
+    assert len(errors) == 36
+    assert max(errors) <= 0.02
     assert "bird" in result["versions"]
 
 

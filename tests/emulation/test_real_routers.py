@@ -99,4 +99,5 @@ def test_a_watch_finds_a_slower_link_and_a_new_route(lab, operator, executable, 
         watch.wait_for("a route changed")
         change = [executable, "link", "10.255.0.1", "10.255.0.2", "--cut"]
         refused = subprocess.run([*operator, *change], capture_output=True, text=True)
-        assert (refused.returncode, "cannot change its links" in refused.stderr) == (2, True)
+        assert refused.returncode == 2, refused.stderr
+        assert "cannot change its links" in refused.stderr

@@ -67,7 +67,8 @@ def test_a_userspace_run_is_labelled_and_can_be_solved_again(linktomo, tmp_path)
 
 def test_a_failed_validation_is_status_1(linktomo):
     done = linktomo("run", "net.csv", *QUICK, "--probes", 3, "--tolerance", 1e-7)
-    assert (done.returncode, "FAILED" in done.stdout) == (1, True)
+    assert done.returncode == 1, done.stderr
+    assert "FAILED" in done.stdout
 
 
 def test_round_trips_with_a_saved_partial_plan(linktomo, tmp_path):
@@ -80,7 +81,8 @@ def test_round_trips_with_a_saved_partial_plan(linktomo, tmp_path):
 def test_a_plan_alone_runs_on_seeded_delays(linktomo):
     linktomo("plan", "net.csv", "--out", "plan.json")
     done = linktomo("run", "plan.json", *QUICK, "--probes", 30)
-    assert (done.returncode, "seed" in done.stderr) == (0, True)
+    assert done.returncode == 0, done.stderr
+    assert "seed" in done.stderr
 
 
 def test_loss_is_recovered_for_each_link(linktomo, diamond):
@@ -111,7 +113,8 @@ def test_the_same_app_runs_under_ryu_itself(linktomo, tmp_path):
 
 def test_the_noise_study(linktomo, tmp_path):
     done = linktomo("noise", "net.csv", "--backend", "userspace", "--probes", 16, "--out", "study")
-    assert (done.returncode, "userspace back end, real clock" in done.stdout) == (0, True)
+    assert done.returncode == 0, done.stderr
+    assert "userspace back end, real clock" in done.stdout
 
     def table(name):
         with (tmp_path / "study" / f"{name}.csv").open() as file:

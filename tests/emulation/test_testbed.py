@@ -138,7 +138,8 @@ def test_the_read_back_names_what_nobody_configured(testbed):
     for change, word in changes.items():
         testbed.execute("s1", ["tc", "qdisc", *change.split()])
         [fault] = testbed.differences()
-        assert (word in fault, fault.startswith("link a – b")) == (True, True), fault
+        assert word in fault
+        assert fault.startswith("link a – b"), fault
         testbed.execute("s1", ["tc", "qdisc", "delete", *port.split(), "root"])
     for link in (replace(LINKS[0], delay_ms=4), LINKS[0]):
         testbed.set_link(0, link)

@@ -106,7 +106,9 @@ def test_names_stay_text(executable, tmp_path, width):
     assert {line.split()[1] for line in lines if line.startswith("hub")} == {
         name.replace("\x1b", "\\x1b") for name in ODD_NAMES
     }
-    assert (status, "\x1b[2J" in written, "31m" in written) == (0, False, False)
+    assert status == 0
+    assert "\x1b[2J" not in written
+    assert "31m" not in written
     assert max(len(line) for line in lines if not line.startswith("warning")) <= width
 
 
@@ -119,7 +121,8 @@ def test_verdicts_are_in_colour():
 @pytest.mark.parametrize("variables", [{"NO_COLOR": "1"}, {"TERM": "dumb"}])
 def test_colour_can_be_refused(variables):
     _, written = on_terminal([sys.executable, "-c", VERDICTS], **variables)
-    assert ("\x1b" in written, "FAILED: slow" in written) == (False, True)
+    assert "\x1b" not in written
+    assert "FAILED: slow" in written
 
 
 def test_a_pipe_gets_whole_plain_lines_without_loading_the_terminal_code(monkeypatch):
@@ -133,7 +136,8 @@ def test_a_pipe_gets_whole_plain_lines_without_loading_the_terminal_code(monkeyp
 
 def test_the_status_line_shows_a_spinner_then_a_bar_and_leaves_no_trace():
     status, written = on_terminal([sys.executable, "-c", LONG_WORK], width=60, NO_COLOR="1")
-    assert (status, "⠋ working" in written) == (0, True)
+    assert status == 0
+    assert "⠋ working" in written
     assert f"{ERASE_LINE}{'━' * 6:20} 3 of 10 probes" in written
     lines = ["booting [red]", "warning: late", "the result", "afterwards", ""]
     assert left_on_screen(written) == lines
@@ -149,5 +153,6 @@ def test_send_draws_a_bar_and_then_its_result(executable):
         silent.bind(("127.0.0.1", 0))
         to = ["127.0.0.1", "--port", silent.getsockname()[1]]
         status, written = on_terminal([executable, "send", *to, "--count", 3, "--timeout", 2000])
-    assert (status, "3 of 3 probes sent" in written) == (1, True)
+    assert status == 1
+    assert "3 of 3 probes sent" in written
     assert left_on_screen(written)[0].startswith("3 sent, 3 lost")

@@ -53,4 +53,5 @@ def test_the_libraries_make_the_same_bytes_with_fewer_modules(tmp_path, program)
     trimmed, few = python("postpone(UNUSED)" + program, tmp_path)
     assert not list(tmp_path.glob("cache/**/*.pickle"))  # no emptied table is left for others
     whole, many = python(program, tmp_path)
-    assert (trimmed, int(few) < int(many)) == (whole, True)
+    assert trimmed == whole
+    assert int(few) < int(many)

@@ -64,7 +64,8 @@ def test_miniedit(read):
 def test_code_runs_only_with_custom(linktomo, tmp_path):
     (tmp_path / "mine.py").write_text(CUSTOM)
     refused = linktomo("show", "mine.py")
-    assert (refused.returncode, "--custom" in refused.stderr) == (2, True)
+    assert refused.returncode == 2, refused.stderr
+    assert "--custom" in refused.stderr
     assert not (tmp_path / "ran").exists()
 
     done = linktomo("show", "--custom", "mine.py", "--topo", "line,3,delay=7ms", "--json")

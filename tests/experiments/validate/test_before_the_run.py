@@ -44,7 +44,8 @@ def test_bad_input_is_status_2_and_leaves_nothing(linktomo, tmp_path, words, cau
 def test_a_bad_file_is_named_with_its_line(linktomo, tmp_path):
     (tmp_path / "bad.csv").write_text(DIAMOND + "a,e,1,-3\n")
     done = linktomo("run", "bad.csv")
-    assert (done.returncode, "bad.csv, line 6" in done.stderr) == (2, True)
+    assert done.returncode == 2, done.stderr
+    assert "bad.csv, line 6" in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -60,7 +61,8 @@ def test_a_saved_plan_must_fit(linktomo, tmp_path, other, words, cause):
     (tmp_path / "other.csv").write_text(other)
     linktomo("plan", "other.csv", "--out", "plan.json")
     done = linktomo("run", "net.csv", "--plan", "plan.json", *words)
-    assert (done.returncode, cause in done.stderr) == (2, True)
+    assert done.returncode == 2, done.stderr
+    assert cause in done.stderr
 
 
 def test_default_folders_never_collide(tmp_path, monkeypatch):

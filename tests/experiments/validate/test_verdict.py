@@ -106,11 +106,8 @@ def test_a_correct_run_never_fails_and_no_mutant_passes(simulate, conditions, pr
 def test_a_run_probes_on_until_no_link_is_inconclusive(simulate):
     short, judged = simulate(20, **QUEUES)
     verdict, checks, problems = judged(short.estimate)
-    assert (verdict, short.cut_short, "estimate of zero" in problems[0]) == (
-        "inconclusive",
-        True,
-        True,
-    )
+    assert (verdict, short.cut_short) == ("inconclusive", True)
+    assert "estimate of zero" in problems[0]
     assert all((c.verdict == "inconclusive") == (c.tolerance_ms > c.true_ms) for c in checks)
     assert all(check.passed is None for check in checks if check.verdict == "inconclusive")
     full, judged = simulate(20, budget=5000, **QUEUES)
@@ -159,7 +156,8 @@ def test_a_wrong_estimate_of_loss_fails(simulate):
     recording, judged = simulate(400, loss_pct=20)
     links = (replace(k, loss_pct=0.0, loss_ci95_pct=(0.0, 4.0)) for k in recording.estimate.links)
     verdict, _, problems = judged(replace(recording.estimate, links=tuple(links)))
-    assert (verdict, "is estimated at 0.0%" in problems[0]) == ("failed", True)
+    assert verdict == "failed"
+    assert "is estimated at 0.0%" in problems[0]
 
 
 def test_stalled_probes_are_replaced_and_do_not_bias_loss(simulate):

@@ -9,4 +9,5 @@ import pytest
 )
 def test_the_virtual_clock_is_refused_where_there_is_none(linktomo, flags, cause):
     done = linktomo("watch", "grid:1x2", "--clock", "virtual", *flags)
-    assert (done.returncode, cause in done.stderr) == (2, True)
+    assert done.returncode == 2, done.stderr
+    assert cause in done.stderr

@@ -136,7 +136,8 @@ def test_commands_say_why_they_cannot_go_on(simulated, linktomo):
         (["shell"], 3, "no shell is available on the vm back end"),
     ):
         done = linktomo(*words)
-        assert (done.returncode, cause in done.stderr) == (status, True), done.stderr
+        assert done.returncode == status, done.stderr
+        assert cause in done.stderr
     with Server(0) as other, registry.registered(other.server_port, other.token):
         assert "say which watch is meant" in linktomo("link").stderr
         assert linktomo("link", "--port", simulated.server.server_port).returncode == 0
@@ -144,4 +145,5 @@ def test_commands_say_why_they_cannot_go_on(simulated, linktomo):
 
 def test_without_a_watch_link_says_how_to_start_one(linktomo):
     done = linktomo("link")
-    assert (done.returncode, "start `linktomo watch" in done.stderr) == (2, True)
+    assert done.returncode == 2, done.stderr
+    assert "start `linktomo watch" in done.stderr

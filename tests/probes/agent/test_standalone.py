@@ -129,10 +129,12 @@ def test_silence_is_status_1(linktomo):
 def test_a_port_in_use_is_explained(linktomo):
     with udp() as taken:
         done = linktomo("reflect", "--port", taken.getsockname()[1], "--duration", 0)
-    assert (done.returncode, "already in use" in done.stderr) == (3, True)
+    assert done.returncode == 3, done.stderr
+    assert "already in use" in done.stderr
 
 
 @pytest.mark.parametrize("command", ["send", "reflect"])
 def test_a_bad_address_is_bad_input(linktomo, command):
     done = linktomo(command, "a..b")
-    assert (done.returncode, "cannot use the address" in done.stderr) == (2, True)
+    assert done.returncode == 2, done.stderr
+    assert "cannot use the address" in done.stderr

@@ -38,7 +38,8 @@ def test_identical_probes_give_exact_delays_and_narrow_intervals(statistic):
     assert all(0 < link.ci95_ms[1] - link.ci95_ms[0] < 1e-5 for link in found.links)
     assert [path.residual_ms for path in found.paths] == [0, 0, 0]
     (warning,) = found.warnings
-    assert (found.statistic, "all probes are equal" in warning) == (statistic, True)
+    assert found.statistic == statistic
+    assert "all probes are equal" in warning
 
 
 @given(st.sets(st.integers(0, len(REDUNDANT.paths) - 1)), st.booleans())
