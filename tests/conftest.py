@@ -8,6 +8,8 @@ import pytest
 from covering import covered_command
 from hypothesis import settings
 
+from linktomo.topologies.load import load
+
 pytest_plugins = ["harness"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -55,3 +57,16 @@ def linktomo(executable, tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory):
+    """Load text or bytes as a topology file. The default name says nothing of the format."""
+    folder = tmp_path_factory.mktemp("inputs")
+
+    def read(content, name="net.txt", **options):
+        path = folder / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return load(path, **options)
+
+    return read

@@ -17,7 +17,7 @@ from linktomo.tomography.inference.observations import Probe
 
 STAR = plan_of(["axb", "bxc", "axc"], ["ab"])
 PROBES = [Probe(path, delay + e) for path, delay in enumerate([3, 5, 4]) for e in (-0.1, 0, 0.1)]
-SAMPLES = Path(__file__).parents[1] / "storage" / "samples"
+SAMPLES = Path(__file__).parents[2] / "storage" / "samples"
 HOSTILE = [
     "</script><script>document.title='owned'</script>",
     "<img src=x onerror=\"document.title='owned'\">",
