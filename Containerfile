@@ -1,4 +1,4 @@
-# linktomo with its vm back end, which needs no privileges. docs/containers.md says how to use it.
+# linktomo with its vm back end, which needs no privileges. docs/running.md says how to use it.
 ARG BASE=debian:12-slim
 FROM $BASE
 
