@@ -1,4 +1,4 @@
-"""How often a correct testbed is called failed, and how often 95% intervals hold the truth.
+"""How often a correct testbed fails, and how often 95% intervals hold the truth.
 
     python benchmarks/verdicts.py BACKEND [--topology T] [--runs N] [--only CONDITION...]
 

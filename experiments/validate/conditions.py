@@ -35,7 +35,7 @@ def with_conditions(
     links = [replace(link, **changes) for link in topology.links]
     links = [replace(link, rate_mbit=link.rate_mbit or None) for link in links]  # 0: no limit
     warnings = topology.warnings
-    # No packet can leave before it came, so more jitter than delay would raise the mean.
+    # A negative delay is clipped to zero, so more jitter than delay would raise the mean.
     if capped := sum(link.jitter_ms > min(link.delays_ms) for link in links):
         links = [replace(link, jitter_ms=min(link.jitter_ms, *link.delays_ms)) for link in links]
         warnings += (f"jitter was lowered to the link's own delay on {count(capped, 'link')}",)

@@ -1,7 +1,7 @@
-"""When a link is measured well enough, and how far its estimate may then be off.
+"""How far a link's estimate may be from the truth, and when a run has probed enough.
 
-The rule is fixed before the first packet. It needs no truth: a run applies it to its own estimates
-to decide whether to probe on, and the final comparison applies it to the witnessed delays.
+The rule is fixed before the first packet. A run applies it to its own estimates to decide whether
+to keep probing. Only the final comparison applies it to the ground truth.
 """
 
 from statistics import NormalDist
@@ -10,19 +10,18 @@ from typing import NamedTuple
 from linktomo.tomography.inference.estimate import Estimate, LinkEstimate
 from linktomo.tomography.inference.path_statistics import Z95
 
-# No tolerance is finer than this. It is ten times the worst error seen on the virtual clock.
+# The smallest tolerance. It is ten times the worst error seen on the virtual clock.
 FINEST_MS = 0.02
-# What a correct run may be off by without any noise. On the real clock this is twice the worst
-# error seen on a busy machine, and comes from the switches' own time.
+# The error allowed even on a link without noise. On the real clock the switches' forwarding time
+# varies, and this is twice the worst error seen on a busy machine.
 _CLOCK_MS = {"virtual": FINEST_MS, "real": 0.5}
-# A short link gets less than that: this share of its delay, so that an estimate half as large
-# again stands well outside it.
+# A short link is allowed only this share of its delay, so that an estimate 50% too high fails.
 SHARP_SHARE = 0.25
-_FALSE_FAILURES = 0.001  # of correct runs, for each kind of check, if the noise is as estimated
+_FALSE_FAILURES = 0.001  # the chance that one kind of check fails a correct run
 
 
 class ToleranceRule(NamedTuple):
-    """A link's tolerance is its allowance for noise, or a floor if that is more.
+    """A link's tolerance is the larger of its allowance for noise and a fixed floor.
 
     >>> rule = ToleranceRule.of("real", links=36)
     >>> link = LinkEstimate("a", "b", 8.1, (7.7, 8.5), None, None, None)
@@ -31,12 +30,12 @@ class ToleranceRule(NamedTuple):
     """
 
     clock_ms: float
-    standard_errors: float  # in an allowance
+    standard_errors: float  # how many of them make the allowance for noise
     fixed_ms: float | None = None  # the user's own tolerance, which replaces the rule
 
     @classmethod
     def of(cls, clock: str, links: int, fixed_ms: float | None = None) -> "ToleranceRule":
-        """With more links one is likelier to be unlucky, so each is allowed more (Bonferroni)."""
+        """The allowance grows with the number of links tested (the Bonferroni correction)."""
         standard_errors = -NormalDist().inv_cdf(_FALSE_FAILURES / (2 * links))
         return cls(_CLOCK_MS[clock], standard_errors, fixed_ms)
 
@@ -47,7 +46,7 @@ class ToleranceRule(NamedTuple):
         return f"{floor}, or {self.standard_errors:.1f} standard errors if that is more"
 
     def allowance_ms(self, link: LinkEstimate) -> float:
-        """For noise: so many standard errors of the link's estimate."""
+        """The allowance for noise: ``standard_errors`` times the estimate's standard error."""
         low, high = link.ci95_ms or (0.0, 0.0)
         return self.standard_errors * (high - low) / (2 * Z95)
 
@@ -56,16 +55,16 @@ class ToleranceRule(NamedTuple):
         return self.fixed_ms or max(self.allowance_ms(link), floor_ms)
 
     def noise_exceeds(self, link: LinkEstimate, limit_ms: float) -> bool:
-        """Whether the allowance for noise is wider than this. A fixed tolerance has none."""
+        """Whether the allowance for noise is over the limit. Never so with a fixed tolerance."""
         return not self.fixed_ms and self.allowance_ms(link) > max(limit_ms, FINEST_MS)
 
     def more_probes_would_help(self, found: Estimate, uncalibrated: Estimate) -> bool:
-        """Whether a link could still be inconclusive, and for lack of probes.
+        """Whether the run could still be inconclusive, and more probes would change that.
 
-        ``uncalibrated`` has intervals from the probes' noise alone. Where that is under half of a
-        link's interval, the rest is the calibration's, which no number of probes removes.
+        ``uncalibrated`` has intervals from the probes' noise alone. If one is under half as wide
+        as the link's full interval, calibration error dominates, and more probes do not lower it.
         """
-        # The true delay is not known here, so the low end of its interval stands in.
+        # The true delay is not known here, so use the low end of its interval.
         links = [
             (link, link.ci95_ms[0], self.allowance_ms(own) > self.allowance_ms(link) / 2)
             for link, own in zip(found.links, uncalibrated.links, strict=True)

@@ -1,12 +1,14 @@
-"""The final comparison: each link's estimate against what the testbed witnessed, and the verdict.
+"""The final comparison: each link's estimate against its ground truth, and the verdict.
 
-This is the one place where the truth meets the estimates.
+This is the one place where the ground truth meets the estimates.
 """
 
 import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from linktomo.base.wording import count, link_name
 from linktomo.experiments.validate import conformance
@@ -33,34 +35,27 @@ def judge(
     topology: Topology,
     promised: Plan,
     estimate: Estimate,
-    witnessed: Sequence[LinkTruth],
+    ground_truth: Sequence[LinkTruth],
     rule: ToleranceRule,
 ) -> Judgement:
-    """Compare a run's estimates with the truth.
+    """Compare a run's estimates with the ground truth.
 
-    A link fails if its delay or its loss is off by more than its tolerance, if it did not do what
-    it was configured to, or if the plan promised it and it was not recovered. It is inconclusive
+    A link fails if its delay or its loss is off by more than its tolerance, if it did not
+    behave as configured, or if the plan promised it and it was not recovered. It is inconclusive
     if the allowance for its noise is so wide that an estimate of zero would have passed.
 
     A run fails if a link does. It is inconclusive if over a tenth of its links are, or if every
-    link is so noisy that estimates half as large again could pass.
-
-    Parameters
-    ----------
-    topology : the links as they were configured
-    promised : the plan that the run began with
-    estimate : what the probes gave
-    witnessed : what each link really did
-    rule : gives each link's tolerance
+    link is so noisy that estimates 50% too high could pass.
+    ``promised`` is the plan that the run began with.
     """
-    starved = _is_starved(estimate)
+    stalled = _stalls_emptied_a_path(estimate)
     checks, failures = [], []
-    for link, planned, found, record in zip(
-        topology.links, promised.links, estimate.links, witnessed, strict=True
+    for link, planned, found, truth in zip(
+        topology.links, promised.links, estimate.links, ground_truth, strict=True
     ):
-        check, faults = _check(link, found, record, rule, estimate.statistic)
+        check, faults = _check(link, found, truth, rule, estimate.statistic)
         if check.error_ms is None and planned.identifiable:
-            if starved and record.lost < record.entered:
+            if stalled and truth.lost < truth.entered:
                 check = _with_verdict(check, INCONCLUSIVE)
             else:
                 faults.insert(0, "was not recovered")
@@ -70,32 +65,32 @@ def judge(
         failures[_FAILURES_LISTED:] = [f"and {len(failures) - _FAILURES_LISTED} more links failed"]
     if not any(check.verdict for check in checks):
         failures.append("no link was identified, so nothing was validated")
-    doubts = () if failures else tuple(_doubts(estimate, checks, rule))
+    doubts = () if failures else tuple(_reasons_inconclusive(estimate, checks, rule))
     verdict = FAILED if failures else INCONCLUSIVE if doubts else PASSED
     return Judgement(verdict, tuple(checks), tuple(failures) or doubts)
 
 
-def _is_starved(estimate: Estimate) -> bool:
-    """Whether stalls left a path without any delay. That is the machine's fault, not the run's."""
+def _stalls_emptied_a_path(estimate: Estimate) -> bool:
+    """Whether stalls left a path without any delay. Its links are then inconclusive."""
     return any(path.received and path.delay_ms is None for path in estimate.paths)
 
 
-def _true_ms(link: Link, record: LinkTruth, statistic: str) -> float | None:
-    """The run's own statistic, taken over the link's witnessed crossings."""
-    there, back = record.delays_ms
-    samples = [there, back] if link.skew_ms else [there + back]
+def _true_ms(link: Link, truth: LinkTruth, statistic: str) -> float | None:
+    """The run's own statistic, taken over the delays that the link really gave."""
+    directions = truth.delays_ms if link.skew_ms else [np.concatenate(truth.delays_ms)]
+    samples = [np.asarray(delays).tolist() for delays in directions]
     if not all(samples):
         return None
     return round(statistics.fmean(way.delay_ms for way in reduce_paths(samples, statistic)), 6)
 
 
 def _check(
-    link: Link, found: LinkEstimate, record: LinkTruth, rule: ToleranceRule, statistic: str
+    link: Link, found: LinkEstimate, truth: LinkTruth, rule: ToleranceRule, statistic: str
 ) -> tuple[LinkCheck, list[str]]:
-    """The link's figures, with the verdict that it has unless any of the faults is fatal."""
-    faults = conformance.faults(link, record, rule, statistic)
-    true_ms = _true_ms(link, record, statistic)
-    true_loss_pct = 100 * record.lost / record.entered if record.entered else None
+    """The link's figures and its faults. The caller fails the link if there are any faults."""
+    faults = conformance.faults(link, truth, rule, statistic)
+    true_ms = _true_ms(link, truth, statistic)
+    true_loss_pct = 100 * truth.lost / truth.entered if truth.entered else None
     error_ms = tolerance_ms = verdict = None
     if found.estimated_ms is not None and true_ms is not None:
         error_ms = found.estimated_ms - true_ms
@@ -123,7 +118,7 @@ def _with_verdict(check: LinkCheck, verdict: str | None) -> LinkCheck:
 
 
 def _loss_is_off(found: LinkEstimate, true_pct: float, rule: ToleranceRule) -> bool:
-    """The loss interval is lopsided near zero, so each side is stretched on its own."""
+    """The loss interval is asymmetric near zero, so each side is widened separately."""
     if found.loss_pct is None or found.loss_ci95_pct is None:
         return False
     low, high = found.loss_ci95_pct
@@ -132,7 +127,9 @@ def _loss_is_off(found: LinkEstimate, true_pct: float, rule: ToleranceRule) -> b
     return abs(true_pct - found.loss_pct) > allowed
 
 
-def _doubts(estimate: Estimate, checks: Sequence[LinkCheck], rule: ToleranceRule) -> Iterator[str]:
+def _reasons_inconclusive(
+    estimate: Estimate, checks: Sequence[LinkCheck], rule: ToleranceRule
+) -> Iterator[str]:
     judged = [check for check in checks if check.verdict]
     unsure = sum(check.verdict == INCONCLUSIVE for check in judged)
     if unsure > _MOST_INCONCLUSIVE * len(judged):
@@ -148,11 +145,11 @@ def _doubts(estimate: Estimate, checks: Sequence[LinkCheck], rule: ToleranceRule
         )
         and not rule.fixed_ms
     ):
-        yield "every link is so noisy that estimates half as large again could pass"
+        yield "every link is so noisy that estimates 50% too high could pass"
 
 
 def probes_to_settle(estimate: Estimate, checks: Sequence[LinkCheck], rule: ToleranceRule) -> float:
-    """How many times more probes would make a run conclusive, if noise falls as their root."""
+    """The factor by which to multiply the probes for a verdict, if noise falls as 1/sqrt(n)."""
     widths = sorted(
         rule.allowance_ms(found) / max(check.true_ms, FINEST_MS)
         for found, check in zip(estimate.links, checks, strict=True)

@@ -1,4 +1,4 @@
-"""A way to give links their delay and other conditions."""
+"""The interface that netem and the delay line share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -11,23 +11,23 @@ from linktomo.topologies.model import Link
 
 
 class Shaper(ABC):
-    """Lays the links between the nodes, and holds each frame on them for as long as it should."""
+    """Creates the links, and applies their delay, jitter, loss and rate limit to each frame."""
 
     needs: ClassVar[tools.Requirements]
-    # Whether a frame waits before its interface sends it. A capture there then sees it only after
-    # its delay, and not as it enters the link.
+    # True if a frame is delayed before its interface sends it, as with netem. A capture on that
+    # interface then sees the frame after its delay, and cannot time its entry to the link.
     waits_before_sending: ClassVar[bool]
 
     pids: tuple[int, ...] = ()  # the processes that handle frames, if the kernel does not
 
     @abstractmethod
     def __init__(self, wiring: Wiring, supervisor: Supervisor, seed: int) -> None:
-        """Lay the links, with ``wiring.lay``."""
+        """Create the links, with ``wiring.lay``."""
 
     @abstractmethod
     def configure(self, links: Mapping[int, Link]) -> None:
-        """Give these links, by their index, their conditions."""
+        """Apply the conditions of these links. The keys are indexes in the topology."""
 
     @abstractmethod
     def differences(self, links: Mapping[int, Link]) -> dict[int, str]:
-        """Ask the kernel what the links' interfaces do, and describe what is not as configured."""
+        """Read the qdiscs back from the kernel, and describe each link that is misconfigured."""

@@ -12,7 +12,7 @@ from linktomo.testbed.namespaces import system
 from linktomo.testbed.namespaces.supervisor import Supervisor
 from linktomo.testbed.namespaces.wiring import Wiring
 
-CROSS_ETHERTYPE = b"\x88\xb5"  # for local experiments; no rule forwards it past its link
+CROSS_ETHERTYPE = b"\x88\xb5"  # reserved for experiments; the switch at the far end drops it
 _FRAME = (b"\x02\0\0\0\0\x02" * 2 + CROSS_ETHERTYPE).ljust(CROSS_FRAME_BYTES, b"\0")
 
 
@@ -35,11 +35,11 @@ class CrossTraffic:
         self._supervisor.tell(self._child, monotonic_s)
 
     def _serve(self, control: Connection) -> None:
-        chance = random.Random(self._seed)
-        totals = list(itertools.accumulate(self._rates))
+        rng = random.Random(self._seed)
+        cumulative_rates = list(itertools.accumulate(self._rates))
         while True:
             until, due = control.recv(), time.monotonic()
-            while (due := due + chance.expovariate(totals[-1])) < until:
+            while (due := due + rng.expovariate(cumulative_rates[-1])) < until:
                 time.sleep(max(due - time.monotonic(), 0))
                 with suppress(OSError):  # a full queue, or a cut link
-                    chance.choices(self._sockets, cum_weights=totals)[0].send(_FRAME)
+                    rng.choices(self._sockets, cum_weights=cumulative_rates)[0].send(_FRAME)

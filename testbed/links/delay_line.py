@@ -1,7 +1,8 @@
 """Link conditions without netem: one process holds every frame until it is due.
 
-A frame's delay counts from the kernel's receive stamp, so a late wake-up adds nothing, and the
-last moments are spent spinning. Jitter, loss and the rate limit follow netem's rules.
+A frame's delay counts from the kernel's receive timestamp, so reading it late adds nothing. The
+process sleeps until just before the frame is due, and busy-waits for the rest. It copies netem's
+rules for jitter, loss and the rate limit.
 """
 
 import gc
@@ -31,7 +32,7 @@ _ETHERTYPE = slice(12, 14)
 
 
 class DelayLine(Shaper):
-    """Each end of a link is a veth pair to a "tap" in the line's own namespace."""
+    """Each end of a link is a veth pair whose other interface, the tap, is in our namespace."""
 
     needs = tools.Requirements({"tc": "iproute2"}, {})
     waits_before_sending = False
@@ -56,7 +57,7 @@ class DelayLine(Shaper):
         self._supervisor.hear(self._child)
 
     def differences(self, links: Mapping[int, Link]) -> dict[int, str]:
-        """Nothing but the line may shape a link. What the line does, the witness sees."""
+        """No interface may have a qdisc. The line itself is checked by the ground truth."""
         plugs = [(i, plug) for i in links for cable in self._cables[i] for plug in cable]
         qdiscs = system.qdiscs(plug.pid for _, plug in plugs)
         return {
@@ -77,10 +78,10 @@ class _Direction:
     exit_tap: str
     link: Link | None = None
     delay_ms: float = 0.0
-    limit: int = 0  # until it is configured, it carries nothing
+    limit: int = 0  # the queue's size in frames; 0 drops everything until the link is configured
     busy_until_ns: int = 0
-    held: int = 0  # frames that will be sent on
-    # Cross traffic is not sent on, but takes up room in the queue until it would have left.
+    held: int = 0  # frames that are waiting to be forwarded
+    # Cross traffic is not forwarded, but takes up room in the queue until it would have left.
     cross_due_ns: deque[int] = field(default_factory=deque)
 
 
@@ -92,12 +93,12 @@ class _Line:
         }
         self._random = random.Random(seed)
         self._due: list[tuple[int, str, bytes]] = []
-        # One socket hears every tap, and never its own frames.
+        # One socket receives from every tap. It does not see the frames that it sends.
         self._socket = frames.open_socket()
 
     def serve(self, control: Connection) -> None:
-        gc.disable()  # nothing here makes cycles, and a collection would make frames late
-        # Only select() waits for less than a millisecond, and it takes low descriptors only.
+        gc.disable()  # a collection would delay frames, and nothing here makes reference cycles
+        # epoll's timeout is in whole ms. select() is finer, but needs a descriptor under 1024.
         events = select.epoll()
         events.register(self._socket, select.EPOLLIN)
         events.register(control, select.EPOLLIN)
@@ -115,41 +116,42 @@ class _Line:
     def _configure(self, links: Mapping[int, Link]) -> None:
         for index, link in links.items():
             for entry, delay_ms in zip(self._taps[index], link.delays_ms, strict=True):
-                way = self._directions[entry]
-                way.link, way.delay_ms, way.limit = link, delay_ms, queue_limit(link)
+                direction = self._directions[entry]
+                direction.link, direction.delay_ms = link, delay_ms
+                direction.limit = queue_limit(link)
 
     def _admit(self) -> None:
         arrived_ns, entry, _, frame = frames.receive(self._socket)
-        way = self._directions[entry]
-        link = way.link
-        while way.cross_due_ns and way.cross_due_ns[0] <= arrived_ns:
-            way.cross_due_ns.popleft()
-        if not link or way.held + len(way.cross_due_ns) >= way.limit:
+        direction = self._directions[entry]
+        link = direction.link
+        while direction.cross_due_ns and direction.cross_due_ns[0] <= arrived_ns:
+            direction.cross_due_ns.popleft()
+        if not link or direction.held + len(direction.cross_due_ns) >= direction.limit:
             return
         if self._random.random() * 100 < link.loss_pct:
             return
-        delay_ms = way.delay_ms + self._random.uniform(-link.jitter_ms, link.jitter_ms)
+        delay_ms = direction.delay_ms + self._random.uniform(-link.jitter_ms, link.jitter_ms)
         due_ns = arrived_ns + round(delay_ms * 1e6)
         if link.rate_mbit:  # with a rate, netem never lets a frame overtake another
             on_wire_ns = round(frame_ms(len(frame), link.rate_mbit) * 1e6)
-            due_ns = way.busy_until_ns = max(due_ns, way.busy_until_ns) + on_wire_ns
+            due_ns = direction.busy_until_ns = max(due_ns, direction.busy_until_ns) + on_wire_ns
         if frame[_ETHERTYPE] == CROSS_ETHERTYPE:
-            way.cross_due_ns.append(due_ns)
+            direction.cross_due_ns.append(due_ns)
         else:
-            way.held += 1
+            direction.held += 1
             heapq.heappush(self._due, (due_ns, entry, frame))
 
     def _release_due_frames(self) -> float | None:
-        """Returns how long the line may sleep."""
+        """Send the frames that are due. Returns the seconds to sleep, or None if none is held."""
         while self._due:
             early_ns = self._due[0][0] - time.time_ns()
             if early_ns > _SPIN_NS:
                 return (early_ns - _SPIN_NS) / 1e9
             due_ns, entry, frame = heapq.heappop(self._due)
-            way = self._directions[entry]
-            way.held -= 1
+            direction = self._directions[entry]
+            direction.held -= 1
             with suppress(OSError):  # a cut link
-                address = (way.exit_tap, 0)
+                address = (direction.exit_tap, 0)
                 while time.time_ns() < due_ns:
                     pass
                 self._socket.sendto(frame, address)

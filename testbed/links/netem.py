@@ -14,7 +14,7 @@ from linktomo.testbed.namespaces.wiring import Wiring
 from linktomo.topologies.model import Link
 
 _NO_RATE_LIMIT = "0bit"
-_RANDOM_SEED = "seed"  # newer kernels report the one that they drew; it is no condition
+_RANDOM_SEED = "seed"  # newer kernels report netem's random seed, which we ignore
 
 
 class Netem(Shaper):
@@ -50,7 +50,7 @@ class Netem(Shaper):
 def difference(qdiscs: Sequence[Mapping[str, Any]], link: Link, delay_ms: float) -> str | None:
     """How an interface's qdiscs, as ``tc -json`` lists them, differ from what was configured.
 
-    Every setting is checked. One that we never make, such as reordering, must be off.
+    Every setting is checked. Those that we never use, such as reordering, must be off.
     """
     kinds = [qdisc["kind"] for qdisc in qdiscs]
     if kinds != ["netem"]:

@@ -25,10 +25,10 @@ def run(tmp_path, monkeypatch):
     """``api.run``, which also shows that no mutant of the run's estimates would have passed."""
     judge = verdict.judge
 
-    def judge_the_mutants_too(topology, plan, estimate, witnessed, rule):
+    def judge_the_mutants_too(topology, plan, estimate, ground_truth, rule):
         for name, mutant in mutants(estimate).items():
-            assert judge(topology, plan, mutant, witnessed, rule).verdict != "passed", name
-        return judge(topology, plan, estimate, witnessed, rule)
+            assert judge(topology, plan, mutant, ground_truth, rule).verdict != "passed", name
+        return judge(topology, plan, estimate, ground_truth, rule)
 
     monkeypatch.setattr(verdict, "judge", judge_the_mutants_too)
     return lambda topology, **options: api.run(topology, tmp_path / "run", **options)
@@ -53,14 +53,14 @@ def test_jitter_behind_a_rate_limit_raises_the_true_delay(run):
     assert all(link.ci95_ms[0] < check.true_ms < link.ci95_ms[1] for link, check in pairs(result))
 
 
-def test_thirty_probes_through_long_queues_cannot_tell(run):
+def test_thirty_probes_through_long_queues_are_inconclusive(run):
     result = run("sndlib/abilene", backend="vm", rate_mbit=2, cross_mbit=1.6, probes=30)
     assert (result.verdict, result.passed) == ("inconclusive", False), result.problems
     assert "--probes" in result.problems[-1]
     assert all(check.true_ms > check.configured_ms + 1 for check in result.checks)
 
 
-def test_a_stalling_machine_spoils_no_estimate_and_is_reported(executable, tmp_path):
+def test_a_stalling_machine_biases_no_estimate_and_is_reported(executable, tmp_path):
     words = ["run", "sndlib/geant", "--backend", "userspace", "--jitter", "1", "--probes", "12"]
     command = [sys.executable, STALLING, executable, *words, "--json"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=400)
@@ -109,7 +109,7 @@ def test_a_delay_line_that_is_changed_and_changed_back_fails_the_run(run, diamon
 
 
 def test_each_direction_has_its_own_cost_and_delay(run, diamond):
-    # From a to d the way over b is cheaper, and back it is dearer. b - d is 4 ms one way, 8 back.
+    # From a to d the way over b is cheaper, and back it costs more. b - d is 4 ms one way, 8 back.
     rows = "a,b,1,3\nb,a,2,3\nb,d,1,4\nd,b,1,8\na,c,2,12\nc,a,1,12\nc,d,1,24\nd,e,1,1\n"
     diamond.write_text(f"source,target,weight,delay_ms\n{rows}")
     result = run(diamond, backend="userspace", tolerance_ms=0.45)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 
 def with_delays(estimate, delays):
-    """The same intervals, about other values."""
+    """The estimate with other delays, and intervals of the same widths around them."""
     links = []
     for link, ms in zip(estimate.links, delays, strict=True):
         low, high = (end - link.estimated_ms + ms for end in link.ci95_ms)

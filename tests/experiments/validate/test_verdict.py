@@ -1,4 +1,4 @@
-"""The verdict, and probing on, over a simulated network whose every crossing is known."""
+"""The verdict, and when a run stops probing, on a simulated network with known ground truth."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -29,11 +29,11 @@ TREE = "source,target,delay_ms\nx,a,2\nx,b,5\nx,y,9\ny,c,14\ny,d,20\n"
 
 
 class Simulated(ProbedNetwork):
-    """Links with uniform jitter, loss and exponential queues. It witnesses them, too."""
+    """Links with uniform jitter, loss and exponential queues. It keeps their ground truth."""
 
     def __init__(self, links, plan, seed, stall_chance):
         self.links, self.plan, self.stall_chance = links, plan, stall_chance
-        self.witnessed = [LinkTruth() for _ in links]
+        self.ground_truth = [LinkTruth() for _ in links]
         self.paths = {(path[0], path[-1]): path for path in plan.paths}
         self.random = Random(seed)
 
@@ -50,7 +50,7 @@ class Simulated(ProbedNetwork):
         random, total_ms = self.random, 0.0
         stalled = random.random() < self.stall_chance
         for index in path:
-            link, seen = self.links[index], self.witnessed[index]
+            link, seen = self.links[index], self.ground_truth[index]
             seen.entered += 1
             if 100 * random.random() < link.loss_pct:
                 seen.lost += 1
@@ -83,7 +83,7 @@ def simulate(tmp_path_factory):
         recipe = Recipe(statistic, probes, budget or probes, rule=rule)
         folder = tmp_path_factory.mktemp("run")
         recording = record(Prober(network, plan, Pace(0.001)), recipe, folder, Progress())
-        return recording, lambda found: judge(topology, plan, found, network.witnessed, rule)
+        return recording, lambda found: judge(topology, plan, found, network.ground_truth, rule)
 
     return run
 
@@ -142,12 +142,12 @@ def test_a_link_that_is_not_as_configured_fails_though_it_is_recovered(
 
 
 @pytest.mark.parametrize(
-    ("quickest_ms", "statistic", "is_faulty"),
+    ("fastest_ms", "statistic", "is_faulty"),
     [(5.1, "min", False), (5.1, "robust", True), (5.7, "min", True), (4.3, "min", True)],
 )
-def test_under_the_minimum_only_the_quickest_crossing_must_fit(quickest_ms, statistic, is_faulty):
+def test_under_the_minimum_only_the_fastest_crossing_must_fit(fastest_ms, statistic, is_faulty):
     record = LinkTruth(entered=20)
-    record.delays_ms[0].extend(quickest_ms + late / 10 for late in range(20))
+    record.delays_ms[0].extend(fastest_ms + late / 10 for late in range(20))
     link, rule = Link("a", "b", Fraction(1), 5), ToleranceRule.of("real", 1)
     assert bool(conformance.faults(link, record, rule, statistic)) == is_faulty
 
@@ -191,4 +191,4 @@ def test_a_link_without_delay_is_judged_where_there_is_no_noise(tmp_path):
     found = record(
         Prober(network, plan, Pace(0.001)), Recipe("robust", 15, 15), tmp_path, Progress()
     )
-    assert judge(topology, plan, found.estimate, network.witnessed, rule).verdict == "passed"
+    assert judge(topology, plan, found.estimate, network.ground_truth, rule).verdict == "passed"
