@@ -1,4 +1,4 @@
-"""Solves the same real probes in several ways, and compares each with the configured delays."""
+"""Solves one set of real probes in several ways, and compares each with the configured delays."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -25,12 +25,12 @@ VARIANTS = (
     Variant(timestamps="user"),
     Variant(plan="redundant"),
 )
-# Judgements: the smallest block of probes that is solved alone, and how many of each size.
-_FEWEST_PROBES, _MOST_BLOCKS = 4, 8
+_FEWEST_PROBES = 4  # per path in the smallest block: fewer give too rough a standard deviation
+_MOST_BLOCKS = 8  # of each size: more would smooth the curves, but each block is one more solve
 
 
 class Series(NamedTuple):
-    """Probes under one jitter, each list in whole rounds."""
+    """The probes taken at one level of jitter, in rounds. A round probes every path once."""
 
     jitter_ms: float
     rounds: int
@@ -41,7 +41,10 @@ class Series(NamedTuple):
 def accuracy(
     topology: Topology, prober: Prober, series: Series, variant: Variant
 ) -> Iterator[Accuracy]:
-    """For 4, 8, 16 and more probes a path. Each block is calibrated and solved on its own."""
+    """Link error and interval coverage with 4, 8, 16 and more probes per path.
+
+    The series is cut into blocks of that many rounds. Each is calibrated and solved separately.
+    """
     paths = (
         set(range(len(prober.plan.paths))) if variant.plan == "redundant" else basis(prober.plan)
     )
@@ -63,7 +66,7 @@ def accuracy(
 
 
 def basis(plan: Plan) -> set[int]:
-    """The paths that the plan would have without redundancy: they come first in it."""
+    """The plan without its redundant paths: those that are independent of all earlier ones."""
     rows, span = (dict.fromkeys(plan.links_on(path), 1) for path in plan.paths), Span()
     return {index for index, row in enumerate(rows) if span.add(row)}
 
@@ -72,6 +75,7 @@ def _solve(
     prober: Prober, series: Series, variant: Variant, paths: set[int], rounds: range
 ) -> Estimate:
     def within(rows: int) -> slice:
+        """The part of a list of this many rows that was measured in `rounds`."""
         return slice(rounds.start * rows // series.rounds, rounds.stop * rows // series.rounds)
 
     by_user = variant.timestamps == "user"
