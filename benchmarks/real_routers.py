@@ -1,13 +1,17 @@
-"""``measure`` beside differencing traceroute's hops, on the FRR routers of the tests. Needs root.
+"""``measure`` beside traceroute, on the same links of the tests' FRR routers. Needs root.
 
-    python benchmarks/real_routers.py [HASHING...]
+    python benchmarks/real_routers.py [--hashing KIND] [--seeds N...]
 
-HASHING is "own seeds", "one seed" or "addresses" (default: all three). Traceroute runs between the
-same monitors. It keeps one five-tuple for each trace, and is slow enough for every hop to answer.
-A link's value is the median, over all traces that cross it, of half the difference between the
-quickest round trips to its two ends.
+The seed of the routers' ECMP hash decides which way traceroute's probes and answers go, so the
+comparison is repeated for several. Errors are taken over the links that every method measured with
+that seed. Any other link is listed apart.
+
+Traceroute runs between the same monitors. It keeps one five-tuple for each trace, and is slow
+enough for every hop to answer. A link's value is the median, over all traces that cross it, of half
+the difference between the smallest round-trip times to its two ends.
 """
 
+import argparse
 import json
 import re
 import shlex
@@ -71,31 +75,59 @@ def by_traceroute(operator, monitors):
     return {ends: statistics.median(each) for ends, each in differences.items()}, packets
 
 
-def show(hashing, method, values, packets):
-    errors = [abs(ms - frr_lab.true_ms()[ends]) for ends, ms in values.items()] or [float("nan")]
+def errors_ms(values):
+    return {ends: abs(ms - frr_lab.true_ms()[ends]) for ends, ms in values.items()}
+
+
+def show(label, method, errors, packets):
+    errors = errors or [float("nan")]
     print(
-        f"{hashing:10} {method:22} {len(values):2} links, mean error {statistics.mean(errors):.3f} "
-        f"ms, worst {max(errors):.3f} ms, {packets:,} packets",
+        f"{label:9} {method:19} {len(errors):3} links, error: "
+        f"median {statistics.median(errors):.3f}, mean {statistics.mean(errors):.3f}, "
+        f"worst {max(errors):.3f} ms; {packets:,.0f} packets a run",
         flush=True,
     )
 
 
-def main(kinds):
+def compare(operator, label):
+    """Each method's errors on the links that all of them measured, and its count of packets."""
+    values, packets, monitors = by_linktomo(operator)
+    methods = {
+        "measure": (values, packets),
+        f"measure --probes {QUERIES}": by_linktomo(operator, f"--probes={QUERIES}")[:2],
+        "traceroute": by_traceroute(operator, monitors),
+    }
+    common = set.intersection(*(set(values) for values, _ in methods.values()))
+    outcomes = {}
+    for method, (values, packets) in methods.items():
+        errors = errors_ms(values)
+        outcomes[method] = [errors[ends] for ends in common], packets
+        show(label, method, *outcomes[method])
+        for ends in errors.keys() - common:
+            print(f"{'':29} not compared: {' – '.join(sorted(ends))}, error {errors[ends]:.3f} ms")
+    return outcomes
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    kinds = ["own seeds", "one seed", "addresses"]
+    parser.add_argument("--hashing", choices=kinds, default=kinds[0])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5])
+    args = parser.parse_args()
+    if not Path("/proc/sys/net/ipv4/fib_multipath_hash_seed").exists():
+        print("This kernel cannot set the hash seed (Linux 6.11 can), so every seed hashes alike.")
+    runs = []
     with frr_lab.lab() as lab, tempfile.TemporaryDirectory() as folder:
         operator = lab.as_operator(folder)
         dump = output(*operator, "ssh", "r1", "vtysh -c 'show ip ospf database router'")
         Path(folder, "ospf.txt").write_text(dump)
-        for kind in kinds:
-            lab.hash_by(kind)
-            values, packets, monitors = by_linktomo(operator)
-            show(kind, "measure", values, packets)
-            show(
-                kind,
-                f"measure --probes {QUERIES}",
-                *by_linktomo(operator, f"--probes={QUERIES}")[:2],
-            )
-            show(kind, "traceroute", *by_traceroute(operator, monitors))
+        for seed in args.seeds:
+            lab.hash_by(args.hashing, seed)
+            runs.append(compare(operator, f"seed {seed}"))
+    for method in runs[0]:
+        errors = [error for run in runs for error in run[method][0]]
+        show("all seeds", method, errors, statistics.mean(run[method][1] for run in runs))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["own seeds", "one seed", "addresses"])
+    main()

@@ -79,12 +79,12 @@ class Lab:
         """Run a command there as root, for its output."""
         return _run(*self._enter, "ip", "netns", "exec", f"r{router}", *command)
 
-    def hash_by(self, kind):
-        """``addresses``, ``one seed`` or ``own seeds``."""
+    def hash_by(self, kind, seed=1):
+        """``addresses``, ``one seed`` or ``own seeds``. ``seed`` needs Linux 6.11."""
         for router in ROUTERS:
             settings = {"policy": 0 if kind == "addresses" else 3, "fields": _HASH_PORTS_AND_MORE}
             if Path("/proc/sys/net/ipv4/fib_multipath_hash_seed").exists():
-                settings["seed"] = 1 + router * 7919 * (kind == "own seeds")
+                settings["seed"] = seed + router * 7919 * (kind == "own seeds")
             elif kind == "own seeds":  # before Linux 6.11: a different choice of the other fields
                 settings["fields"] = 0x10 | router & 0x07 | (router & 0x08) << 2
             words = [f"net.ipv4.fib_multipath_hash_{k}={v}" for k, v in settings.items()]
@@ -129,9 +129,21 @@ def _replace(path, text):
     _run("mount", "--bind", own, path)
 
 
+def _make_var_tmp_private():
+    """FRR keeps a log in /var/tmp. A checkout or a virtual environment there stays visible."""
+    Path("/run/var-tmp").mkdir()
+    _run("mount", "--rbind", "/var/tmp", "/run/var-tmp")
+    needed = {Path(__file__).resolve().parents[2], Path(sys.prefix).resolve()}
+    _run("mount", "-t", "tmpfs", "tmpfs", "/var/tmp")
+    for folder in sorted(needed):
+        if folder.is_relative_to("/var/tmp"):
+            folder.mkdir(parents=True, exist_ok=True)
+            _run("mount", "--rbind", "/run/var-tmp" / folder.relative_to("/var/tmp"), folder)
+
+
 def _make_accounts():
     _run("mount", "-t", "tmpfs", "-o", "mode=755", "tmpfs", "/run")
-    _run("mount", "-t", "tmpfs", "tmpfs", "/var/tmp")  # FRR keeps a log of its own there
+    _make_var_tmp_private()
     users = ["root:*:0:0::/:/bin/sh", "sshd:*:4241:4241::/run/sshd:/bin/false"]
     _replace("/etc/passwd", "\n".join([*users, f"{USER}:*:{UID}:{UID}::{HOME}:/bin/sh", ""]))
     _replace("/etc/group", f"root:x:0:\nfrrvty:x:4240:root,{USER}\n{USER}:x:{UID}:\n")
