@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from linktomo.tomography.inference.estimate import Estimate
-from linktomo.tomography.inference.export import LinkRow, flat_row, graph_of
+from linktomo.tomography.inference.estimate import Estimate, LinkRow, flat_row, graph_of
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -1,7 +1,7 @@
-"""Weighted least squares on AX = Y, where A is sparse and may be short of full rank.
+"""Weighted least squares on AX = Y, where A is sparse and may be rank-deficient.
 
-Where the rank is short, a value and its variance mean something only for the columns that the
-rows determine. ``Span`` tells which those are.
+In that case, a value and its variance mean something only for the columns that the rows
+determine. ``Span`` finds which those are.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,13 +15,13 @@ from linktomo.base.errors import InputError
 Floats = NDArray[np.float64]
 Matrix = Any  # a numpy array when small, a scipy sparse array when large
 
-DENSE_COLUMNS = 500  # up to here numpy alone is done before scipy would be imported
+DENSE_COLUMNS = 500  # up to here, a dense solution takes less time than importing SciPy
 DENSE_CELLS = 2_000_000  # 16 MB; a matrix with more is kept sparse, however few its columns
-MAX_CORE = 10_000  # unknowns that elimination cannot separate; their matrix takes 800 MB
+MAX_CORE = 10_000  # unknowns left after sparse elimination; their dense matrix takes 800 MB
 ZERO_PIVOT = 1e-9  # a smaller pivot is rounding; the solver checks the rank in exact arithmetic
-VARIANCE_RANGE = 1e10  # weights further apart than this would drown in rounding
-# Sparse elimination stops at a core this small or this full. Both are judgements of where dense
-# arithmetic becomes the quicker, and neither changes an answer.
+VARIANCE_RANGE = 1e10  # weights further apart than this would be lost in rounding error
+# Sparse elimination stops when the remaining matrix, the core, is this small or this full: dense
+# arithmetic is then faster. Neither changes an answer.
 SMALL_CORE, FULL_SHARE = 100, 0.1
 ROWS_AT_ONCE = 1000  # of a dense product with the core, to bound its memory
 
@@ -44,7 +44,7 @@ class LeastSquares:
     Raises
     ------
     InputError
-        If more than ``MAX_CORE`` columns are tied too tightly for sparse elimination.
+        If more than ``MAX_CORE`` columns are left after sparse elimination.
 
     Examples
     --------
@@ -91,7 +91,7 @@ class Fit:
         """X for a vector Y, or for each column of a matrix of them."""
         measured = np.asarray(values, float)
         solution = self._inverse.times(self._weighted.T @ measured)
-        for _ in range(2):  # win back the digits that the normal equations lose
+        for _ in range(2):  # iterative refinement, as the normal equations lose digits
             solution += self._inverse.times(self._weighted.T @ (measured - self._matrix @ solution))
         return self._all_columns(solution)
 
@@ -108,14 +108,14 @@ class Fit:
         return self._inverse.diagonal(self._matrix if sums is None else sums)
 
     def gains(self, columns: Sequence[int]) -> Floats:
-        """For each of these columns, the multiple of every row that goes into its estimate."""
+        """For each of these columns, the coefficient of every row's value in its estimate."""
         units = np.equal.outer(self.system.basis, np.asarray(columns)).astype(float)
         return np.asarray(self._weighted @ self._inverse.times(units)).T
 
     def _all_columns(self, values: Floats) -> Floats:
-        spread = np.zeros((self.system.columns, *values.shape[1:]))
-        spread[self.system.basis] = values
-        return spread
+        padded = np.zeros((self.system.columns, *values.shape[1:]))
+        padded[self.system.basis] = values
+        return padded
 
 
 class _Inverse:
@@ -175,7 +175,7 @@ def _diagonal_times(diagonal: Floats, matrix: Matrix) -> Matrix:
 
 
 def _eliminate(gram: Matrix, zero_pivot: float) -> tuple[Matrix, Floats, NDArray[np.intp], Floats]:
-    """Eliminate loosely tied columns, many at a time, until what is left is small or dense.
+    """Eliminate columns of low degree, many at a time, until what is left is small or dense.
 
     Returns the transform, the pivots' reciprocals, and the core's columns and matrix.
     """
@@ -190,13 +190,13 @@ def _eliminate(gram: Matrix, zero_pivot: float) -> tuple[Matrix, Floats, NDArray
     while len(left) > SMALL_CORE and gram.nnz < FULL_SHARE * len(left) ** 2:
         if gram.nnz > MAX_CORE**2 / 4:  # a further step could outgrow the largest dense core
             break
-        chosen = _loose_and_apart(gram, tie_breaks[left])
+        chosen = _independent_set(gram, tie_breaks[left])
         now, later = np.flatnonzero(chosen), np.flatnonzero(~chosen)
         pivots = gram.diagonal()[now]
         inverse = np.divide(1, pivots, out=np.zeros(len(now)), where=pivots > zero_pivot)
-        ties = gram[now][:, later]
-        multiples = _diagonal_times(inverse, ties)
-        gram = sparse.csr_array(gram[later][:, later] - ties.T @ multiples)
+        coupling = gram[now][:, later]
+        multiples = _diagonal_times(inverse, coupling)
+        gram = sparse.csr_array(gram[later][:, later] - coupling.T @ multiples)
         finished.append(remaining[:, now])
         remaining = sparse.csc_array(remaining[:, later] - finished[-1] @ multiples)
         order.append(left[now])
@@ -212,8 +212,8 @@ def _eliminate(gram: Matrix, zero_pivot: float) -> tuple[Matrix, Floats, NDArray
     return sparse.csr_array(transform), reciprocals, left, gram.toarray()
 
 
-def _loose_and_apart(gram: Matrix, tie_breaks: Floats) -> NDArray[np.bool_]:
-    """Columns with few neighbours, no two of them neighbours of each other."""
+def _independent_set(gram: Matrix, tie_breaks: Floats) -> NDArray[np.bool_]:
+    """Columns of low degree, no two of which are adjacent in the matrix's graph."""
     degrees = np.diff(gram.indptr)
     priority = degrees + tie_breaks
     chosen: NDArray[np.bool_] = degrees <= np.median(degrees)

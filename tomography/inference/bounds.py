@@ -1,4 +1,4 @@
-"""How short and how long a link's delay can be, where only sums of delays are known."""
+"""Lower and upper bounds on links' delays, where only sums of delays are known."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,11 +10,11 @@ import numpy as np
 from linktomo.tomography.inference.estimate import Interval
 
 # Where sums conflict, their margins grow by this many times the least growth that reconciles them.
-# At 1 the bounds would shrink to a point. At 2 either of two sums can bear the whole conflict.
-# The third is a judgement, as the conflict shows only a part of the error.
+# At 1 the bounds would shrink to a point. At 2 the whole conflict can be either sum's error.
+# It is 3 because a conflict reveals only a part of an error.
 CONFLICT_FACTOR = 3
-# The linear programs' work, in simplex steps times the size of the program. Counting it instead of
-# seconds gives the same bounds on every machine. A judgement: it lasts some tens of seconds.
+# The linear programs' budget, in simplex steps times nonzero coefficients: some tens of seconds.
+# Counting steps instead of seconds gives the same bounds on every machine.
 MOST_WORK = 4_000_000_000
 _LARGEST_MS = 1e4  # larger sums are scaled down to this, to suit the LP solver's tolerances
 
@@ -73,7 +73,7 @@ def delay_bounds(sums: Sequence[NoisySum]) -> Bounds:
 
 
 def _groups(sums: Sequence[NoisySum]) -> Iterator[list[NoisySum]]:
-    """The sums, parted into groups that share no link."""
+    """The sums, split into groups that share no link."""
     sums_with = defaultdict(list)
     for i, noisy in enumerate(sums):
         for link in noisy.row:
@@ -92,9 +92,8 @@ def _groups(sums: Sequence[NoisySum]) -> Iterator[list[NoisySum]]:
 
 def _bound_group(sums: Sequence[NoisySum], most_work: int, bounds: Bounds) -> int:
     """Add one group's links to ``bounds``, and return the work that it took."""
-    from linktomo.tomography.inference.polytope import (
-        Polytope,  # most plans never need the LP solver
-    )
+    # Imported here, as most plans never need the LP solver.
+    from linktomo.tomography.inference.polytope import Polytope
 
     links = sorted({link for noisy in sums for link in noisy.row})
     column = {link: i for i, link in enumerate(links)}
@@ -106,8 +105,8 @@ def _bound_group(sums: Sequence[NoisySum], most_work: int, bounds: Bounds) -> in
     if widening := CONFLICT_FACTOR * allowed.shortfall():
         allowed.widen(widening)
         bounds.conflicts.append(Conflict(links, widening * scale))
-    low, high, settled = allowed.extremes(most_work)
+    low, high, tight = allowed.extremes(most_work)
     ends = np.round(np.column_stack([low, np.maximum(low, high)]) * scale, 9) + 0.0
     bounds.by_link.update(zip(links, map(tuple, ends.tolist()), strict=True))
-    bounds.loose.extend(link for link, done in zip(links, settled, strict=True) if not done)
+    bounds.loose.extend(link for link, done in zip(links, tight, strict=True) if not done)
     return allowed.work

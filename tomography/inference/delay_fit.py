@@ -1,4 +1,4 @@
-"""Link delays from path delays: the calibration's share of the error, and paths that disagree."""
+"""Link delays from path delays: allowing for errors that paths share and for outlying paths."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,19 +11,18 @@ from linktomo.tomography.least_squares import Fit, Floats, LeastSquares
 # An error that several paths share: its standard deviation in each row that it touches.
 SharedError = Mapping[int, float]
 
-# The next four are judgements. They trade catching a wrong path against blaming a good one.
-MAX_WRONG = 5  # with more wrong measurements than this, it is the noise that was misjudged
-FALSE_ALARMS = 1e-3  # the chance that a fit blames some path when none is wrong
-LEAST_DEVIATIONS = 5  # of a residual that is blamed; wide, as its own deviation is an estimate
-RIVAL_SCORE = 6  # 2 ln 20: a row within this of the worst is at least a twentieth as likely wrong
+MAX_WRONG = 5  # with more outlying paths than this, the noise was probably underestimated
+FALSE_ALARMS = 1e-3  # the chance that some path is called wrong when none is
+LEAST_DEVIATIONS = 5  # of an outlying residual; high, since its standard deviation is an estimate
+RIVAL_SCORE = 6  # 2 ln 20: a row within this of the worst score has a likelihood ratio over 1/20
 
-LEAST_REDUNDANCY = 1e-6  # less is rounding: no other row checks this one
+LEAST_REDUNDANCY = 1e-6  # less is rounding error: no other row checks this one
 ERRORS_AT_ONCE = 64  # each takes a dense column of paths and one of links, so this bounds memory
 
 
 @dataclass(frozen=True)
 class Disagreement:
-    """One of these rows is wrong. There are several where the other rows cannot tell which."""
+    """One of these rows is wrong. Several are listed when the fit cannot single it out."""
 
     rows: tuple[int, ...]
     error_ms: float
@@ -55,15 +54,15 @@ def fit_delays(
 ) -> DelayFit:
     """Fit link delays to path delays, and trust a path less where the others contradict it.
 
-    The path with the largest residual, in standard deviations, is the suspect. It loses weight and
-    the fit is repeated, until no residual stands out. In surveying this is known as data snooping.
+    The path with the largest standardised residual loses weight, and the fit is repeated until no
+    residual is significant. In surveying this is known as data snooping.
 
     Parameters
     ----------
     system : LeastSquares
         A row for each path, and a column for each link.
     delays, variances : array
-        Each path's delay, and the variance of the error that is its alone.
+        Each path's delay, and the variance of its independent error.
     shared : sequence of SharedError
         Errors that several paths have in common. They widen the intervals, and move no value.
 
@@ -87,8 +86,8 @@ def fit_delays(
         if len(found) >= min(MAX_WRONG, (spare_rows + 1) // 2):
             return _with_unexplained_noise(system, delays, first, shared)
         found.append(worst)
-        # A suspect's error joins its variance. That all but drops a lone suspect, and where
-        # there are several it widens the interval of every link that depends on the choice.
+        # Add each suspect's squared error to its variance. A single suspect is then all but
+        # dropped. With several, the intervals widen on the links that depend on which is wrong.
         rows = list(worst.rows)
         variances = variances.copy()
         variances[rows] += (current.residuals[rows] / current.redundancies[rows]) ** 2
@@ -112,7 +111,7 @@ def _fit(
         in_links = fit.solve(errors)
         link_variances += (in_links**2).sum(axis=1)
         residual_variances += ((errors - fit.fitted(in_links)) ** 2).sum(axis=1)
-    residuals = np.round(delays - fit.fitted(solution), 9) + 0.0  # no rounding dust, and no -0.0
+    residuals = np.round(delays - fit.fitted(solution), 9) + 0.0  # no 1e-17, and no -0.0
     return DelayFit(
         fit, solution, link_variances, residuals, residual_variances, redundancies, shared
     )

@@ -1,4 +1,4 @@
-"""Probes gathered into the rows of AX = Y. Each takes eight bytes here, so millions fit."""
+"""Probes grouped into the rows of AX = Y. A probe takes eight bytes, so millions fit."""
 
 import math
 from array import array
@@ -20,7 +20,7 @@ class Equation:
     sent: int = 0
     delays: "array[float]" = field(default_factory=lambda: array("d"))
     set_aside: int = 0  # probes that arrived, but met a stall: they are not among ``delays``
-    # The least and the most that a calibration took off a probe, where the probes tell.
+    # The range of what the calibration subtracted, over the probes that have a raw delay.
     least_overhead_ms: float = math.inf
     most_overhead_ms: float = -math.inf
 

@@ -1,4 +1,4 @@
-"""For a link whose delay is unknown, the shortest run of links through it whose sum is known."""
+"""For each unidentified link, the shortest chain of links through it whose sum is known."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence, Set
@@ -8,25 +8,25 @@ from linktomo.tomography.network import Path
 from linktomo.tomography.plan import Plan
 from linktomo.tomography.span import PRIME, Span
 
-# The runs that are tried beyond the parts of measured paths. Their number grows exponentially with
-# their length. This is a judgement: enough to try every run of a small network, in a split second.
+# The number of chains grows exponentially with their length. This many covers a small network, and
+# takes a fraction of a second.
 MOST_TRIED = 200_000
 
 
-def shortest_known_runs(
+def shortest_known_chains(
     plan: Plan, trips: Sequence[Path], span: Span, unknown: Set[int]
 ) -> dict[int, Path]:
-    """For each unknown link, the nodes of a run with the fewest links whose sum is determined.
+    """For each unknown link, the nodes of a chain with the fewest links whose sum is determined.
 
-    A run's sum is determined when its row lies in the span of the measured rows. Every part of a
-    measured trip is tried, so each link that a trip crosses gets a run, if only that whole trip.
+    A chain's sum is determined when its row lies in the span of the measured rows. Every part of a
+    measured trip is tried, so each link that a trip crosses gets a chain, at worst that trip.
     Then other paths are tried, shortest first, until ``MOST_TRIED`` have been.
 
     Parameters
     ----------
     plan : Plan
     trips : sequence of node sequences
-        The way that each measurement went, there and back for a round trip.
+        The nodes that each probe passed, there and back for a round trip.
     span : Span
         The span of the trips' rows.
     unknown : set of int
@@ -35,7 +35,7 @@ def shortest_known_runs(
     Returns
     -------
     dict
-        A run of nodes, by the index of each unknown link.
+        A chain of nodes, by the index of each unknown link.
 
     Examples
     --------
@@ -47,31 +47,31 @@ def shortest_known_runs(
     >>> plan, span = Plan(tuple("abcx"), tuple("abc"), trips, links, 3, False, "by hand"), Span()
     >>> span.add({0: 1, 1: 1}), span.add({0: 1, 2: 1})
     (True, True)
-    >>> shortest_known_runs(plan, trips, span, {0, 1, 2})[2]
+    >>> shortest_known_chains(plan, trips, span, {0, 1, 2})[2]
     ('a', 'x', 'c')
     """
     shortest: dict[int, Path] = {}
 
-    def offer(run: Path) -> None:
-        for link in plan.links_on(run):
-            if link in unknown and (link not in shortest or len(run) < len(shortest[link])):
-                shortest[link] = run
+    def offer(chain: Path) -> None:
+        for link in plan.links_on(chain):
+            if link in unknown and (link not in shortest or len(chain) < len(shortest[link])):
+                shortest[link] = chain
 
     for trip in trips:
-        for run in _known_parts(plan, trip, span, unknown):
-            offer(run)
+        for chain in _known_parts(plan, trip, span, unknown):
+            offer(chain)
     longest = max(map(len, shortest.values()), default=0)
     crossed = {link for trip in trips for link in plan.links_on(trip)}
-    for run, known in islice(_all_runs(plan, crossed, span, unknown), MOST_TRIED):
-        if len(run) >= longest:
+    for chain, known in islice(_all_chains(plan, crossed, span, unknown), MOST_TRIED):
+        if len(chain) >= longest:
             break
         if known:
-            offer(run)
+            offer(chain)
     return shortest
 
 
 # Both searches use the span's null vector. It gives each link a number, such that the numbers
-# along a run add up to zero (modulo PRIME) just when the run's sum is determined.
+# along a chain add up to zero (modulo PRIME) if and only if its total delay is determined.
 
 
 def _known_parts(plan: Plan, trip: Path, span: Span, unknown: Set[int]) -> Iterator[Path]:
@@ -86,24 +86,24 @@ def _known_parts(plan: Plan, trip: Path, span: Span, unknown: Set[int]) -> Itera
                 yield trip[last_start[total] : place + 2]
 
 
-def _all_runs(
+def _all_chains(
     plan: Plan, crossed: Iterable[int], span: Span, unknown: Set[int]
 ) -> Iterator[tuple[Path, bool]]:
     """Each path that begins with an unknown link, shortest first, and whether its sum is known."""
     neighbours = defaultdict(list)
-    runs: list[tuple[Path, int]] = []
+    chains: list[tuple[Path, int]] = []
     for link in sorted(crossed):
         ends, number = (plan.links[link].source, plan.links[link].target), span.null_vector[link]
         for here, there in (ends, ends[::-1]):
             neighbours[here].append((there, number))
             if link in unknown:
-                runs.append(((here, there), number))
-    while runs:
-        shorter, runs = runs, []
-        for run, total in shorter:
-            for node, number in neighbours[run[-1]]:
-                if node not in run:
-                    longer, longer_total = (*run, node), (total + number) % PRIME
+                chains.append(((here, there), number))
+    while chains:
+        shorter, chains = chains, []
+        for chain, total in shorter:
+            for node, number in neighbours[chain[-1]]:
+                if node not in chain:
+                    longer, longer_total = (*chain, node), (total + number) % PRIME
                     yield longer, longer_total == 0
-                    if longer_total:  # what follows a known run is a shorter run by itself
-                        runs.append((longer, longer_total))
+                    if longer_total:  # what follows a known chain is a shorter chain by itself
+                        chains.append((longer, longer_total))

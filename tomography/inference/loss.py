@@ -5,9 +5,9 @@ import numpy as np
 from linktomo.tomography.inference.path_statistics import Z95
 from linktomo.tomography.least_squares import Floats, LeastSquares
 
-# The least share of an imagined loss in a path's weight. Without one, a path that lost nothing
-# would outweigh all others. The size is a judgement, which tests/solver holds to its coverage.
-LEAST_IMAGINED = 0.1
+# The least pseudo-count of losses in a path's variance. At zero, a path that lost nothing would
+# outweigh all others. A larger one widens every interval.
+LEAST_PSEUDO_COUNT = 0.1
 ROUNDING = 1e-12  # a smaller logarithm is no loss
 
 
@@ -40,17 +40,17 @@ def link_losses(system: LeastSquares, sent: Floats, received: Floats) -> Floats:
     measured = np.log(sent / received)
     by_count = system.weighted(1 / sent)
     # A path that lost nothing is not known to be lossless. As in Agresti and Caffo's interval,
-    # one more loss is imagined, and shared among the paths that measure the same thing.
-    imagined = np.clip(by_count.fitted_variances() * sent, 0, 1)
-    # Weights come from fitted losses: a path's own would favour those that were lucky.
+    # add a pseudo-count of one loss, split by leverage among paths that measure the same thing.
+    pseudo = np.clip(by_count.fitted_variances() * sent, 0, 1)
+    # Weight by fitted losses. Observed ones would favour the paths that lost few by chance.
     expected = np.maximum(by_count.fitted(by_count.solve(measured)), 0)
-    odds_of_loss = np.expm1(expected) + np.maximum(imagined, LEAST_IMAGINED) / received
+    odds_of_loss = np.expm1(expected) + np.maximum(pseudo, LEAST_PSEUDO_COUNT) / received
     fit = system.weighted(odds_of_loss / sent)
     value = fit.solve(measured)
-    centre = fit.solve(np.log((sent + imagined) / received))
+    centre = fit.solve(np.log((sent + pseudo) / received))
     margin = Z95 * np.sqrt(fit.variances())
-    # A fit below zero is reported as no loss. Its interval moves up with it: cut off at zero
-    # instead, it would shrink to nothing just where the noise is greatest.
+    # A negative estimate is reported as zero, and its interval is shifted up with it. If it were
+    # cut off instead, it would vanish just where the noise is greatest.
     high = np.maximum(centre, 0) + margin
     bounds = value, np.minimum(centre - margin, value), np.maximum(high, value)
     logarithms = np.column_stack(bounds)

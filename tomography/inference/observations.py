@@ -1,4 +1,4 @@
-"""What the solver is given beside a plan: probes, and the calibration applied to them."""
+"""The solver's input, apart from the plan: probes, and the calibration applied to them."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from linktomo.tomography.plan import Plan
 
 
 class Probe(NamedTuple):
-    """One probe. With a ``return_path`` its delay is a round trip's, less the turnaround."""
+    """One probe. With a ``return_path`` it is a round trip, less the reflector's own time."""
 
     path: int  # index into the plan's paths
     delay_ms: float | None  # calibrated; None for a lost probe
@@ -18,11 +18,11 @@ class Probe(NamedTuple):
     user_ms: float | None = None  # before calibration, from the agents' own clock readings
     source_port: int | None = None
     sent_s: float | None = None  # on the sender's clock
-    stalled: bool = False  # it met a stall of the machine, so it counts for loss but not for delay
+    stalled: bool = False  # a stall of the machine held it up: it counts for loss, not delay
 
 
 class Offset(NamedTuple):
-    """A measured share of a probe's delay that belongs to no link."""
+    """A part of a probe's delay that arises outside the links, with its standard error."""
 
     ms: float
     sd_ms: float
@@ -30,13 +30,13 @@ class Offset(NamedTuple):
 
 @dataclass(frozen=True)
 class Calibration:
-    """The delay that is no link's: that of the two hosts, and of each switch crossed."""
+    """The delay that the two hosts and each switch add to a probe, on top of the links'."""
 
     hosts: Offset  # once in each one-way trip; its error is common to all paths
     switches: Mapping[str, Offset]  # errors are independent between switches
     common_sd_ms: float  # a further error, the same in every switch crossing
     statistic: str = "robust"  # how its probes were reduced; the paths' should be reduced alike
-    # The access link of each monitor that is a host beside its router: once at that end of a path.
+    # For a monitor on a host beside its router, the link between them. It counts at a path's end.
     access: Mapping[str, Offset] = field(default_factory=dict)
 
     def overhead_ms(self, path: Path) -> float:

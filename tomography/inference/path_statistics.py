@@ -13,43 +13,42 @@ Z95 = 1.959964  # 95% of a normal distribution lies within this many standard de
 RESOLUTION_MS = 1e-6  # timestamps count nanoseconds, so no delay is known better than this
 SD_PER_MAD = 1.4826  # a normal distribution's standard deviation, in median absolute deviations
 
-# The next five are judgements. tests/solver holds them to 95% coverage and to their efficiency.
-# In standard deviations: a probe further out has no weight. The textbook's 4.685 would reject more
-# strays, and waste more of the probes under jitter that is not normal.
-BIWEIGHT_REACH = 6
-FEW_PROBES = 7  # the reach doubles with this few, whose spread can be far too small by chance
-BIWEIGHT_STEPS = 8  # from the median, the centre settles in a few; a fixed number suits arrays
-FLOOR_PROBES = 5  # the quickest, whose gaps judge a minimum; more would stray from the floor
-LUCK = 4  # n probes may look up to exp(LUCK / (n - 1)) times quieter than their path is
+# The biweight ignores a probe further out than this many standard deviations. The textbook's 4.685
+# would reject more outliers, but be less efficient under jitter that is not normal.
+BIWEIGHT_CUTOFF = 6
+FEW_PROBES = 7  # the cutoff doubles at this count, as a small sample's MAD can be far too small
+BIWEIGHT_STEPS = 8  # of reweighting; from the median, it converges in fewer
+LOWEST_PROBES = 5  # whose spacings give a minimum's margin; more would lie far from the minimum
+UNDERESTIMATE = 4  # by chance, n probes' deviation can be exp(UNDERESTIMATE / (n - 1)) times low
 
-PROBES_AT_ONCE = 100_000  # a statistic makes several copies of its probes, so it gets a few paths
+PROBES_AT_ONCE = 100_000  # bounds memory: a statistic makes several copies of its probes
 
 
 class PathDelay(NamedTuple):
-    """A path's delay. One probe says nothing of the noise, so the last two are then None."""
+    """A path's delay. With a single probe the noise is unknown, and the last two are None."""
 
     delay_ms: float
-    sd_ms: float | None  # of delay_ms, widened for few probes so that ±1.96 of it is 95%
+    sd_ms: float | None  # the standard error of delay_ms, scaled so that ±1.96 of it is 95%
     spread_ms: float | None  # a robust standard deviation of one probe
 
 
-# A statistic takes a sorted row of probes for each path, and gives values and 95% margins.
+# A statistic takes a row of sorted probes for each path, and returns values and 95% margins.
 def _robust(probes: Floats) -> tuple[Floats, Floats]:
-    """Tukey's biweight: nearly the mean under symmetric jitter, and blind to far strays."""
+    """Tukey's biweight: nearly the mean under symmetric jitter, and it ignores far outliers."""
     count = probes.shape[1]
     if count < 3:
         return _mean(probes)
     caution = 1 + (FEW_PROBES / count) ** 2
-    reach = np.maximum(BIWEIGHT_REACH * caution * _spread(probes), RESOLUTION_MS)[:, None]
-    centre = _middle(probes)
+    cutoff = np.maximum(BIWEIGHT_CUTOFF * caution * _robust_sd(probes), RESOLUTION_MS)[:, None]
+    centre = _sorted_median(probes)
     for _ in range(BIWEIGHT_STEPS):
-        closeness = np.maximum(1 - ((probes - centre[:, None]) / reach) ** 2, 0)
+        closeness = np.maximum(1 - ((probes - centre[:, None]) / cutoff) ** 2, 0)
         centre += np.average(probes - centre[:, None], axis=1, weights=closeness**2)
-    # An M-estimate's standard error is the size of the probes' pulls over the sum of their slopes.
-    pull = (probes - centre[:, None]) * closeness**2
+    # The sandwich formula for an M-estimator's standard error: √Σψ² / Σψ'.
+    psi = (probes - centre[:, None]) * closeness**2
     slope = (closeness * (5 * closeness - 4)).sum(axis=1)
     freedom = np.maximum((closeness > 0).sum(axis=1) - 1, 1)
-    error = np.sqrt((pull**2).sum(axis=1) * (1 + 1 / freedom)) / np.maximum(slope, 1)
+    error = np.sqrt((psi**2).sum(axis=1) * (1 + 1 / freedom)) / np.maximum(slope, 1)
     return centre, _student95(freedom) * error
 
 
@@ -62,21 +61,21 @@ def _median(probes: Floats) -> tuple[Floats, Floats]:
     """The margin is half the distance between the order statistics that bracket the median."""
     count = probes.shape[1]
     if count < 6:  # even the extremes bracket it less than 95% of the time
-        return _middle(probes), 1.25 * _mean(probes)[1]  # √(π/2): its error beside a mean's
+        return _sorted_median(probes), 1.25 * _mean(probes)[1]  # √(π/2): its error over a mean's
     reach = min(Z95 * count**0.5 / 2 + 0.5, (count - 1) / 2) / (count - 1)
     low, high = np.quantile(probes, [0.5 - reach, 0.5 + reach], axis=1)
-    return _middle(probes), (high - low) / 2
+    return _sorted_median(probes), (high - low) / 2
 
 
 def _minimum(probes: Floats) -> tuple[Floats, Floats]:
-    """The floor under a queue's delay. The gaps between the quickest probes say how near it is.
+    """The fastest probe. The margin is how far below it the least possible delay may lie.
 
-    Scaled by the share of probes above them, those gaps and the one down to the floor are alike
-    and exponential, so the last exceeds c times the sum of k others with probability (1 + c)^-k.
-    The margin takes the c for which that is 1 in 20.
+    That distance and the k spacings between the fastest probes, each times the share of probes
+    above it, are roughly independent exponentials of one mean. So the distance exceeds c times
+    the sum of the spacings with probability (1 + c)^-k, and c is chosen to make that 5%.
     """
     count = probes.shape[1]
-    gaps = np.diff(probes[:, :FLOOR_PROBES])
+    gaps = np.diff(probes[:, :LOWEST_PROBES])
     k = gaps.shape[1]
     return probes[:, 0], (20 ** (1 / k) - 1) * (gaps @ (1 - np.arange(1, k + 1) / count))
 
@@ -117,7 +116,7 @@ def reduce_path(delays_ms: Sequence[float], statistic: str = DEFAULT_STATISTIC) 
 
     Examples
     --------
-    One stray probe does not move the robust statistic.
+    One outlier does not move the robust statistic.
 
     >>> round(reduce_path([5.1, 4.9, 5.0, 5.2, 4.8, 17.0]).delay_ms, 6)
     5.0
@@ -151,40 +150,40 @@ def _reduce_block(probes: Floats, statistic: str) -> list[PathDelay]:
     if probes.shape[1] == 1:
         return [PathDelay(delay_ms, None, None) for delay_ms in probes[:, 0].tolist()]
     values, margins = _REDUCERS[statistic](probes)
-    columns = values, np.maximum(margins / Z95, RESOLUTION_MS), _spread(probes)
+    columns = values, np.maximum(margins / Z95, RESOLUTION_MS), _robust_sd(probes)
     return list(map(PathDelay._make, np.column_stack(columns).tolist()))
 
 
 def path_variances(paths: Sequence[PathDelay], counts: Floats) -> Floats:
-    """The variance of each path's delay, judged beside the other paths'."""
+    """The variance of each path's delay, steadied by comparison with the other paths'."""
     repeated = counts > 1
     if repeated.any():
         own = np.array([path.sd_ms for path in paths if path.sd_ms is not None])
         roots = np.sqrt(counts[repeated])
-        errors = np.full(len(paths), (own * roots).max())  # a lone probe is as noisy as any
-        # Some paths look quiet by luck, and would get far too much weight. Move each towards
-        # the usual noise, but no further than luck with its number of probes can explain.
-        luck = np.exp(LUCK / (counts[repeated] - 1))
-        errors[repeated] = np.clip(np.median(own * roots) / roots, own, own * luck)
+        errors = np.full(len(paths), (own * roots).max())  # for one probe, assume the worst
+        # A path whose variance is underestimated would get far too much weight. Raise each
+        # towards the median path's, but no further than sampling error can explain.
+        most = np.exp(UNDERESTIMATE / (counts[repeated] - 1))
+        errors[repeated] = np.clip(np.median(own * roots) / roots, own, own * most)
     else:
         errors = np.abs([path.delay_ms for path in paths]) / Z95
     return np.asarray(np.maximum(errors, RESOLUTION_MS) ** 2)
 
 
-def _middle(ordered: Floats) -> Floats:
+def _sorted_median(ordered: Floats) -> Floats:
     count = ordered.shape[1]
     return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
 
 
-def _spread(probes: Floats) -> Floats:
-    deviations = np.sort(abs(probes - _middle(probes)[:, None]))
-    spread = SD_PER_MAD * _middle(deviations)
-    # On a coarse clock over half of the probes can tie, though the rest are no strays.
+def _robust_sd(probes: Floats) -> Floats:
+    deviations = np.sort(abs(probes - _sorted_median(probes)[:, None]))
+    spread = SD_PER_MAD * _sorted_median(deviations)
+    # On a coarse clock over half of the probes can tie, which makes the MAD zero.
     return np.where(spread > 0, spread, deviations[:, int(0.9 * (probes.shape[1] - 1))])
 
 
 def _student95(freedom: int | Floats) -> Floats:
-    """Student's 97.5% point, by Fisher's series. Importing scipy for it would be slow in the VM."""
+    """The 97.5% quantile of Student's t, by Fisher's series: SciPy is slow to import."""
     # The series is in 1 / freedom. It is too rough for 1 and 2, whose points come from a table.
     series = np.polyval([1.58953, 2.55585, 2.82250, 2.37227, Z95], 1 / np.asarray(freedom))
     return np.where(freedom == 1, 12.7062, np.where(freedom == 2, 4.3027, series))

@@ -1,4 +1,4 @@
-"""The values x ≥ 0 for which every row of Ax lies in a given range, and each one's extremes."""
+"""Linear programs for the extremes of each variable, subject to x ≥ 0 and lower ≤ Ax ≤ upper."""
 
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
@@ -12,11 +12,10 @@ from linktomo.tomography.least_squares import Floats
 TOLERANCE = 1e-7  # HiGHS's own, on a constraint
 OPTIONS: dict[str, bool | str | int] = {
     "output_flag": False,
-    "presolve": "off",  # it would throw away the last optimum, from which the next search starts
+    "presolve": "off",  # it would throw away the last optimum, from which the next program starts
     "simplex_strategy": 4,  # primal: a new objective leaves the last optimum feasible
 }
-# Setting up a search costs about as much as this many simplex steps. It is a rough judgement.
-STEPS_A_SEARCH = 10
+SETUP_STEPS = 10  # setting up one linear program costs about as much as this many simplex steps
 
 
 class Polytope:
@@ -31,8 +30,8 @@ class Polytope:
         self._lower, self._upper = lower, upper
 
     def shortfall(self) -> float:
-        """The least by which every range must widen, both ways, for any x to fit. Mostly 0."""
-        if self._search(self._highs(), np.zeros(self._size)) is not None:
+        """How far every range must widen, both ways, to make the problem feasible. Usually 0."""
+        if self._minimise(self._highs(), np.zeros(self._size)) is not None:
             return 0.0
         # With the widening w as a further column: Ax + w ≥ lower, and Ax - w ≤ upper.
         count = len(self._lower)
@@ -40,7 +39,7 @@ class Polytope:
         highs = self._highs((self._lower, unbounded), (-unbounded, self._upper))
         places, signs = np.arange(2 * count, dtype=np.int32), np.repeat([1.0, -1.0], count)
         highs.addCol(0, 0, np.inf, 2 * count, places, signs)
-        best = self._search(highs, np.append(np.zeros(self._size), 1))
+        best = self._minimise(highs, np.append(np.zeros(self._size), 1))
         enough = max(self._lower.max(), -self._upper.min())  # then x = 0 fits
         return max(float(enough if best is None else best[-1]), TOLERANCE)
 
@@ -48,9 +47,9 @@ class Polytope:
         self._lower, self._upper = self._lower - margin, self._upper + margin
 
     def extremes(self, most_work: int) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """Each column's least and greatest value, and whether both are known to be reached.
+        """Each column's least and greatest value, and whether both are known to be tight.
 
-        Those that ``most_work`` leaves no time for are 0 and what a single row allows.
+        Once ``most_work`` is spent, the rest get 0 and the tightest limit of any single row.
         """
         # Maximising x is minimising -x, so each side keeps lower limits, of x and of -x.
         limits = np.array([np.zeros(self._size), -self._ceilings()])
@@ -58,9 +57,9 @@ class Polytope:
         pending = np.ones(limits.shape, bool)
         highs = self._highs()
 
-        def search(costs: Floats) -> Floats | None:
-            # Any point that reaches a limit proves it the tightest, and saves a search for it.
-            point = self._search(highs, costs)
+        def minimise(costs: Floats) -> Floats | None:
+            # A feasible point that reaches a limit proves it tight, and saves a linear program.
+            point = self._minimise(highs, costs)
             if point is not None:
                 pending[signs * point <= limits + TOLERANCE] = False
             return point
@@ -68,14 +67,14 @@ class Polytope:
         for side, sign in enumerate(signs[:, 0]):
             while pending[side].any() and self.work < most_work:  # all at once, while that helps
                 before = pending.sum()
-                search(sign * pending[side])
+                minimise(sign * pending[side])
                 if before - pending.sum() < 2:
                     break
         for side, column in np.argwhere(pending)[::-1]:
             if pending[side, column] and self.work < most_work:
                 costs = np.zeros(self._size)
                 costs[column] = signs[side, 0]
-                if (point := search(costs)) is not None:
+                if (point := minimise(costs)) is not None:
                     limits[side, column], pending[side, column] = costs @ point, False
         return np.maximum(limits[0], 0), -limits[1], ~(pending[0] | pending[1])
 
@@ -97,11 +96,11 @@ class Polytope:
             highs.addRows(len(lower), lower, upper, *matrix)
         return highs
 
-    def _search(self, highs: highspy.Highs, costs: Floats) -> Floats | None:
-        """The point of least cost, if there is any."""
+    def _minimise(self, highs: highspy.Highs, costs: Floats) -> Floats | None:
+        """The feasible point of least cost, or None if the problem is infeasible."""
         highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         highs.run()
-        steps = STEPS_A_SEARCH + max(highs.getInfo().simplex_iteration_count, 0)
+        steps = SETUP_STEPS + max(highs.getInfo().simplex_iteration_count, 0)
         self.work += steps * len(self._columns)
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None

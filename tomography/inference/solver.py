@@ -37,8 +37,8 @@ def estimate(
     """Recover each link's delay and loss from probes along a plan's paths.
 
     A path's delay is the sum of its links' delays. The paths thus form a linear system AX = Y, in
-    which A tells which links each path crosses. It is solved by least squares, with each path
-    weighted by how well its probes agree. Only a link that the system determines gets a value.
+    which A records the links that each path crosses. It is solved by least squares, with each path
+    weighted by the inverse of its variance. Only identifiable links get a value.
 
     Parameters
     ----------
@@ -64,7 +64,7 @@ def estimate(
 
     Examples
     --------
-    Three monitors stand round a hub, whose links take 1, 2 and 3 ms.
+    Three monitors surround a hub, whose links take 1, 2 and 3 ms.
 
     >>> from linktomo.tomography.plan import PlannedLink
     >>> links = tuple(PlannedLink(leaf, "x", 1, True) for leaf in "abc")
@@ -83,7 +83,7 @@ def estimate(
 
 
 class SolvedSystem:
-    """An estimate, and the sums of measurements that it came from."""
+    """An estimate, with the linear combination of paths that gives each link's delay."""
 
     def __init__(
         self,
@@ -122,7 +122,7 @@ class SolvedSystem:
         self.estimate = Estimate(links, self._summaries(), statistic, warnings)
 
     def terms(self, links: Sequence[int]) -> Floats:
-        """For each of these links, the multiple of each of ``estimate.paths`` in its delay."""
+        """For each of these links, the coefficient of each of ``estimate.paths`` in its delay."""
         terms = np.zeros((len(links), len(self._equations)))
         terms[:, [bool(equation.delays) for equation in self._equations]] = self._fit.fit.gains(
             links

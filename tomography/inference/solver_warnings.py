@@ -1,4 +1,4 @@
-"""What the solver tells a user about probes that are missing, too few or at odds."""
+"""The solver's warnings about probes that are missing, too few or inconsistent."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -58,7 +58,7 @@ def link_warnings(plan: Plan, links: Sequence[LinkEstimate]) -> Iterator[str]:
         name = link_name(link)
         if link.estimated_ms is None or link.ci95_ms is None:
             missing += [name] if planned.identifiable else []
-        elif link.ci95_ms[1] < link.estimated_ms / 2:  # two margins below zero: no accident
+        elif link.ci95_ms[1] < link.estimated_ms / 2:  # over two margins below zero
             negative.append(name)
     if missing:
         yield f"the probes do not determine {_listed('link', missing)}, though the plan does"

@@ -1,4 +1,4 @@
-"""What the probes still tell of the links that they cross, but do not determine."""
+"""Bounds and known sums for the links that probes cross, but do not identify."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence, Set
@@ -9,7 +9,7 @@ from linktomo.tomography.inference.bounds import NoisySum, delay_bounds
 from linktomo.tomography.inference.delay_fit import DelayFit
 from linktomo.tomography.inference.equations import Equation
 from linktomo.tomography.inference.estimate import Interval, KnownSum
-from linktomo.tomography.inference.known_sums import shortest_known_runs
+from linktomo.tomography.inference.known_sums import shortest_known_chains
 from linktomo.tomography.inference.path_statistics import Z95
 from linktomo.tomography.network import Path
 from linktomo.tomography.plan import Plan
@@ -25,24 +25,24 @@ class PartialKnowledge(NamedTuple):
 def describe_unknown_links(
     plan: Plan, answered: Sequence[Equation], span: Span, fit: DelayFit
 ) -> PartialKnowledge:
-    """``span`` and ``fit`` are those of the equations that were ``answered``."""
+    """``span`` and ``fit`` must come from the ``answered`` equations, which have a delay."""
     rows = [equation.row(plan) for equation in answered]
     unknown = set().union(*rows) - span.determined
     if not unknown:
         return PartialKnowledge({}, {}, ())
     trips = [trip for equation in answered for trip in _trips(plan, equation)]
-    run_of = shortest_known_runs(plan, trips, span, unknown)
-    runs = list(dict.fromkeys(run_of.values()))
-    run_rows = [Counter(plan.links_on(run)) for run in runs]
+    chain_of = shortest_known_chains(plan, trips, span, unknown)
+    chains = list(dict.fromkeys(chain_of.values()))
+    chain_rows = [Counter(plan.links_on(chain)) for chain in chains]
     known = {
-        run: KnownSum(run, total.ms, (total.ms - Z95 * total.sd_ms, total.ms + Z95 * total.sd_ms))
-        for run, total in zip(runs, _noisy_sums(fit, run_rows), strict=True)
+        chain: KnownSum(chain, ms, (ms - Z95 * sd_ms, ms + Z95 * sd_ms))
+        for chain, (_, ms, sd_ms) in zip(chains, _noisy_sums(fit, chain_rows), strict=True)
     }
-    # The runs follow from the rows, but their margins can be narrower than the rows' added up.
-    bounds = delay_bounds(_noisy_sums(fit, _unknown_parts([*rows, *run_rows], unknown)))
+    # The chains are implied by the rows, but can have narrower margins, and so tighten the bounds.
+    bounds = delay_bounds(_noisy_sums(fit, _unknown_parts([*rows, *chain_rows], unknown)))
     return PartialKnowledge(
         bounds.by_link,
-        {link: known[run] for link, run in run_of.items()},
+        {link: known[chain] for link, chain in chain_of.items()},
         tuple(solver_warnings.bound_warnings(plan, bounds)),
     )
 

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 from simulated import plan_of, write_run
 
-from linktomo.tomography.inference.estimate import Interval, LinkEstimate
-from linktomo.tomography.inference.export import flat_row
+from linktomo.tomography.inference.estimate import Interval, LinkEstimate, flat_row
 from linktomo.tomography.inference.observations import Probe
 from linktomo.tomography.inference.solver import estimate
 
