@@ -2,10 +2,12 @@
 
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 from covering import covered_command
+from fork_server import ForkServer
 from hypothesis import settings
 
 from linktomo.topologies.load import load
@@ -40,19 +42,27 @@ def executable(pytestconfig, tmp_path_factory):
     return str(Path(sys.executable).with_name("linktomo"))
 
 
+@pytest.fixture(scope="session")
+def fork_server(tmp_path_factory):
+    with closing(ForkServer(tmp_path_factory.mktemp("forks"))) as server:
+        yield server
+
+
 @pytest.fixture
-def linktomo(executable, tmp_path):
-    """Run the installed command in a scratch folder."""
+def linktomo(executable, fork_server, pytestconfig, tmp_path):
+    """Run a command in a scratch folder.
+
+    It is forked, which is fast. The installed command is started instead if coverage is measured,
+    or if there are options for ``subprocess.run``.
+    """
 
     def run(*words, timeout=120, **options):
-        done = subprocess.run(
-            [executable, *map(str, words)],
-            capture_output=True,
-            text=True,
-            timeout=timeout,
-            cwd=tmp_path,
-            **options,
-        )
+        words, where = list(map(str, words)), {"cwd": tmp_path, "timeout": timeout}
+        if options or pytestconfig.getoption("cov_source", None):
+            options |= {"capture_output": True, "text": True}
+            done = subprocess.run([executable, *words], **where, **options)
+        else:
+            done = fork_server.run(words, **where)
         assert "Traceback" not in done.stderr, done.stderr
         return done
 
