@@ -7,6 +7,7 @@ when the stalls came, and never on the delay that the probe measured.
 
 from bisect import bisect_right
 from collections.abc import Iterable
+from pathlib import Path
 
 from linktomo.testbed.messages import Stall
 
@@ -54,16 +55,17 @@ TROUBLING_PCT = 3  # of the time lost to stalls; a judgement of where errors beg
 
 
 class StealMeter:
-    def __init__(self) -> None:
-        self._last = _ticks()
+    def __init__(self, counters: Path = Path("/proc/stat")) -> None:
+        self._counters = counters
+        self._last = _ticks(counters)
 
     def lap_pct(self) -> float:
         """The share that was taken since the last call, or since the start."""
-        (stolen, total), self._last = self._last, _ticks()
+        (stolen, total), self._last = self._last, _ticks(self._counters)
         return round(100 * (self._last[0] - stolen) / max(self._last[1] - total, 1), 1)
 
 
-def _ticks() -> tuple[int, int]:
-    with open("/proc/stat") as counters:
-        ticks = [int(word) for word in counters.readline().split()[1:9]]
+def _ticks(counters: Path) -> tuple[int, int]:
+    with counters.open() as file:
+        ticks = [int(word) for word in file.readline().split()[1:9]]
     return ticks[7], sum(ticks)

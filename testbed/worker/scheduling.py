@@ -50,11 +50,13 @@ _MOST_PROCESSORS = 4  # with more, the waste is out of proportion
 
 
 class IdleLoops:
-    def __init__(self, allowed: bool, progress: Callable[[str], None]) -> None:
+    def __init__(
+        self, allowed: bool, progress: Callable[[str], None], steal: StealMeter | None = None
+    ) -> None:
         self._processors = os.sched_getaffinity(0)
         self._may_start = allowed and len(self._processors) <= _MOST_PROCESSORS
         self._progress = progress
-        self._steal = StealMeter()
+        self._steal = steal or StealMeter()
         self._stalled_pct = 0.0
 
     def note_stalls(self, stalled_pct: float) -> None:

@@ -1,7 +1,8 @@
-"""A saved guest spares a boot, and must never be told from one that has just booted."""
+"""A saved guest spares a boot, and must behave just like one that has just booted."""
 
 import os
 import shutil
+import subprocess
 import time
 from contextlib import contextmanager
 
@@ -13,7 +14,7 @@ from linktomo.testbed.backends import choose
 from linktomo.testbed.layout import Layout
 from linktomo.testbed.testbed import open_testbed
 from linktomo.testbed.vm import guest_image
-from linktomo.testbed.vm.snapshot import Snapshot
+from linktomo.testbed.vm.snapshot import AWAIT_A_GUEST, Snapshot
 
 pytestmark = pytest.mark.emulation
 
@@ -35,6 +36,22 @@ def image(tmp_path, monkeypatch):
     return shutil.copytree(usual, guest_image.image_folder(), ignore=without_snapshots)
 
 
+class BootAttempted(Exception):
+    pass
+
+
+def forbid_booting(monkeypatch):
+    """QEMU may then be started only to take a saved guest."""
+
+    class Popen(subprocess.Popen):
+        def __init__(self, command, *arguments, **options):
+            if "-kernel" in command and not set(AWAIT_A_GUEST) <= set(command):
+                raise BootAttempted
+            super().__init__(command, *arguments, **options)
+
+    monkeypatch.setattr(subprocess, "Popen", Popen)
+
+
 @contextmanager
 def guest():
     with open_testbed(Layout(api.load("grid:1x2"), []), choose("vm"), 0, print) as testbed:
@@ -54,7 +71,7 @@ def test_a_saved_guest_serves_until_its_code_changes(image, tmp_path, monkeypatc
     note.write_text("later")
     monkeypatch.setenv("HOME", "/elsewhere")
     with monkeypatch.context() as patch:
-        patch.setattr(launch._Guest, "_boot", lambda *_: pytest.fail("it booted"))
+        forbid_booting(patch)
         began = time.time()
         with guest() as ask:
             *words, now = ask(f"uname -n; cat {note}; echo; echo $HOME; date +%s")
@@ -75,9 +92,10 @@ def test_a_damaged_snapshot_is_replaced(tmp_path, monkeypatch):
     usual = max(guest_image.image_folder().glob("snapshot-*"), key=os.path.getmtime)
     saved, damaged = usual.read_bytes(), tmp_path / usual.name
     monkeypatch.setattr(Snapshot, "of", lambda _, command: Snapshot(damaged, [], command))
-    monkeypatch.setattr(launch._Guest, "_boot", lambda *_: "booted")
+    forbid_booting(monkeypatch)
     wrong_checksum = saved[:-1] + bytes([saved[-1] ^ 1])  # QEMU gets all, and could not tell
     for content in (b"", saved[: len(saved) // 2], wrong_checksum):
         damaged.write_bytes(content)
-        assert launch.launch(choose("vm"), 2, print) == "booted"
+        with pytest.raises(BootAttempted):
+            launch.launch(choose("vm"), 2, print)
         assert not damaged.exists()

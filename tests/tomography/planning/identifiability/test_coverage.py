@@ -40,7 +40,8 @@ def test_the_shortcuts_for_large_components_lose_nothing(name, many_sources, mon
 
 
 def searching_locally():
-    passes = [coverage._ShortPass(breadth=0, from_nodes=0)]  # finds nothing, so zones do it all
+    # A pass of no breadth finds nothing, so zones do it all.
+    passes = [coverage.SHORT_PASSES[0]._replace(breadth=0, from_nodes=0)]
     return patch.multiple(coverage, LOCAL_FROM=0, NODES_A_LINK=0, SHORT_PASSES=passes)
 
 
