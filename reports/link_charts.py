@@ -1,4 +1,4 @@
-"""The charts of a run's links, ready to draw. The page and the printed figures both draw these."""
+"""The data for a run's per-link charts, shared by the HTML report and the printed figures."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,31 +8,32 @@ from linktomo.reports.comparison import Comparison
 from linktomo.reports.text.results import saw_loss
 from linktomo.tomography.inference.estimate import Estimate
 
-MOST_NAMED_ROWS = 45  # more names than this do not fit beside a chart of one page
-# A tolerance widens the axis only up to this many times the errors, or it would flatten them.
-TOLERANCE_REACH = 3
+MAX_NAMED_ROWS = 45  # more link names than this do not fit on one page
+# The error axis grows to show a tolerance only if that is below this multiple of the largest error.
+# A larger tolerance would squeeze all the errors onto the zero line.
+MAX_TOLERANCE_RATIO = 3
 _DOTS = "A dot for each link, with its 95% interval."
 
 
 @dataclass(frozen=True)
 class Mark:
-    """One link on a chart: a dot and a bar. Bounds have no dot."""
+    """One link on a chart: a dot for its value (None if it only has bounds) and an interval bar."""
 
-    link: int  # its place in the plan
-    place: float  # along the other axis: its truth, or its rank
+    link: int  # index in the plan's links
+    place: float  # position on the other axis: the link's true value, or its rank
     value: float | None
     low: float
     high: float
     verdict: str | None = None
-    ring: float | None = None  # two more values to show beside it, which the chart names
+    ring: float | None = None  # ring and tick are extra markers; the chart gives their labels
     tick: float | None = None
     tolerance: float | None = None
 
 
 @dataclass(frozen=True)
 class LinkChart:
-    name: str  # of its element on the page, and of its figure's file
-    # "truth": values against their truth. "errors": values about zero. "rows": a row for each link.
+    name: str  # the id of its HTML element, and the name of its figure file
+    # "truth": estimate against true value. "errors": error around zero. "rows": one row per link.
     form: Literal["truth", "errors", "rows"]
     title: str
     caption: str
@@ -44,24 +45,24 @@ class LinkChart:
 
     @property
     def named(self) -> bool:
-        return self.form == "rows" and len(self.marks) <= MOST_NAMED_ROWS
+        return self.form == "rows" and len(self.marks) <= MAX_NAMED_ROWS
 
     @property
     def extent(self) -> tuple[float, float]:
-        """The values that the axis must hold."""
+        """The range that the value axis must cover."""
         values = [0.0]
         for mark in self.marks:
             values += [mark.low, mark.high, mark.ring or 0, mark.tick or 0]
             values += [mark.place] if self.form == "truth" else []
         if self.form != "errors":
             return min(values), max(values)
-        reach = max(map(abs, values))
-        near = [t for m in self.marks if (t := m.tolerance or 0) < TOLERANCE_REACH * reach]
-        return -max([reach, *near]), max([reach, *near])
+        largest = max(map(abs, values))
+        near = [t for m in self.marks if (t := m.tolerance or 0) < MAX_TOLERANCE_RATIO * largest]
+        return -max([largest, *near]), max([largest, *near])
 
 
 def link_charts(estimate: Estimate, comparison: Comparison) -> Iterator[LinkChart]:
-    """Delays; errors, if the truth is known; and loss and bounds, if there are any."""
+    """Yield the delay chart, then the error, loss and bounds charts if they have data."""
     delays, losses, bounds = [], [], []
     for i, (link, truth) in enumerate(zip(estimate.links, comparison.links, strict=True)):
         if link.ci95_ms and link.loss_ci95_pct:
@@ -124,19 +125,19 @@ def _errors(delays: list[Mark], comparison: Comparison) -> LinkChart:
         name="errors",
         form="errors",
         title="Error of each link",
-        caption=f"Recovered less {comparison.basis} delay, with its 95% interval. Green is within "
+        caption=f"Recovered minus {comparison.basis} delay, with its 95% interval. Green is within "
         "the link's tolerance.",
         value_label="error (ms)",
         place_label=f"links, in order of {comparison.basis} delay",
-        marks=_ranked(errors),  # evenly apart, so that no interval hides another
+        marks=_ranked(errors),  # evenly spaced, so that intervals do not overlap
     )
 
 
 def _bounds(marks: list[Mark], basis: str | None) -> LinkChart:
     caption = (
-        "Probes crossed these links, but cannot tell them from their neighbours. A bar holds every "
-        "delay that agrees with the measurements. A tick marks the sum of the shortest run of "
-        "links, this one among them, whose sum is known."
+        "Probes crossed these links, but cannot separate them from their neighbours. A bar covers "
+        "every delay consistent with the measurements. A tick marks the total delay of the "
+        "shortest run of links that includes this one and whose sum is known."
     )
     return LinkChart(
         name="bounds",

@@ -1,4 +1,4 @@
-"""A network ready to draw. Pages (assets/map.js) and printed figures both draw from this."""
+"""The nodes, links and labels of a network map, shared by the HTML pages and the figures."""
 
 import math
 from dataclasses import dataclass
@@ -25,8 +25,8 @@ class MapNode:
     y: float
     label: str
     label_offset: tuple[float, float]  # from the node to the label's centre
-    label_zoom: float  # the label has room from this magnification on
-    transit: bool  # a LAN between routers, and no router itself
+    label_zoom: float  # the lowest zoom at which the label fits
+    transit: bool  # a LAN that joins routers
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class NetworkMap:
     link_width: float
     font_size: float
     nodes: tuple[MapNode, ...]
-    links: tuple[tuple[int, int], ...]  # places in ``nodes``, in the plan's order of links
+    links: tuple[tuple[int, int], ...]  # pairs of indices into ``nodes``, in plan order
     note: str
 
 
 def network_map(plan: Plan, positions: Positions, geographic: bool) -> NetworkMap:
-    with threadpool_limits(1):  # threads only slow small matrices down
+    with threadpool_limits(1):  # BLAS threads make small matrices slower
         layout = lay_out(plan.network, positions, geographic)
     index = {node: i for i, node in enumerate(plan.nodes)}
     links = tuple((index[link.source], index[link.target]) for link in plan.links)
@@ -50,7 +50,7 @@ def network_map(plan: Plan, positions: Positions, geographic: bool) -> NetworkMa
     link_width = min(max(32 / math.sqrt(len(links) + 1), 1.1), 5)
     labels = [_shortened(one_line(node)) for node in plan.nodes]
     characters = sum(text_width(label) + 2 for label in labels) or 1
-    font_size = min(max(round(280 / math.sqrt(characters)), 12), 19)  # ink on a tenth of the page
+    font_size = min(max(round(280 / math.sqrt(characters)), 12), 19)  # text covers 10% of the map
     places = _place_labels(layout.points, links, labels, radius, font_size)
     monitors = set(plan.monitors)
     nodes = tuple(
@@ -63,7 +63,7 @@ def network_map(plan: Plan, positions: Positions, geographic: bool) -> NetworkMa
 
 
 def _shortened(name: str) -> str:
-    """Keep the end too: routers of one city differ only there."""
+    """Cut from the middle, because routers in one city often differ only in their suffix."""
     return name if len(name) <= LONGEST_LABEL else f"{name[: LONGEST_LABEL - 7]}…{name[-6:]}"
 
 
@@ -74,17 +74,20 @@ def _place_labels(
     radius: float,
     font_size: float,
 ) -> list[tuple[tuple[float, float], float]]:
-    """Give each label, hubs first, a free side of its node at the least zoom that has one."""
+    """Return each label's offset from its node, and the lowest zoom at which it overlaps nothing.
+
+    Labels are placed greedily, highest-degree nodes first, on the free side with the fewest links.
+    """
     count = len(labels)
-    halves = np.array([(0.3 * text_width(label) + 0.15, 0.58) for label in labels]) * font_size
-    halves = halves.reshape(count, 2)
+    half_sizes = np.array([(0.3 * text_width(label) + 0.15, 0.58) for label in labels]) * font_size
+    half_sizes = half_sizes.reshape(count, 2)
     directions = _SIDES / np.hypot(*_SIDES.T)[:, None]
     crowding, degrees = np.zeros((count, len(_SIDES))), np.zeros(count)
     for here, there in (*links, *(link[::-1] for link in links)):
         along = points[there] - points[here]
         crowding[here] += np.maximum(directions @ along / (np.hypot(*along) + 1e-9), 0) ** 4
         degrees[here] += 1
-    candidates = _SIDES * halves[:, None] + directions * (radius + 3)
+    candidates = _SIDES * half_sizes[:, None] + directions * (radius + 3)
     offsets = candidates[np.arange(count), crowding.argmin(axis=1)]
     zooms = np.full(count, np.inf)
     page = np.array([WIDTH, HEIGHT])
@@ -95,12 +98,12 @@ def _place_labels(
             if placed[i]:
                 continue
             centres = np.vstack([nodes, (nodes + offsets)[placed]])
-            sizes = np.vstack([np.full((count, 2), radius), halves[placed]])
+            sizes = np.vstack([np.full((count, 2), radius), half_sizes[placed]])
             tried = nodes[i] + candidates[i]
-            clashes = (abs(tried[:, None] - centres) < sizes + halves[i]).all(axis=2)
-            clashes[:, i] = False
-            outside = ((tried < halves[i]) | (tried + halves[i] > page * zoom)).any(axis=1)
-            free = ~(clashes.any(axis=1) | outside)
+            overlaps = (abs(tried[:, None] - centres) < sizes + half_sizes[i]).all(axis=2)
+            overlaps[:, i] = False
+            outside = ((tried < half_sizes[i]) | (tried + half_sizes[i] > page * zoom)).any(axis=1)
+            free = ~(overlaps.any(axis=1) | outside)
             if free.any():
                 offsets[i] = candidates[i, np.where(free, crowding[i], np.inf).argmin()]
                 zooms[i] = zoom

@@ -1,4 +1,4 @@
-"""A run's folder, read back for its report and figures."""
+"""Loads a run's output folder for its report and figures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class SavedRun:
     comparison: Comparison
     solution: SolvedSystem
     map: NetworkMap
-    # For each of the estimate's paths: PERCENTILES of its probes about its delay, if it has one.
+    # For each path, the PERCENTILES of probe delay minus path delay; None if it has no delay.
     noise_ms: list[list[float] | None]
 
 
@@ -51,7 +51,7 @@ def read_run(folder: FilePath) -> SavedRun:
     solution = SolvedSystem(
         plan, equations, calibration, result.estimate.statistic, bound_unknown=False
     )
-    if not _alike(solution.estimate, result.estimate):
+    if not _same_measurements(solution.estimate, result.estimate):
         raise InputError(
             f"{run_folder.RESULT} was not made from the {run_folder.PLAN} and "
             f"{run_folder.MEASUREMENTS} beside it",
@@ -62,14 +62,14 @@ def read_run(folder: FilePath) -> SavedRun:
     return SavedRun(plan, result, comparison_of(result), solution, drawing, noise_ms)
 
 
-def _alike(one: Estimate, other: Estimate) -> bool:
-    return _outline(one) == _outline(other) and all(
+def _same_measurements(one: Estimate, other: Estimate) -> bool:
+    return _structure(one) == _structure(other) and all(
         abs((a.delay_ms or 0) - (b.delay_ms or 0)) <= run_folder.ROUNDING_MS
         for a, b in zip(one.paths, other.paths, strict=True)
     )
 
 
-def _outline(estimate: Estimate) -> object:
+def _structure(estimate: Estimate) -> object:
     links = [(link.source, link.target, link.estimated_ms is None) for link in estimate.links]
     paths = [(path.path, path.return_path, path.received) for path in estimate.paths]
     return links, paths

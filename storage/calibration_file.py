@@ -1,4 +1,4 @@
-"""A calibration as JSON."""
+"""Reads and writes calibration.json: the delay that hosts and switches add to each probe."""
 
 from linktomo.base.atomic import FilePath
 from linktomo.base.errors import InputError
@@ -7,7 +7,7 @@ from linktomo.tomography.inference.observations import Calibration
 from linktomo.tomography.inference.path_statistics import STATISTICS
 
 FORMAT_VERSION = 1
-MAX_SD_MS = 1e9  # far past any real value, and safe to square
+MAX_SD_MS = 1e9  # far above any real value, yet small enough to square without overflow
 
 
 def write_calibration(calibration: Calibration, path: FilePath) -> None:

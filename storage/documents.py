@@ -1,4 +1,4 @@
-"""Versioned JSON documents, and checking their contents against type annotations."""
+"""Reads and writes versioned JSON files, and validates them against type annotations."""
 
 import dataclasses
 import json
@@ -11,12 +11,12 @@ from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hin
 from linktomo.base.atomic import FilePath, write_atomically
 from linktomo.base.errors import InputError
 
-MAX_BYTES = 128 * 2**20  # a judgement: parsing JSON takes several times its size in memory
+MAX_BYTES = 128 * 2**20  # parsing JSON takes several times the file's size in memory
 
 Document = dict[str, Any]
 T = TypeVar("T")
 
-_WORDS = {
+_SCALAR_NAMES = {
     str: "text",
     bool: "true or false",
     int: "a whole number",
@@ -30,7 +30,7 @@ def write_document(document: Document, path: FilePath) -> None:
 
 
 def read_document(path: FilePath, newest: int) -> Document:
-    """A JSON object of a format version up to ``newest``. One without a version is of the first."""
+    """Read a JSON object whose format version is at most ``newest`` (1 if it gives none)."""
     try:
         with open(path, "rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -66,7 +66,7 @@ def check_version(version: int, newest: int, path: FilePath) -> None:
 
 
 def decode(kind: type[T], value: object, path: FilePath, place: str = "") -> T:
-    """Build a ``kind`` from parsed JSON, or say which field of the file is wrong."""
+    """Convert parsed JSON to the type ``kind``. An error names the invalid field."""
     try:
         return cast(T, _decode(kind, value, place))
     except _Mismatch as mismatch:
@@ -78,30 +78,30 @@ class _Mismatch(Exception):
 
 
 def _decode(kind: Any, value: object, place: str) -> Any:
-    origin, parts = (None, ()) if kind in _WORDS else (get_origin(kind), get_args(kind))
+    origin, parts = (None, ()) if kind in _SCALAR_NAMES else (get_origin(kind), get_args(kind))
     if origin in (Union, UnionType):
         if type(value) in parts and not isinstance(value, float):
             return value
         return _decode(float if float in parts else parts[0], value, place)
     if origin is tuple:
         if not isinstance(value, list):
-            raise _wrong(place, "a list", value)
+            raise _mismatch(place, "a list", value)
         if parts[-1] is not ... and len(value) != len(parts):
-            raise _wrong(place, f"a list of {len(parts)}", value)
+            raise _mismatch(place, f"a list of {len(parts)}", value)
         return tuple(_decode(parts[0], item, f"{place}[{i}]") for i, item in enumerate(value))
-    if kind in _WORDS:
+    if kind in _SCALAR_NAMES:
         if kind is float and type(value) in (int, float):
             if abs(cast(float, value)) <= sys.float_info.max:
                 return value
         elif type(value) is kind:
             return value
-        raise _wrong(place, _WORDS[kind], value)
+        raise _mismatch(place, _SCALAR_NAMES[kind], value)
     if not isinstance(value, dict):
-        raise _wrong(place, "an object", value)
+        raise _mismatch(place, "an object", value)
     if origin is Mapping:
         return {key: _decode(parts[1], item, f"{place}.{key}") for key, item in value.items()}
     members = {}
-    for name, hint, required in _members(kind):
+    for name, hint, required in _fields(kind):
         inner = f"{place}.{name}".lstrip(".")
         if name in value:
             members[name] = _decode(hint, value[name], inner)
@@ -111,8 +111,8 @@ def _decode(kind: Any, value: object, place: str) -> Any:
 
 
 @cache
-def _members(record: Any) -> list[tuple[str, Any, bool]]:
-    """The name and type of each field of a dataclass or named tuple, and if it must be given."""
+def _fields(record: Any) -> list[tuple[str, Any, bool]]:
+    """The name and type of each field of a dataclass or named tuple, and whether it is required."""
     if dataclasses.is_dataclass(record):
         missing = dataclasses.MISSING
         optional = {
@@ -125,7 +125,7 @@ def _members(record: Any) -> list[tuple[str, Any, bool]]:
     return [(name, hint, name not in optional) for name, hint in get_type_hints(record).items()]
 
 
-def _wrong(place: str, expected: str, value: object) -> _Mismatch:
+def _mismatch(place: str, expected: str, value: object) -> _Mismatch:
     containers: dict[type, str] = {list: "this list", dict: "an object"}
     found = containers.get(type(value)) or json.dumps(value)[:40]
     return _Mismatch(f"{place} should be {expected}, not {found}")

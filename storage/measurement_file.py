@@ -1,7 +1,7 @@
-"""Probes as a table, a row for each.
+"""Reads and writes measurements.csv, which has one row per probe.
 
-The format's version is the last column. Any CSV reader passes over it there, and a row that was
-cut short gives itself away by lacking it.
+The format version is the last column. Other CSV readers can ignore it there, and a truncated row is
+easy to detect because it lacks the version.
 """
 
 import re
@@ -25,7 +25,8 @@ from linktomo.tomography.plan import Plan
 
 FORMAT_VERSION = 1
 HEADER = ",".join([*Probe._fields, "format_version"]) + "\n"
-OUR_HEADER = re.compile(r"path,delay_ms,return_path,[\w,]*,format_version\b")  # of any release
+# matches every release
+OUR_HEADER = re.compile(r"path,delay_ms,return_path,[\w,]*,format_version\b")
 LOST = {"", "-", "*", "na", "n/a", "#n/a", "nan", "null", "none", "lost", "timeout"}
 YES, NO = {"1", "1.0", "true", "yes"}, {"", "0", "0.0", "false", "no"}
 
@@ -69,7 +70,7 @@ class MeasurementWriter:
                 written += self._file.write(data[written:])
         except OSError as error:
             half_row = written - (data.rfind(b"\n", 0, written) + 1)
-            with suppress(OSError):  # the reader drops it if we cannot
+            with suppress(OSError):  # if this fails, the reader skips the partial row
                 self._file.truncate(self._file.seek(-half_row, 1))
             raise OSError(error.errno, error.strerror, str(self._path)) from None
 
@@ -79,31 +80,31 @@ def write_measurements(probes: Iterable[Probe], path: FilePath) -> None:
 
 
 def read_measurements(path: FilePath, plan: Plan) -> tuple[list[Probe], tuple[str, ...]]:
-    """The probes of a table, however it was saved, and warnings about how it was read."""
+    """Read the probes from a table in any supported format. Return them with any warnings."""
     warnings: list[str] = []
     return list(_stream(path, plan, warnings)), tuple(warnings)
 
 
 def read_equations(path: FilePath, plan: Plan) -> tuple[list[Equation], tuple[str, ...]]:
-    """The same, but keeping only what the solver needs, which takes far less memory."""
+    """Like ``read_measurements``, but keep only what the solver needs, to save memory."""
     warnings: list[str] = []
     return gather(plan, _stream(path, plan, warnings)), tuple(warnings)
 
 
 def _stream(path: FilePath, plan: Plan, warnings: list[str]) -> Iterator[Probe]:
-    """Probes, one at a time from the disk. ``warnings`` is filled after the last."""
-    sentinels = 0
+    """Yield the probes one at a time. ``warnings`` is filled once all have been read."""
+    minus_ones = 0
     with open_text(path, MAX_TABLE_BYTES) as file:
         table = _open_table(file)
         for line, cells in table.rows():
             if cells[-1] not in ("", "1"):
                 check_version(table.integer(VERSION, cells[-1], line), FORMAT_VERSION, path)
             probe = _probe(table, plan, line, cells)
-            sentinels += probe.delay_ms == -1 and probe.raw_ms is None
+            minus_ones += probe.delay_ms == -1 and probe.raw_ms is None
             yield probe
-    if sentinels:
+    if minus_ones:
         table.notes.append(
-            f"a delay of -1 in {count(sentinels, 'row')} was taken at its word; if it means a "
+            f"a delay of -1 in {count(minus_ones, 'row')} was read as a real delay; if it means a "
             "lost probe, leave the cell empty"
         )
     warnings += [f"{path}: {note}" for note in table.notes]
@@ -116,11 +117,11 @@ def _rows(probes: Iterable[Probe]) -> str:
 def _cell(value: float | bool | None) -> str:
     if value is None or value is False:
         return ""
-    return "1" if value is True else str(value)  # str() gives a float's shortest exact digits
+    return "1" if value is True else str(value)  # str() of a float loses no precision
 
 
 def _open_table(file: TextFile) -> Table:
-    """The table, less a last line that was cut off."""
+    """Open the table, dropping its last line if that was truncated."""
     file.check_lines(MAX_TABLE_LINES)
     notes = list(file.notes)
     sheet = open_sheet(file, COLUMNS)
@@ -133,7 +134,7 @@ def _open_table(file: TextFile) -> Table:
         if len(cells) < len(split(before, sheet.delimiter)) or (ours and not cells[-1]):
             notes.append(f"line {line} was cut off, and is left out")
             sheet = open_sheet(file.without_ending(last), COLUMNS)
-        elif not ours:  # editors leave out the last line end too, so only the user can tell
+        elif not ours:  # some editors omit the final newline, so this may be a complete row
             notes.append(f"line {line} has no line end: if the file was cut off there, delete it")
     table = Table(sheet, COLUMNS, [PATH.name, DELAY.name])
     if all(len(cells) < 2 for _, cells in sheet.rows()):

@@ -1,4 +1,4 @@
-"""A plan as JSON."""
+"""Reads and writes plan.json, and checks that a stored plan is consistent."""
 
 import re
 from collections import Counter
@@ -14,8 +14,8 @@ from linktomo.tomography.network import LinkEnds
 from linktomo.tomography.plan import BlindSpot, NextMonitor, Plan, PlannedLink
 from linktomo.tomography.planning.plan_request import ECMP_CHOICES, SURVIVE_CHOICES
 
-# Version 2 adds a weight for each direction and transit networks. A reader of version 1 would take
-# such a plan for another network, so only such a plan is written as version 2.
+# Version 2 adds per-direction weights and transit networks, which a version 1 reader would misread.
+# Plans that use neither are still written as version 1, so older releases can read them.
 FORMAT_VERSION = 2
 
 
@@ -25,7 +25,7 @@ class _StoredLink:
     target: str
     weight: float
     identifiable: bool
-    weight_exact: str | None = None  # a fraction, where the number's digits fall short
+    weight_exact: str | None = None  # such as "1/3", when the float is not exact
     noise_gain: float | None = None
     reason: str | None = None
     reverse_weight: float | None = None
@@ -102,24 +102,9 @@ def read_plan(path: FilePath) -> Plan:
     """Read a plan, and check that its links, monitors and paths fit together."""
     stored = decode(_StoredPlan, read_document(path, FORMAT_VERSION), path)
     links = tuple(_planned_link(link, stored.transit, path) for link in stored.links)
-    plan = Plan(
-        stored.nodes,
-        stored.monitors,
-        stored.paths,
-        links,
-        stored.lower_bound,
-        stored.optimal,
-        stored.method,
-        transit=frozenset(stored.transit),
-        ecmp=stored.ecmp,
-        survive=stored.survive,
-        identify=stored.identify,
-        bypass=stored.bypass,
-        blind_spots=stored.blind_spots,
-        next_monitor=stored.next_monitor,
-    )
-    if fault := _graph_fault(plan) or _path_fault(plan) or _option_fault(plan):
-        raise InputError(fault, path)
+    plan = Plan(**vars(stored) | {"links": links, "transit": frozenset(stored.transit)})
+    if error := _graph_error(plan) or _path_error(plan) or _option_error(plan):
+        raise InputError(error, path)
     return plan
 
 
@@ -162,7 +147,7 @@ def _planned_link(link: _StoredLink, transit: tuple[str, ...], path: FilePath) -
             )
         return Fraction(fraction)
 
-    there = back = exact("weight", link.weight, link.weight_exact, link.source)
+    forward = back = exact("weight", link.weight, link.weight_exact, link.source)
     if link.reverse_weight is not None:
         back = exact("reverse_weight", link.reverse_weight, link.reverse_weight_exact, link.target)
     elif link.source in transit or link.target in transit:
@@ -172,16 +157,16 @@ def _planned_link(link: _StoredLink, transit: tuple[str, ...], path: FilePath) -
     return PlannedLink(
         link.source,
         link.target,
-        there,
+        forward,
         link.identifiable,
         link.noise_gain,
         link.reason,
-        None if back is there or back == there else back,
+        None if back is forward or back == forward else back,
         link.one_way,
     )
 
 
-def _graph_fault(plan: Plan) -> str | None:
+def _graph_error(plan: Plan) -> str | None:
     nodes = set(plan.nodes)
     if both := plan.transit.intersection(plan.monitors):
         return f"the transit network {min(both)!r} cannot be a monitor"
@@ -195,8 +180,8 @@ def _graph_fault(plan: Plan) -> str | None:
     seen = set()
     for i, link in enumerate(plan.links):
         ends = frozenset((link.source, link.target))
-        if strangers := ends - nodes:
-            return f"links[{i}] ends at {min(strangers)!r}, which is not among the nodes"
+        if unknown := ends - nodes:
+            return f"links[{i}] ends at {min(unknown)!r}, which is not among the nodes"
         if len(ends) == 1:
             return f"links[{i}] joins {link.source!r} to itself"
         if ends <= plan.transit:
@@ -207,7 +192,7 @@ def _graph_fault(plan: Plan) -> str | None:
     return "lower_bound is negative" if plan.lower_bound < 0 else None
 
 
-def _path_fault(plan: Plan) -> str | None:
+def _path_error(plan: Plan) -> str | None:
     monitors = set(plan.monitors)
     for i, path in enumerate(plan.paths):
         if len(path) < 2:
@@ -223,7 +208,7 @@ def _path_fault(plan: Plan) -> str | None:
     return None
 
 
-def _option_fault(plan: Plan) -> str | None:
+def _option_error(plan: Plan) -> str | None:
     if plan.ecmp not in ECMP_CHOICES:
         return f"ecmp should be 'use' or 'avoid', not {plan.ecmp!r}"
     if plan.survive not in (None, *SURVIVE_CHOICES):

@@ -1,4 +1,4 @@
-"""What a validation run adds to an estimate: checks, a verdict, and how it was made."""
+"""The outcome of a run: a ``Result`` on a testbed, or a ``Survey`` of a real network."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,18 +15,19 @@ PASSED, FAILED, INCONCLUSIVE = "passed", "failed", "inconclusive"
 
 @dataclass(frozen=True)
 class LinkCheck:
-    """One link against what the testbed was told to do, and against what it was seen to do.
+    """One link's estimate, compared with its configured delay and with the ground truth.
 
-    The last four fields are None for a link that no probe crossed, and in a result that was stored
-    before links were witnessed. There, ``error_ms`` is against configured and serialisation.
+    The last four fields are None if no probe crossed the link, and in old results that have no
+    ground truth. In those results, ``error_ms`` is relative to the configured delay plus the
+    serialisation delay.
     """
 
     configured_ms: float
     configured_loss_pct: float
-    serialisation_ms: float  # a probe's time on a rate-limited link
-    error_ms: float | None  # estimated less true
-    passed: bool | None  # None for a link that is inconclusive, or that the plan never promised
-    true_ms: float | None = None  # the run's statistic of the delays seen at the link's two ends
+    serialisation_ms: float  # time to transmit a probe on a rate-limited link
+    error_ms: float | None  # estimated minus true
+    passed: bool | None  # None if the link is inconclusive, or not identifiable in the plan
+    true_ms: float | None = None  # ground truth: the run's statistic of the captured link delays
     tolerance_ms: float | None = None
     true_loss_pct: float | None = None
     verdict: str | None = None
@@ -34,7 +35,7 @@ class LinkCheck:
 
 @dataclass(frozen=True)
 class Provenance:
-    """How a run was made, and all that is needed to repeat it."""
+    """The settings and environment of a run: everything needed to repeat it."""
 
     topology: str
     backend: str  # kernel, vm or userspace
@@ -57,14 +58,14 @@ class Result:
     estimate: Estimate
     checks: tuple[LinkCheck, ...]  # in the plan's order
     monitors: tuple[str, ...]
-    tolerance_ms: float  # the widest of the links'
+    tolerance_ms: float  # the largest of the per-link tolerances
     passed: bool
-    problems: tuple[str, ...]  # why it did not pass, and what would settle an inconclusive run
+    problems: tuple[str, ...]  # why the run failed, or how to make it conclusive
     provenance: Provenance
     positions: Mapping[str, tuple[float, float]]
     geographic: bool
-    verdict: str = ""  # PASSED, FAILED or INCONCLUSIVE; if it is left out, ``passed`` decides
-    stalled_pct: float | None = None  # of the time spent probing; None where nothing can stall
+    verdict: str = ""  # PASSED, FAILED or INCONCLUSIVE; derived from ``passed`` if omitted
+    stalled_pct: float | None = None  # share of the probing time; None if stalls cannot occur
 
     def __post_init__(self) -> None:
         if not self.verdict:
@@ -72,7 +73,7 @@ class Result:
 
     @property
     def set_aside(self) -> int:
-        """How many probes met a stall of the machine, and so gave no delay."""
+        """The number of probes whose delay was discarded because the machine stalled."""
         return sum(path.set_aside for path in self.estimate.paths)
 
     def to_rows(self) -> list[LinkRow]:
@@ -84,13 +85,9 @@ class Result:
         return graph_of(self.to_rows(), self.monitors)
 
 
-if TYPE_CHECKING:
-    import networkx as nx
-
-
 @dataclass(frozen=True)
 class Survey:
-    """The delays of a network that we did not build. No truth is known, so there is no verdict."""
+    """The link delays of a real network. It has no ground truth, and so no verdict."""
 
     estimate: Estimate
     monitors: tuple[str, ...]

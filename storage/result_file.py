@@ -1,4 +1,4 @@
-"""An estimate, and a validation run's result, as JSON."""
+"""Reads and writes result.json, and converts an estimate to JSON."""
 
 from dataclasses import dataclass, is_dataclass
 
@@ -28,10 +28,10 @@ def estimate_document(estimate: Estimate) -> Document:
 
 
 def result_document(result: Result | Survey) -> Document:
-    """One flat object: any verdict, how the run was made, then the estimate with any checks."""
-    made = vars(result.provenance) | {"monitors": result.monitors}
+    """One flat object with the verdict (if any), the provenance, the estimate and the map."""
+    provenance = vars(result.provenance) | {"monitors": result.monitors}
     drawing = {"geographic": result.geographic, "positions": _plain(dict(result.positions))}
-    document: Document = _plain(made) | estimate_document(result.estimate) | drawing
+    document: Document = _plain(provenance) | estimate_document(result.estimate) | drawing
     if isinstance(result, Survey):
         return {"format_version": FORMAT_VERSION} | document
     verdict = {
@@ -53,10 +53,11 @@ def write_result(result: Result | Survey, path: FilePath) -> None:
 
 
 def read_result(path: FilePath) -> Result | Survey:
-    """A run's result, or a survey if the file has nothing of a verdict."""
+    """Read a ``Result``, or a ``Survey`` if the file has no verdict fields."""
     document = read_document(path, FORMAT_VERSION)
-    decode(Estimate, document, path)  # each part alone first, so that a fault is named by its
-    decode(Provenance, document, path)  # place in the flat file
+    # Decode each part separately first, so that an error names the field as it is in the file.
+    decode(Estimate, document, path)
+    decode(Provenance, document, path)
     parts = {"estimate": document, "provenance": document, "checks": document["links"]}
     if not document.keys() & {"passed", "problems", "tolerance_ms"}:
         return decode(Survey, document | parts, path)
@@ -65,7 +66,7 @@ def read_result(path: FilePath) -> Result | Survey:
 
 
 def _plain(fields: Document) -> Document:
-    """The same fields as parsing their JSON would give: lists for tuples, objects for records."""
+    """Convert tuples to lists and dataclasses to dictionaries, as a JSON round trip would."""
     plain = dict(fields)
     for name, value in fields.items():
         if isinstance(value, tuple):

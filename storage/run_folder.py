@@ -1,4 +1,4 @@
-"""The files of a run's folder."""
+"""The file names in a run's output folder, and the check that its calibration fits its probes."""
 
 import math
 from collections.abc import Sequence
@@ -18,13 +18,13 @@ TOPOLOGY = "topology.csv"
 REPORT = "report.html"
 PCAP = "probes.pcap"
 
-ROUNDING_MS = 1e-4  # what a spreadsheet may have done to a calibrated delay
+ROUNDING_MS = 1e-4  # allows for a spreadsheet having rounded the delays
 
 
 def matching_calibration(
     folder: Path, plan: Plan, equations: Sequence[Equation]
 ) -> tuple[Calibration | None, tuple[str, ...]]:
-    """The folder's calibration, if it is the one applied to these probes, and any warning."""
+    """Return the folder's calibration if it was applied to these probes, and any warnings."""
     offsets = [
         (equation.legs, round(offset_ms, 7))
         for equation in equations
@@ -34,16 +34,16 @@ def matching_calibration(
     if not offsets:
         return None, ()
     path = folder / CALIBRATION
-    fault = f"there is no {CALIBRATION} beside them"
+    problem = f"there is no {CALIBRATION} beside them"
     if path.exists():
         calibration = read_calibration(path)
         if all(_explains(calibration, plan, *offset) for offset in offsets):
             return calibration, ()
-        fault = f"{path} does not account for the difference (is this their plan?)"
+        problem = f"{path} does not account for the difference (is this their plan?)"
     if not any(offset for _, offset in offsets):
         return None, ()
     return None, (
-        f"the measurements' delay_ms differs from their raw_ms, but {fault}: the intervals "
+        f"the measurements' delay_ms differs from their raw_ms, but {problem}: the intervals "
         "leave out the calibration's uncertainty",
     )
 

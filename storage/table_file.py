@@ -1,4 +1,4 @@
-"""A study's findings as CSV."""
+"""Writes rows of results as CSV."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ Row = Mapping[str, object]
 
 
 def write_table(rows: Sequence[Row], path: FilePath) -> None:
-    """Text cells stay text in a spreadsheet."""
+    """Write the rows, escaping text so that a spreadsheet does not run it as a formula."""
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()

@@ -1,4 +1,4 @@
-"""A network as every reader and generator returns it."""
+"""The ``Topology`` and ``Link`` classes, which every reader and generator returns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,15 +11,15 @@ class Link:
 
     source: str
     target: str
-    weight: Fraction  # from source to target; exact, so that equal-cost paths tie
+    weight: Fraction  # from source to target; a fraction, so equal costs compare equal
     delay_ms: float  # the mean of both directions
     jitter_ms: float = 0.0  # each packet's delay is uniform in delay_ms ± jitter_ms
     loss_pct: float = 0.0
     rate_mbit: float | None = None  # a rate limit
-    cross_mbit: float = 0.0  # cross traffic offered to that limit
-    reverse_weight: Fraction | None = None  # from target to source, where that differs
-    skew_ms: float = 0.0  # source to target takes this much more than delay_ms; the way back, less
-    parallels: int = 1  # over 1: an OSPF database shows a bundle of so many equal-cost links
+    cross_mbit: float = 0.0  # background traffic that shares the rate limit
+    reverse_weight: Fraction | None = None  # from target to source; None if the same
+    skew_ms: float = 0.0  # added to delay_ms from source to target, and subtracted in reverse
+    parallels: int = 1  # the number of equal-cost parallel links, from an OSPF database
 
     @property
     def weights(self) -> tuple[Fraction, Fraction]:
@@ -36,12 +36,12 @@ class Link:
 class Topology:
     """A simple undirected graph with routing weights and the delays to configure.
 
-    A *transit network* is a LAN that joins more than two routers. It is a node that hosts no
-    monitor and costs nothing to leave, so its links weigh 0 in that direction. No other weight
-    is 0, and no link joins two transit networks.
+    A *transit network* (OSPF's term) is a LAN that joins more than two routers. It is modelled as a
+    node that cannot be a monitor and whose outgoing links have weight 0. No other weight is 0, and
+    no link joins two transit networks.
 
-    Only an OSPF database gives `addresses` and `subnets`. No address belongs to two routers.
-    A subnet may: both ends of a link are on it.
+    `addresses` and `subnets` are set only when the input is an OSPF database. An address belongs to
+    one router; a subnet can be shared, as by the two ends of a link.
     """
 
     name: str
@@ -51,7 +51,7 @@ class Topology:
     delay_source: str = "the input"
     positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # y points up
     geographic: bool = False  # positions are (longitude, latitude)
-    warnings: tuple[str, ...] = ()  # changes made to the input, and readings taken
+    warnings: tuple[str, ...] = ()  # what the reader changed or assumed
     origin: str = "Python"  # the kind of input, such as "GraphML"
     transit: frozenset[str] = frozenset()  # the nodes that are transit networks
     addresses: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # such as "10.1.0.1"

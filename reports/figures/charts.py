@@ -1,4 +1,4 @@
-"""A run's charts, drawn for print."""
+"""Draws a run's link and noise charts with Matplotlib."""
 
 from collections.abc import Sequence
 
@@ -20,8 +20,8 @@ from linktomo.reports.figures.style import (
 from linktomo.reports.link_charts import LinkChart, Mark
 from linktomo.storage.result import FAILED, INCONCLUSIVE
 
-ROW_INCHES = 0.14  # room for a name in 7 points
-# Verdicts that stand out, each by a colour and, for black and white, by a marker.
+ROW_INCHES = 0.14  # fits a label in 7-point type
+# The colour and marker of highlighted verdicts. The marker is for black-and-white printing.
 ALERTS = {INCONCLUSIVE: (AMBER, "^"), FAILED: (RED, "s")}
 
 
@@ -80,7 +80,7 @@ def _draw_marks(axes: Axes, chart: LinkChart) -> None:
             axes.plot(x, y, ls="")[0].set(**style)
 
     if bounded := [mark for mark in chart.marks if mark.value is None]:
-        width = 6 if chart.named else max(120 / len(bounded), 0.3)  # points: they fill the height
+        width = 6 if chart.named else max(120 / len(bounded), 0.3)  # in points; fills the height
         bars(bounded, color=PALE_BLUE, lw=width, label="bounds")
     across = "|" if chart.form == "rows" else "_"
     points(chart.marks, "tick", marker=across, ms=2.5 * size, color=INK, label=chart.tick_label)
@@ -98,7 +98,7 @@ def _draw_marks(axes: Axes, chart: LinkChart) -> None:
 
 def noise_figure(noise_ms: Sequence[Sequence[float] | None]) -> Figure:
     figure = Figure((COLUMN, 2.7))
-    axes = figure.add_subplot(xlabel="path", ylabel="probe less its path's delay (ms)")
+    axes = figure.add_subplot(xlabel="path", ylabel="probe delay minus path delay (ms)")
     rows = [(i, *noise) for i, noise in enumerate(noise_ms) if noise]
     place, lowest, low, high, highest = np.array(rows).reshape(-1, 5).T
     axes.bar(place, highest - lowest, 0.8, lowest, color=PALE_BLUE, label="90% of probes")

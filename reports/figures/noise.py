@@ -1,4 +1,4 @@
-"""The noise study's pictures."""
+"""Draws the noise study's figures."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -68,7 +68,7 @@ def _paths(findings: Findings) -> Figure:
     axes.set_xticks([hops.index(n) for n in sorted(set(hops))], map(str, sorted(set(hops))))
     axes.set(
         xlabel="each path, by its number of links (quartiles; whiskers at 5 and 95%)",
-        ylabel="delay above the path's least, ms",
+        ylabel="delay above the path's minimum, ms",
     )
     return figure
 
@@ -95,18 +95,20 @@ def _errors(findings: Findings) -> Figure:
         label = f"jitter {jitter_ms:g} ms"
         error.plot(counts, [row.mean_error_ms for row in own], marker=marker, label=label)
         coverage.plot(counts, [row.covered_pct for row in own], marker=marker)
-    _logarithmic(error, "probes a path")
+    _logarithmic(error, "probes per path")
     error.set(ylabel="mean link error, ms")
     coverage.axhline(95, color=INK, linewidth=0.6, linestyle="--")
     coverage.set(
-        xlabel="probes a path", ylabel="95% intervals that hold the truth, %", ylim=(0, 104)
+        xlabel="probes per path",
+        ylabel="coverage of the 95% intervals, %",
+        ylim=(0, 104),
     )
     figure.legend(loc="outside lower center", ncols=3)
     return figure
 
 
 def _comparison(findings: Findings, variants: Mapping[str, Variant]) -> Figure:
-    """Against all probes sent, so that a redundant plan pays for its extra paths."""
+    """Plot error against total probes, so that a redundant plan is charged for its extra paths."""
     figure = Figure(figsize=(PAGE, 3))
     jitters = _jitters(findings)
     panels = figure.subplots(1, len(jitters), sharey=True)
@@ -116,7 +118,7 @@ def _comparison(findings: Findings, variants: Mapping[str, Variant]) -> Figure:
             points = [row.probes_in_all for row in own], [row.mean_error_ms for row in own]
             axes.plot(*points, marker=marker, markersize=4, label=label)
         axes.set_title(f"jitter {jitter_ms:g} ms")
-        _logarithmic(axes, "probes in all")
+        _logarithmic(axes, "total probes")
     panels[0].set(ylabel="mean link error, ms")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

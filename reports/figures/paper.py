@@ -1,4 +1,4 @@
-"""Pictures of the paper's figures and tables."""
+"""Draws the figures and tables that reproduce the paper's."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -24,7 +24,7 @@ STYLES: dict[str, dict[str, Any]] = {
 @dataclass(frozen=True)
 class Panel:
     name: str
-    curves: Mapping[str, Sequence[float]]  # by method: the chance of success with 0, 1, … monitors
+    curves: Mapping[str, Sequence[float]]  # per method, P(success) with 0, 1, … monitors
 
 
 def draw_curves(panels: Sequence[Panel], title: str, stem: Path) -> None:
@@ -52,7 +52,7 @@ def draw_curves(panels: Sequence[Panel], title: str, stem: Path) -> None:
 
 
 def draw_table(rows: Sequence[Mapping[str, object]], title: str, stem: Path) -> None:
-    """A column for each row, as the paper prints them."""
+    """Draw the table transposed, as it is in the paper."""
     cells = [[key.replace("_", " "), *(str(row[key]) for row in rows)] for key in rows[0]]
     figure = Figure(figsize=(9, 0.5 + 0.3 * len(cells)), layout="constrained")
     axes = figure.add_subplot()

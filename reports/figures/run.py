@@ -71,10 +71,12 @@ def _figures(run: SavedRun) -> Iterator[tuple[str, Figure]]:
 
 
 def _source(run: SavedRun) -> str:
-    """A figure travels without its report, so it says where its numbers came from."""
-    made = run.result.provenance
+    """A title that names the data's source, since a figure may be used without its report."""
+    provenance = run.result.provenance
     kind = "back end" if run.comparison.basis else "network"
-    source = one_line(f"{Path(made.topology).name}: {made.backend} {kind}, {made.clock} clock")
+    source = one_line(
+        f"{Path(provenance.topology).name}: {provenance.backend} {kind}, {provenance.clock} clock"
+    )
     if run.comparison.basis is None:
         return f"{source}\nLinks include the routers' forwarding time"
     verdict = run.comparison.verdict
@@ -87,11 +89,11 @@ def _map(
     bounded: Sequence[bool] = (),
     verdicts: Sequence[str | None] = (),
 ) -> tuple[Figure, LineCollection]:
-    """A map, and the lines of its known links for the caller to colour."""
+    """Draw a map. Also return the lines of the identified links, for the caller to colour."""
     figure = Figure((PAGE, 5.1))
     axes = figure.add_subplot(xlim=(0, drawing.width), ylim=(drawing.height, 0), aspect="equal")
     axes.set_axis_off()
-    unit = 0.82 * PAGE * 72 / drawing.width  # points; a little under, as the font runs wide
+    unit = 0.82 * PAGE * 72 / drawing.width  # points per map unit, reduced for a wide font
     points = np.array([(node.x, node.y) for node in drawing.nodes]).reshape(-1, 2)
     segments = points[np.array(drawing.links, int).reshape(-1, 2)]
     solid = np.array(known, bool)
@@ -143,6 +145,7 @@ def _delay_map(run: SavedRun) -> Figure:
     if delays := [max(link.estimated_ms, 0) for link in links if link.estimated_ms is not None]:
         lines.set_array(delays)
         lines.set_cmap(ListedColormap(colormaps["plasma"](np.linspace(0, 0.85, 256))))
-        lines.set_norm(PowerNorm(0.5, 0, max(delays) or 1))  # one long link leaves the rest apart
+        # square root: short links stay distinct
+        lines.set_norm(PowerNorm(0.5, 0, max(delays) or 1))
         figure.colorbar(lines, label="recovered delay (ms)", shrink=0.6, aspect=30, pad=0.01)
     return figure

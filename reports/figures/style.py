@@ -1,4 +1,4 @@
-"""The look that all printed figures share, and how they are saved."""
+"""The colours, sizes and Matplotlib settings shared by all figures, and how they are saved."""
 
 import io
 import warnings
@@ -25,8 +25,8 @@ def print_style() -> Iterator[None]:
         "axes.spines.right": False,
         "figure.constrained_layout.use": True,
         "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-        "svg.hashsalt": "linktomo",  # the same file each time
-        "text.parse_math": False,  # a name with dollar signs is no formula
+        "svg.hashsalt": "linktomo",  # makes the output reproducible
+        "text.parse_math": False,  # dollar signs in a name are not TeX
     }
     with matplotlib.style.context(["default", style]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

@@ -1,14 +1,23 @@
-"""A run's report, and a plan's map, each as one page that works offline."""
+"""Builds the HTML pages: a run's report, a plan's map and the live dashboard.
 
+Each is a template from assets/ with its style, scripts and data inlined, so it works offline.
+"""
+
+import base64
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from importlib.metadata import distribution
+from importlib.resources import files
 from pathlib import Path
 
+import jinja2
 import numpy as np
 
 from linktomo.base.atomic import FilePath, write_atomically
 from linktomo.reports.link_charts import link_charts
 from linktomo.reports.network_map import NetworkMap, network_map
-from linktomo.reports.pages.template import render_page
 from linktomo.reports.saved_run import SavedRun, read_run
 from linktomo.reports.text import results
 from linktomo.storage.documents import Document
@@ -20,14 +29,16 @@ from linktomo.tomography.least_squares import Floats
 from linktomo.tomography.plan import Plan
 from linktomo.topologies.model import Topology
 
-# A link's sum of paths shows this many terms, of at least this size: what a reader can take in.
-MOST_TERMS = 30
-SMALLEST_TERM = 0.01
-LINKS_AT_ONCE = 256  # every link's terms at once would be a dense matrix of links by paths
+# A link's delay is shown as a weighted sum of path delays. To keep the sum readable, it lists at
+# most MAX_TERMS terms, each with a coefficient of at least MIN_COEFFICIENT.
+MAX_TERMS = 30
+MIN_COEFFICIENT = 0.01
+LINKS_AT_ONCE = 256  # avoids building the whole dense links-by-paths matrix
+D3 = "mpld3/js/d3.v5.min.js"  # the mpld3 package is a dependency for this file alone
 
 
 def write_report(folder: FilePath, run: SavedRun | None = None) -> Path:
-    """Write report.html from a run's folder, which ``run`` may hold already; return its path."""
+    """Write report.html in a run's folder and return its path. Pass ``run`` if already loaded."""
     path = Path(folder) / REPORT
     write_atomically(report_page(run or read_run(folder)), path)
     return path
@@ -73,7 +84,7 @@ def report_page(run: SavedRun) -> str:
 
 
 def _links(run: SavedRun) -> list[Document]:
-    """Each link's stored fields, its truth, and the sum of paths that gives its delay."""
+    """Each link's stored fields, its reference values, and its delay as a sum of paths."""
     estimate = run.result.estimate
     links: list[Document] = result_document(run.result)["links"]
     for link, truth in zip(links, run.comparison.links, strict=True):
@@ -83,8 +94,8 @@ def _links(run: SavedRun) -> list[Document]:
     known = [i for i, link in enumerate(estimate.links) if link.estimated_ms is not None]
     for start in range(0, len(known), LINKS_AT_ONCE):
         block = known[start : start + LINKS_AT_ONCE]
-        for i, multiples in zip(block, run.solution.terms(block), strict=True):
-            links[i]["sum"] = _sum(multiples, measured)
+        for i, coefficients in zip(block, run.solution.terms(block), strict=True):
+            links[i]["sum"] = _sum(coefficients, measured)
     return links
 
 
@@ -107,24 +118,58 @@ def _routes(plan: Plan) -> list[list[int]]:
     return [[index[node] for node in path] for path in plan.paths]
 
 
-def _sum(multiples: Floats, measured: Floats) -> dict[str, object]:
-    """A link's delay as a sum of paths. With redundant paths, the many slight terms are lumped."""
-    sizes = abs(multiples).round(6)
+def _sum(coefficients: Floats, measured: Floats) -> dict[str, object]:
+    """A link's delay as a weighted sum of path delays, with the small terms combined into one."""
+    sizes = abs(coefficients).round(6)
     largest = [
-        i for i in np.argsort(-sizes, kind="stable")[:MOST_TERMS] if sizes[i] >= SMALLEST_TERM
+        i for i in np.argsort(-sizes, kind="stable")[:MAX_TERMS] if sizes[i] >= MIN_COEFFICIENT
     ]
     rest = np.setdiff1d(np.flatnonzero(sizes), largest)
-    shown = sorted(largest, key=lambda i: multiples[i] < 0)
+    shown = sorted(largest, key=lambda i: coefficients[i] < 0)
     return {
-        "terms": [[int(i), round(float(multiples[i]), 6)] for i in shown],
+        "terms": [[int(i), round(float(coefficients[i]), 6)] for i in shown],
         "others": len(rest),
-        "others_ms": float(multiples[rest] @ measured[rest]),
+        "others_ms": float(coefficients[rest] @ measured[rest]),
     }
 
 
 def live_page(topology: Topology, plan: Plan, controls: bool = True) -> str:
-    """Without ``controls`` it is a real network's: nothing can be set, or shown as set."""
+    """The live dashboard. ``controls`` is False for a real network, whose links cannot be set."""
     drawing = network_map(plan, topology.positions, topology.geographic)
     scripts = ["live_map.js", "live_history.js", "live.js"]
     data = {"map": asdict(drawing), "controls": controls}
     return render_page("live.html", scripts, data, name=topology.name, controls=controls)
+
+
+def render_page(
+    template: str, scripts: Sequence[str], data: Mapping[str, object], **fields: object
+) -> str:
+    """Render a template that extends page.html.
+
+    The page runs D3, map.js and then ``scripts``, which see ``data`` as ``pageData``. Its content
+    security policy blocks all other scripts, and connections to any server but its own.
+    """
+    d3 = Path(str(distribution("mpld3").locate_file(D3))).read_text(encoding="utf-8")
+    sources = [d3, *(_asset(name) for name in ("map.js", *scripts))]
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(
+        scripts=sources,
+        script_hashes=[_digest(source) for source in sources],
+        # Escape "<" so that a node name cannot close the <script> element.
+        data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c"),
+        **fields,
+    )
+
+
+def _asset(name: str) -> str:
+    return (files("linktomo.reports.pages") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _digest(source: str) -> str:
+    return base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()

@@ -1,4 +1,4 @@
-"""What the noise study finds, and its summary as text."""
+"""The noise study's result types, and their text summary."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -37,7 +37,7 @@ class Variant(NamedTuple):
 
 
 class Accuracy(NamedTuple):
-    """Link errors, over separate blocks of so many probes for each path."""
+    """Link errors, computed over disjoint blocks of ``probes_a_path`` probes per path."""
 
     jitter_ms: float
     probes_a_path: int
@@ -45,7 +45,7 @@ class Accuracy(NamedTuple):
     blocks: int
     mean_error_ms: float
     worst_error_ms: float
-    covered_pct: float  # of the 95% intervals, those that hold the configured delay
+    covered_pct: float  # share of the 95% intervals that contain the configured delay
 
 
 class Findings(NamedTuple):

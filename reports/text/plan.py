@@ -1,4 +1,4 @@
-"""A plan as text: its monitors, its links, and what is proven."""
+"""Formats a plan as text: its links, its monitors and a summary."""
 
 import statistics
 import textwrap
@@ -9,9 +9,9 @@ from linktomo.reports.text.table import FoldedText, Printout, TableColumn, TextT
 from linktomo.tomography.network import LinkEnds
 from linktomo.tomography.plan import Plan, PlannedLink
 
-LISTED = 200  # a longer list of monitors or links is cut short
-NOISIEST = 20  # links that are then shown
-IN_A_SENTENCE = 8  # links that one line names
+MAX_LISTED = 200  # longer lists of monitors or links are truncated
+NOISIEST = 20  # links shown from a truncated list
+MAX_PER_CELL = 8  # links named in one table cell
 WIDTH = 100  # of a paragraph
 
 
@@ -22,14 +22,15 @@ def plan_text(plan: Plan) -> Printout:
 
 
 def _link_table(plan: Plan) -> list[str | TextTable]:
-    """Every link, or of many the noisiest. A link that is not identifiable is always listed.
+    """List the links, or only the chosen ones if the plan was made for chosen links.
 
-    A plan for chosen links lists only those.
+    If there are too many identifiable links, show only the noisiest. Unidentifiable links are
+    always listed.
     """
     wanted = _chosen(plan) if plan.identify else plan.links
     known = [link for link in wanted if link.identifiable]
     title = []
-    if len(known) > LISTED:
+    if len(known) > MAX_LISTED:
         title = [
             f"The {NOISIEST} noisiest of {len(known):,} identifiable links (--json lists all):"
         ]
@@ -52,9 +53,9 @@ def _blind_spot_table(plan: Plan) -> list[str | TextTable]:
 
 
 def _monitor_list(plan: Plan) -> str:
-    names = [one_line(name) for name in plan.monitors[:LISTED]]
-    if len(plan.monitors) > LISTED:
-        names.append(f"and {len(plan.monitors) - LISTED:,} more (--json lists all)")
+    names = [one_line(name) for name in plan.monitors[:MAX_LISTED]]
+    if len(plan.monitors) > MAX_LISTED:
+        names.append(f"and {len(plan.monitors) - MAX_LISTED:,} more (--json lists all)")
     separator = "; " if any("," in name for name in names) else ", "
     listing = f"Monitors: {separator.join(names) or 'none'}"
     return FoldedText(textwrap.fill(listing, WIDTH, subsequent_indent="  ", break_on_hyphens=False))
@@ -106,6 +107,6 @@ def _chosen(plan: Plan) -> list[PlannedLink]:
 
 
 def _some_links(links: Sequence[LinkEnds]) -> str:
-    names = "; ".join(name_of_ends(*ends) for ends in links[:IN_A_SENTENCE])
-    more = len(links) - IN_A_SENTENCE
+    names = "; ".join(name_of_ends(*ends) for ends in links[:MAX_PER_CELL])
+    more = len(links) - MAX_PER_CELL
     return f"{names}; and {more:,} more" if more > 0 else names

@@ -1,4 +1,4 @@
-"""Estimates and results as text tables, and the sentences that sum them up."""
+"""Formats estimates and results as text tables and summary sentences."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ def estimate_table(estimate: Estimate) -> Printout:
 
 
 def result_table(result: Result) -> Printout:
-    estimate, made = result.estimate, result.provenance
+    estimate, provenance = result.estimate, result.provenance
     notes = list(map(_note, estimate.links, result.checks))
     return Printout(
         _table(estimate, result_columns(result), notes),
@@ -27,14 +27,14 @@ def result_table(result: Result) -> Printout:
         coverage_sentence(estimate),
         VerdictText(
             f"{result.verdict.upper()}: {error_sentence(result)}; "
-            f"{made.backend} back end, {made.clock} clock."
+            f"{provenance.backend} back end, {provenance.clock} clock."
         ),
         *(f"  {problem}" for problem in result.problems),
     )
 
 
 def result_columns(result: Result) -> list[TableColumn]:
-    """A heading, and a cell for each link. Loss and serialisation show only where there is any."""
+    """The result table's columns. Loss and serialisation appear only if they are not all zero."""
     estimate, checks = result.estimate, result.checks
     places = decimals(estimate)
     columns = [TableColumn("configured ms", [f"{c.configured_ms:.{places}f}" for c in checks])]
@@ -42,8 +42,8 @@ def result_columns(result: Result) -> list[TableColumn]:
         columns.append(
             TableColumn("serialisation ms", [f"{c.serialisation_ms:.{places}f}" for c in checks])
         )
-    witnessed = any(check.true_ms is not None for check in checks)
-    if witnessed:
+    has_ground_truth = any(check.true_ms is not None for check in checks)
+    if has_ground_truth:
         columns.append(TableColumn("true ms", [_number(check.true_ms, places) for check in checks]))
     columns += _delay_columns(estimate)
     columns.append(
@@ -57,7 +57,7 @@ def result_columns(result: Result) -> list[TableColumn]:
         columns.append(
             TableColumn("configured loss %", [f"{c.configured_loss_pct:.2f}" for c in checks])
         )
-        if witnessed:
+        if has_ground_truth:
             columns.append(
                 TableColumn("true loss %", [_number(c.true_loss_pct, 2) for c in checks])
             )
@@ -91,7 +91,7 @@ def error_sentence(result: Result) -> str:
 
 
 def decimals(estimate: Estimate) -> int:
-    """Microseconds, or a place more where most intervals are narrower than ten of them."""
+    """Decimal places for milliseconds: 3, or 4 if most intervals are narrower than 10 µs."""
     widths = [link.ci95_ms[1] - link.ci95_ms[0] for link in estimate.links if link.ci95_ms]
     return 4 if 2 * sum(width < 0.01 for width in widths) > len(widths) else 3
 
@@ -129,7 +129,7 @@ def estimate_columns(estimate: Estimate) -> list[TableColumn]:
 
 
 def bounds_columns(estimate: Estimate) -> list[TableColumn]:
-    """A cell for each link that has bounds in place of a delay."""
+    """The columns of the table of links that have bounds but no estimate."""
     places = decimals(estimate)
     links = [link for link in estimate.links if link.bounds_ms and link.known_sum]
     sums = [link.known_sum for link in links if link.known_sum]

@@ -1,6 +1,6 @@
-"""What a command prints, as tables and sentences, and their form as plain lines.
+"""The tables and sentences that commands print, and their plain-text form.
 
-A pipe or a file gets the plain lines. ``terminal.py`` draws the same things to fit a window.
+Plain text goes to pipes and files. On a terminal, ``terminal.py`` fits them to the window.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,19 +12,19 @@ from rich.cells import cell_len
 from linktomo.base.wording import one_line
 
 GAP = "  "  # between columns
-# A longer name pushes its own row to the right, so that it does not widen every other row.
+# Columns are padded to at most this width, so that one long name does not widen every row.
 _WIDEST_PADDING = 60
 
 
 class VerdictText(str):
-    """A cell or a sentence that opens with PASSED, FAILED or INCONCLUSIVE, to show in colour.
+    """Text that starts with PASSED, FAILED or INCONCLUSIVE and is shown in colour.
 
-    The type asks for the colour, and the word does not, because a node may be named FAILED.
+    Colour depends on this type and not on the word, because a node could be named FAILED.
     """
 
 
 class FoldedText(str):
-    """A long sentence, folded into lines for a pipe. A terminal folds it anew for its window."""
+    """Text already wrapped for a pipe. On a terminal it is rewrapped to the window's width."""
 
 
 class TableColumn(NamedTuple):
@@ -32,13 +32,13 @@ class TableColumn(NamedTuple):
 
     heading: str
     cells: Sequence[str]
-    # Text is set to the left and may wrap in a narrow window. Numbers are set to the right, whole.
+    # Text is left-aligned and may wrap. Numbers are right-aligned and never wrap.
     is_text: bool = False
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """Columns of equal length. The text columns before the first numbers name the rows.
+    """Columns of equal length. The leading text columns are the row labels.
 
     >>> names = TableColumn("link", ["a – b", "b – c"], is_text=True)
     >>> print(TextTable([names, TableColumn("ms", ["1.5", "12.0"])], notes=["", "slow"]))
@@ -84,7 +84,7 @@ class TextTable:
 
 
 class Printout:
-    """Tables and sentences, each from a new line. An empty sentence leaves a line blank."""
+    """A sequence of tables and sentences, each on a new line. An empty string is a blank line."""
 
     def __init__(self, *parts: str | TextTable) -> None:
         self.parts = parts
@@ -94,7 +94,7 @@ class Printout:
 
 
 def text_width(text: str) -> int:
-    """Columns on a terminal: two for a Chinese character, none for an accent."""
+    """Width in terminal cells: a Chinese character takes two, a combining accent none."""
     return len(text) if text.isascii() else cell_len(text)
 
 

@@ -1,4 +1,4 @@
-"""Tables and sentences on a terminal, drawn by Rich to fit the window."""
+"""Prints tables and sentences with Rich, fitted to the terminal's width."""
 
 import os
 import re
@@ -21,24 +21,24 @@ from linktomo.reports.text.table import (
 )
 
 _VERDICT_STYLES = {"PASSED": "bold green", "FAILED": "bold red", "INCONCLUSIVE": "bold yellow"}
-# Text wraps down to this width before columns move to a second table. A judgement: any narrower,
-# and most links' names would take three lines.
-_NARROWEST_TEXT = 16
-# Rich lays out every cell on its own, which is too slow for a longer table. That is printed as
-# plain lines: its columns are still parted to fit the window, but its text does not wrap.
-_MOST_ROWS_TO_WRAP = 500
+# Text columns shrink to this width before the table is split. Any narrower, and most link names
+# would take three lines.
+_MIN_TEXT_WIDTH = 16
+# Rich is too slow for longer tables, so they are printed as plain text. They are still split to fit
+# the window, but their cells do not wrap.
+_MAX_ROWS_TO_WRAP = 500
 
 
 class _Sized(NamedTuple):
-    """A column, and the widths that it can take."""
+    """A column with its minimum and maximum width."""
 
     column: TableColumn
-    least: int  # with its heading and its text wrapped
-    most: int  # with nothing wrapped
+    min_width: int  # with its heading and its text wrapped
+    max_width: int  # with nothing wrapped
 
 
 def console_on(stream: TextIO) -> Console:
-    """Rich finds no markup, emoji codes or things to highlight in what this console prints."""
+    """A console that prints text literally: no markup, emoji codes or highlighting."""
     return Console(
         file=stream,
         color_system=None if os.environ.get("NO_COLOR") else "auto",
@@ -49,7 +49,7 @@ def console_on(stream: TextIO) -> Console:
 
 
 def draw(printout: Printout, console: Console) -> None:
-    # Text on its own is left for the terminal to wrap, so that a path in it can be copied whole.
+    # Without a table, let the terminal wrap lines, so that a file path can be copied in one piece.
     has_table = any(isinstance(part, TextTable) for part in printout.parts)
     for part in printout.parts:
         if isinstance(part, TextTable):
@@ -62,13 +62,13 @@ def draw(printout: Printout, console: Console) -> None:
 
 
 def _draw_table(table: TextTable, console: Console) -> None:
-    """Columns that the window has no room for follow in further tables, with the rows' names."""
-    wraps = len(table.columns[0].cells) <= _MOST_ROWS_TO_WRAP
+    """Print a table. Columns that do not fit go into further tables that repeat the row labels."""
+    wraps = len(table.columns[0].cells) <= _MAX_ROWS_TO_WRAP
     notes = [TableColumn("", table.notes, is_text=True)] if any(table.notes) else []
     sized = [_sized(column, wraps) for column in (*table.columns, *notes)]
     first_numbers = next((at for at, column in enumerate(table.columns) if not column.is_text), 1)
     names, others = sized[:first_numbers], sized[first_numbers:]
-    room = console.width - sum(each.least for each in names) - len(GAP) * (len(names) - 1)
+    room = console.width - sum(each.min_width for each in names) - len(GAP) * (len(names) - 1)
     for number, group in enumerate(_groups(others, room)):
         columns = [each.column for each in (*names, *group)]
         if number:
@@ -87,15 +87,15 @@ def _sized(column: TableColumn, wraps: bool) -> _Sized:
     if not wraps:
         return _Sized(column, most, most)
     longest_word = max(map(text_width, column.heading.split()), default=0)
-    least = min(cells, _NARROWEST_TEXT) if column.is_text else cells
+    least = min(cells, _MIN_TEXT_WIDTH) if column.is_text else cells
     return _Sized(column, max(least, longest_word), most)
 
 
 def _groups(columns: Sequence[_Sized], room: int) -> Iterator[list[_Sized]]:
-    """The columns in order, as many at a time as there is room for, and at least one."""
+    """Split the columns, in order, into groups that fit in ``room``. No group is empty."""
     group: list[_Sized] = []
     for column in columns:
-        if group and sum(len(GAP) + each.least for each in (*group, column)) > room:
+        if group and sum(len(GAP) + each.min_width for each in (*group, column)) > room:
             yield group
             group = []
         group.append(column)
@@ -109,15 +109,15 @@ def _without_empty_rows(columns: Sequence[TableColumn], name_columns: int) -> li
 
 
 def _widths(columns: Sequence[_Sized], window: int) -> list[int]:
-    """Spare room goes first to text, and only then to keeping headings on one line."""
-    widths = [column.least for column in columns]
+    """Choose column widths. Spare space goes to text columns first, then to unwrapping headings."""
+    widths = [column.min_width for column in columns]
     for is_text in (True, False):
         places = [place for place, each in enumerate(columns) if each.column.is_text == is_text]
-        places.sort(key=lambda place: columns[place].most - columns[place].least)
+        places.sort(key=lambda place: columns[place].max_width - columns[place].min_width)
         for served, place in enumerate(places):
             spare = max(window - sum(widths) - len(GAP) * (len(columns) - 1), 0)
             share = spare // (len(places) - served)
-            widths[place] = min(columns[place].most, widths[place] + share)
+            widths[place] = min(columns[place].max_width, widths[place] + share)
     return widths
 
 
@@ -127,7 +127,7 @@ def _rich_table(columns: Sequence[TableColumn], widths: Sequence[int]) -> Table:
         padding=(0, len(GAP), 0, 0),
         pad_edge=False,
         show_header=any(column.heading for column in columns),
-        # Left to itself, Rich would cut numbers to fit a window that is too narrow for one column.
+        # Without a fixed width, Rich truncates numbers in a very narrow window.
         width=sum(widths) + len(GAP) * (len(columns) - 1),
     )
     for column, width in zip(columns, widths, strict=True):

@@ -1,14 +1,14 @@
 // The report's charts.
 "use strict";
 
-/** A domain that holds zero and these values, with a share of its length to spare. */
+/** An axis domain that covers zero and these values, plus a proportional margin. */
 function padded(values, share) {
   const [low, high] = d3.extent([0, ...values]);
   const pad = share * (high - low) || 0.001;
   return [low < 0 ? low - pad : 0, high + pad];
 }
 
-/** An empty chart with axes that hold xs and ys. Returns its SVG and its scales. */
+/** Creates an empty chart whose axes cover xs and ys. Returns its SVG and its scales. */
 function chart(container, { width, height, xs, ys, xTitle, yTitle, whole = false }) {
   const [left, right, top, bottom] = [88, width - 16, 12, height - 52];
   const x = d3.scaleLinear().domain(padded(xs, 0.02)).range([left, right]);
@@ -29,7 +29,7 @@ function chart(container, { width, height, xs, ys, xTitle, yTitle, whole = false
   return { svg, behind, x, y };
 }
 
-/** Draws a LinkChart of link_charts.py. `describe` names a link, and `onChoose` takes a click. */
+/** Draws a LinkChart (reports/link_charts.py). `describe` labels a link; `onChoose` handles clicks. */
 function linkChart(spec, describe, onChoose) {
   const { svg, at, thickness } = spec.form === "rows" ? rowAxes(spec, describe) : columnAxes(spec);
   const few = spec.form === "rows" ? spec.named : spec.marks.length < 200;
@@ -51,7 +51,7 @@ function linkChart(spec, describe, onChoose) {
   for (const verdict of ["inconclusive", "failed"]) drawn.filter(mark => mark.verdict === verdict).raise();
 }
 
-/** Axes with values upwards. `at` gives the point of a place and a value. */
+/** Axes with values on the y axis. `at` maps a position and a value to a point. */
 function columnAxes(spec) {
   const errors = spec.form === "errors";
   const { svg, behind, x, y } = chart(`#${spec.name}`, {
@@ -70,7 +70,7 @@ function columnAxes(spec) {
   return { svg, at };
 }
 
-/** Axes with a row for each link, named if there is room, and values across. */
+/** Axes with values on the x axis and one row per link, labelled if there is room. */
 function rowAxes(spec, describe) {
   const [width, top, letter, longest] = [1230, 8, 8.5, 50];
   const name = mark => describe(mark.link).replace(new RegExp(`^(.{${longest - 1}}).{2,}`, "su"), "$1…");
@@ -99,14 +99,14 @@ function rowAxes(spec, describe) {
   return { svg, at: (place, value) => [x(value), y(place)], thickness };
 }
 
-/** Each path's probes about its delay, as bars between percentiles. */
+/** Draws the spread of each path's probe delays as percentile bars. */
 function noiseChart(container, paths, describe) {
   const bars = paths.map((path, index) => ({ path, index })).filter(bar => bar.path.noise_ms);
   const { svg, x, y } = chart(container, {
     width: 1230, height: 320, whole: true,
     xs: [-0.6, paths.length - 0.4], ys: bars.flatMap(bar => bar.path.noise_ms),
     xTitle: paths.every((path, i) => path.name === `${i}`) ? "path" : "row of the table of paths",
-    yTitle: "probe less path's delay (ms)",
+    yTitle: "probe minus path delay (ms)",
   });
   const drawn = svg.append("g").selectAll("g").data(bars).enter().append("g");
   for (const [name, low, high] of [["outer", 0, 3], ["inner", 1, 2]]) {

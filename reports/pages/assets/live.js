@@ -1,4 +1,4 @@
-// The live page: asks the watch for its state, shows it, and sends the user's changes.
+// The live dashboard: polls the server for its state, shows it, and sends the user's changes.
 "use strict";
 
 const POLL_MS = 400;
@@ -12,7 +12,7 @@ const SPANS = { "2 min": 120, "1 h": 3600, "24 h": 86400 };
 const token = new URLSearchParams(location.search).get("token");
 const map = new LiveMap("#map", pageData.map, choose);
 const nodeIndex = new Map(pageData.map.nodes.map((node, i) => [node.name, i]));
-const form = document.getElementById("settings");  // a real network's page has none
+const form = document.getElementById("settings");  // null for a real network
 const view = { link: null, quantity: "delay", span: "2 min", highest: 0, paths: false };
 let state = null;
 
@@ -114,7 +114,7 @@ function showBanner() {
 
 function showMap() {
   const { unit, found, leastRange } = QUANTITIES[view.quantity];
-  // The scale moves only in steps, so that colours hold still.
+  // The colour scale changes in steps, so that colours do not flicker.
   const highest = Math.max(d3.max(state.links, link => link[found]) ?? view.highest, leastRange);
   if (highest > view.highest || highest < view.highest / 2) view.highest = d3.scaleLinear().domain([0, 1.05 * highest]).nice().domain()[1];
   const scale = magnitudeScale(view.highest);

@@ -1,7 +1,7 @@
-// One link's past: what the probes gave, beside what was set.
+// The history chart of one link: its estimated and configured values over time.
 "use strict";
 
-/** quantity is {unit, found, set, low, high, leastRange}, where the middle four name fields. */
+/** quantity is {unit, found, set, low, high, leastRange}; found, set, low and high are field names. */
 function drawHistory(container, points, spanS, quantity) {
   const [width, height, left, right, top, bottom] = [400, 190, 52, 382, 8, 162];
   const { found, set, low, high, unit, leastRange } = quantity;
@@ -9,7 +9,7 @@ function drawHistory(container, points, spanS, quantity) {
   const [step, stepName] = spanS > 3600 ? [3600, "h"] : spanS > 120 ? [60, "min"] : [1, "s"];
   const x = d3.scaleLinear().domain([-spanS / step, 0]).range([left, right]);
   const at = point => x((point.time_s - now) / step);
-  // The axis follows the values, and not the wide intervals of the first few probes.
+  // Scale the axis to the values and ignore the intervals, which are very wide at first.
   const [least, most] = d3.extent(points.flatMap(point => [point[found], point[set]]));
   const pad = Math.max(0.12 * (most - least), (leastRange - (most - least)) / 2);
   const y = d3.scaleLinear().domain([least < 0 ? least : Math.max(least - pad, 0), most + pad])

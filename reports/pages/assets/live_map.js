@@ -1,7 +1,7 @@
-// The shared map, with a few large words on each link that has changed.
+// Extends the network map with a short label on each link that has changed.
 "use strict";
 
-// D3 has this from version 5.8 on.
+// Polyfill: D3 has this only from version 5.8.
 d3.selection.prototype.join ??= function (tag) {
   this.exit().remove();
   return this.enter().append(tag).merge(this);
@@ -20,7 +20,7 @@ class LiveMap extends NetworkMap {
     drawn.append("text").text(tag => tag.text);
   }
 
-  /** Without routes to light up, the rest of the map stays as it is, for the room to watch. */
+  /** If there are no routes to highlight, do not fade the rest of the map. */
   choose(link, routes) {
     this.outlined = link;
     this.highlight(routes.length ? link : null, routes);
@@ -31,7 +31,7 @@ class LiveMap extends NetworkMap {
     const at = this.drawing.nodes.map(node => this.view.apply([node.x, node.y]));
     const ends = link => this.drawing.links[link].map(node => at[node]);
     if (Number.isInteger(this.outlined)) this.chosen.attr("d", `M${ends(this.outlined).join("L")}`);
-    // Boxes to keep clear of, each as its centre and half its width.
+    // Boxes that a label must avoid, each given as its centre and half its width.
     const taken = this.drawing.nodes.flatMap((node, i) => [
       [...at[i], 10], [...at[i].map((v, axis) => v + node.label_offset[axis]), 5 * node.label.length],
     ]);
@@ -43,7 +43,7 @@ class LiveMap extends NetworkMap {
     });
   }
 
-  /** On the link if there is room, or else as near beside it as covers the least. */
+  /** Places a label on its link if there is room, and otherwise nearby with the least overlap. */
   clearSpot([from, to], half, taken) {
     const long = Math.abs(from[0] - to[0]) > 4 * half || Math.abs(from[1] - to[1]) > 120;
     const shifts = [[0, 0], [0, -40], [0, 40], [-half - 20, 0], [half + 20, 0]].slice(long ? 0 : 1);

@@ -1,4 +1,4 @@
-// The network map that every page shares. Names reach the page only through D3's text().
+// The network map used by every page. Names are inserted only with D3's text(), never as HTML.
 "use strict";
 
 const pageData = JSON.parse(document.getElementById("page-data").textContent);
@@ -9,7 +9,7 @@ const ROUTE_COLOURS = [
 ];
 const routeColour = i => ROUTE_COLOURS[i % ROUTE_COLOURS.length];
 
-/** Colours from zero up. The square root keeps short links apart beside one long one. */
+/** A colour scale from zero. The square root keeps short links distinct when one link is very long. */
 function magnitudeScale(highest) {
   const stops = d3.range(11).map(i => i / 10);
   return d3.scaleSqrt()
@@ -18,13 +18,13 @@ function magnitudeScale(highest) {
     .clamp(true);
 }
 
-/** Colours from -limit to +limit, with zero in a grey that shows on a projector. */
+/** A colour scale from -limit to +limit. Zero is a grey dark enough for a projector. */
 function signedScale(limit) {
   return d3.scaleLinear().domain([-limit, 0, limit])
     .range(["#0a58ff", "#a3a9b0", "#f02800"]).clamp(true);
 }
 
-/** Draws a NetworkMap of network_map.py. Links and nodes are known by their places in the plan. */
+/** Draws a NetworkMap (reports/network_map.py). Links and nodes are identified by plan index. */
 class NetworkMap {
   /** onChoose is given a link when one is clicked, and null when the choice is cleared. */
   constructor(container, drawing, onChoose) {
@@ -89,7 +89,7 @@ class NetworkMap {
       .text(markedMeans);
   }
 
-  /** Show what the colours of a magnitudeScale or a signedScale mean. */
+  /** Draws the legend of a magnitudeScale or a signedScale. */
   showScale(title, scale) {
     const box = this.legend.select(".scale").html("");
     box.append("b").text(title);
@@ -105,7 +105,7 @@ class NetworkMap {
       .select(".domain").remove();
   }
 
-  /** Light up a link (or null) and routes, each {nodes, colour, minus, slight}, and fade the rest. */
+  /** Highlights a link (or null) and routes, each {nodes, colour, minus, slight}; fades the rest. */
   highlight(link, routes = []) {
     this.link = link;
     this.routes = routes;
@@ -126,7 +126,7 @@ class NetworkMap {
   addZoom() {
     const { width, height } = this.drawing;
     const page = [[0, 0], [width, height]];
-    // A plain scroll must move the page, or nobody gets past the map.
+    // Zoom only on Ctrl+scroll, so that the page can still be scrolled past the map.
     const zoom = d3.zoom().scaleExtent([1, 16]).extent(page).translateExtent(page).clickDistance(4)
       .filter(() => d3.event.type === "wheel" ? d3.event.ctrlKey : !d3.event.button)
       .on("zoom", () => { this.view = d3.event.transform; this.place(); });
@@ -152,7 +152,7 @@ class NetworkMap {
     this.legend.append("span").attr("class", "note").text(this.drawing.note);
   }
 
-  /** Zooming moves things apart and keeps their size, so more labels find room. */
+  /** Zooming spreads nodes out without enlarging them, so more labels fit. */
   place() {
     const at = this.drawing.nodes.map(node => this.view.apply([node.x, node.y]));
     const line = ends => `M${at[ends[0]]}L${at[ends[1]]}`;
@@ -165,7 +165,7 @@ class NetworkMap {
     this.placeRoutes(at);
   }
 
-  /** The labels that have room at this zoom, or those of the lit nodes alone, made larger. */
+  /** Shows the labels that fit at this zoom or, during a highlight, only its nodes' labels, enlarged. */
   placeLabels(at) {
     const { font_size: usual, width } = this.drawing;
     const size = this.lit && this.lit.size <= 12 ? Math.max(usual, 16) : usual;
@@ -173,13 +173,13 @@ class NetworkMap {
     const centre = (node, i, axis) => at[i][axis] + node.label_offset[axis] * size / usual;
     const withinPage = (node, i) => {
       const [x, half] = [centre(node, i, 0), 0.3 * size * node.label.length];
-      return this.lit && (x < half || x > width - half) ? 2 * at[i][0] - x : x; // its other side
+      return this.lit && (x < half || x > width - half) ? 2 * at[i][0] - x : x; // flip to the other side
     };
     this.labels.attr("display", (node, i) => shown(node, i) ? null : "none").attr("font-size", size)
       .attr("x", withinPage).attr("y", (node, i) => centre(node, i, 1));
   }
 
-  /** Routes that share a link run side by side on it. */
+  /** Routes that share a link are drawn side by side. */
   placeRoutes(at) {
     const hops = route => d3.pairs(route.nodes, (a, b) => a < b ? [a, b] : [b, a]);
     const sharing = new Map();

@@ -1,4 +1,4 @@
-// A plan's map: choosing a link lights up the paths that cross it.
+// A plan's map: choosing a link highlights the paths that cross it.
 "use strict";
 
 const map = new NetworkMap("#map", pageData.map, choose);

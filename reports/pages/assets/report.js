@@ -1,4 +1,4 @@
-// A run's report: colouring the map, and explaining the link that is chosen.
+// A run's report: colours the map and shows the details of the selected link.
 "use strict";
 
 const { links, paths, routes, charts, basis } = pageData;
@@ -65,7 +65,7 @@ function choose(index) {
   map.highlight(index, run ? [{ nodes: run, colour: routeColour(0) }] : []);
 }
 
-/** A link's delay in large letters, and what follows it in small ones. */
+/** The headline for a link: its delay in large type, and a suffix in small type. */
 function linkValue(link) {
   if (link.sum) return [`${ms(link.estimated_ms)} ms `, `± ${ms(link.ci95_ms[1] - link.estimated_ms)} (95%)`];
   return link.bounds_ms ? [`${between(link.bounds_ms, ms)} ms `, ""] : ["Not identified", ""];
@@ -77,7 +77,7 @@ function linkNote(link) {
   return [verdict, reason].filter(Boolean).join(" ");
 }
 
-/** The names and texts of all else that is known of a link. */
+/** The link's other details, as pairs of label and text. */
 function linkFacts(link) {
   const { known_sum: run, truth } = link;
   const facts = [];
@@ -101,7 +101,7 @@ function linkFacts(link) {
   return facts;
 }
 
-/** The measurements that add up to a link's delay, in a table and on the map. */
+/** Shows the path measurements that add up to a link's delay, in a table and on the map. */
 function showSum(index, sum) {
   const terms = sum.terms.map(([row, multiple], i) =>
     ({ path: paths[row], multiple, colour: routeColour(i) }));
@@ -137,7 +137,7 @@ function chooseAndShow(index) {
   window.scrollTo(0, 0);
 }
 
-/** A link worth explaining: the worst failure, else a doubt, else one of about three paths. */
+/** Picks an example: the worst failed link, else an inconclusive one, else one with about 3 paths. */
 function example() {
   const dullness = link => verdictOf(link) === "failed" ? -2 - Math.abs(link.error_ms)
     : verdictOf(link) === "inconclusive" ? -1
