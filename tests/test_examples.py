@@ -1,0 +1,109 @@
+"""Every file in examples/, run by the command that its README gives."""
+
+import csv
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+FILES = sorted(file.name for file in EXAMPLES.glob("*.*") if file.name != "README.md")
+INDEX = (EXAMPLES / "README.md").read_text()
+
+
+def campus_delays():
+    with open(EXAMPLES / "campus.csv", newline="") as table:
+        rows = csv.DictReader(table)
+        return {(row["source"], row["target"]): float(row["delay_ms"]) for row in rows}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A copy of the examples, so that their runs stay out of the checkout."""
+    for name in FILES:
+        shutil.copy(EXAMPLES / name, tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def output_of(folder):
+    def run(name):
+        [command] = re.findall(rf"^\| \[{re.escape(name)}\].*\| `(.+)` \|$", INDEX, re.M)
+        variables = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+        done = subprocess.run(
+            shlex.split(command), cwd=folder, env=variables, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_each_example_is_listed_and_tested(name):
+    assert f"[{name}]({name})" in INDEX
+    assert f"test_{name.split('.')[0]}" in globals()
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_each_example_uses_only_the_public_interface(name):
+    text = (EXAMPLES / name).read_text()
+    assert re.findall(r"\blinktomo\.(?!api\b)\w+|from linktomo import (?!api\b)\w+", text) == []
+
+
+def test_campus(output_of):
+    printed = output_of("campus.csv")
+    assert "Monitors: library, physics, dorms, stadium" in printed
+    assert "6 of 6 links" in printed
+
+
+def test_mininet_ring(output_of):
+    printed = output_of("mininet_ring.py")
+    assert "5 nodes, 5 links" in printed
+    assert re.search(r"^s5 +s1 +1 +5\.000$", printed, re.M), printed
+
+
+def test_plan_networkx(output_of):
+    printed = output_of("plan_networkx.py")
+    assert "6 monitors identify all 15 links.\nProven optimal: True" in printed
+    assert printed.count("  measure ") == 15
+    identified, left_out = printed.split("5 monitors identify ")[1].split(" links.\n", 1)
+    assert len(left_out.splitlines()) == 15 - int(identified) > 0
+
+
+def test_solve_pings(output_of):
+    rows = re.findall(r"^(\w+) - (\w+): ([\d.]+) ms", output_of("solve_pings.py"), re.M)
+    recovered = {(source, target): float(ms) for source, target, ms in rows}
+    assert recovered == pytest.approx(campus_delays(), abs=0.05)
+
+
+def test_measure_loopback(output_of, folder):
+    link, report = output_of("measure_loopback.py").splitlines()
+    assert 0 < float(re.fullmatch(r"left - right: (.+) ms", link)[1]) < 5
+    assert (folder / report.split()[-1]).is_file()
+
+
+@pytest.mark.emulation
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+def test_topology_to_plot(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    plt.switch_backend("agg")
+    names = {}
+    for cell in json.loads((folder / "topology_to_plot.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    plt.close(names["figure"])
+
+    assert names["result"].verdict == "passed", names["result"].problems
+    assert "vm back end, virtual clock" in names["figure"].get_suptitle()
+    [recovered] = names["figure"].axes[0].lines
+    plotted = dict(zip(recovered.get_ydata(), recovered.get_xdata(), strict=True))
+    configured = {" – ".join(ends): ms for ends, ms in campus_delays().items()}
+    assert plotted == pytest.approx(configured, abs=0.8)  # five standard errors of the jitter
