@@ -19,21 +19,21 @@ from linktomo.tomography.span import Span
 Tracer = Callable[[Sequence[Flow]], Sequence[Trace | None]]
 
 MOST_TRIES = 1024  # five-tuples for one pair of monitors
-# A fair hash misses a path for ten times its odds once in 20,000 searches. The spare tries allow
-# for loss.
-_TRIES_FOR_EACH_ODDS, _SPARE_TRIES = 10, 30
-_MOST_FOR_A_PAIR_AT_ONCE = 64  # so that a search stops soon after it has succeeded
-_MOST_AT_ONCE = 1000  # each takes a socket, and agents may hold 1,024 open
-# In the search for substitutes, each pair of monitors is tried a few times, for some seconds.
-_TRIES_IN_A_SWEEP, _MOST_IN_A_SWEEP = 4, 4000
+# If one source port in k takes a path, 10k tries all miss it with probability 1/20,000. The spare
+# tries allow for packet loss.
+_TRIES_FACTOR, _SPARE_TRIES = 10, 30
+_MAX_BATCH_PER_PAIR = 64  # so that a search stops soon after it has succeeded
+_MAX_BATCH = 1000  # each takes a socket, and agents may hold 1,024 open
+# To replace a missed path, every pair of monitors is tried. The cap keeps that to some seconds.
+_SWEEP_TRIES_PER_PAIR, _MAX_SWEEP_TRIES = 4, 4000
 _PORTS = range(20_000, 60_000)
 
 
 class Timing(Enum):
     """What one probe of a path times."""
 
-    ONE_WAY = auto()  # needs a common clock, and links that are alike in both directions
-    # A probe and its reply. The reply may come back another way, so the links must be alike too.
+    ONE_WAY = auto()  # needs synchronised clocks, and the same delay in both directions
+    # A probe and its reply. The reply may take another path, so this too needs symmetric delays.
     ROUND_TRIP = auto()
     # The path and its exact reverse, each on a five-tuple of its own. This assumes nothing.
     BOTH_WAYS = auto()
@@ -82,7 +82,7 @@ def discover(plan: Plan, tracer: Tracer, timing: Timing, seed: int) -> Discovery
     if missed:
         substitutes = search.substitutes(chosen, _span(plan, wanted).rank)
         chosen += substitutes
-        warnings = [*_explain(plan, missed, len(substitutes), search.seen)]
+        warnings = [*_missed_path_warnings(plan, missed, len(substitutes), search.seen)]
     paths = [trace.outward for trace in chosen]
     found = []
     for index, trace in enumerate(chosen):
@@ -107,11 +107,11 @@ class _Search:
         self._first_port = Random(seed).randrange(len(_PORTS))
 
     def parts(self, trace: Trace) -> list[Trace]:
-        """What single five-tuples must be seen to do, for this to be measured."""
+        """The traces that must each be observed, by one five-tuple, to measure this one."""
         return [Trace(leg, None) for leg in _legs(trace)] if self._both_ways else [trace]
 
     def flows(self, trace: Trace) -> tuple[Flow, ...]:
-        """The five-tuples that measure it, or none if any is still missing."""
+        """The five-tuples that measure this trace, or none if any is still missing."""
         parts = self.parts(trace)
         return tuple(map(self.seen.__getitem__, parts)) if self.seen.keys() >= set(parts) else ()
 
@@ -122,23 +122,21 @@ class _Search:
             tries: dict[tuple[str, str], int] = {}
             for trace, chance in chances.items():
                 pair = trace.outward[0], trace.outward[-1]
-                allowed = _SPARE_TRIES + _TRIES_FOR_EACH_ODDS / chance if chance else 0
+                allowed = _SPARE_TRIES + _TRIES_FACTOR / chance if chance else 0
                 left = min(allowed, MOST_TRIES) - self.tried[pair]
                 if trace not in self.seen and left >= 1:
-                    step = min(
-                        max(1 / chance, self.tried[pair] / 2), _MOST_FOR_A_PAIR_AT_ONCE, left
-                    )
+                    step = min(max(1 / chance, self.tried[pair] / 2), _MAX_BATCH_PER_PAIR, left)
                     tries[pair] = max(tries.get(pair, 0), int(step))
             if not tries:
                 return
             self._try(Counter(tries).elements())
 
     def substitutes(self, chosen: Sequence[Trace], wanted_rank: int) -> list[Trace]:
-        """Other traces that restore the rank: those seen so far, then between any monitors."""
+        """Replacements that restore the rank: from traces seen so far, then from any monitors."""
         span, found = _span(self._plan, chosen), []
         pairing = permutations if self._both_ways else combinations
         pairs = [(source, target) for source, target in pairing(self._plan.monitors, 2)]
-        for sweep in ([], (pairs * _TRIES_IN_A_SWEEP)[:_MOST_IN_A_SWEEP]):
+        for sweep in ([], (pairs * _SWEEP_TRIES_PER_PAIR)[:_MAX_SWEEP_TRIES]):
             if span.rank < wanted_rank:
                 self._try(sweep)
                 for trace in sorted(self._measurable(), key=lambda t: sum(map(len, _legs(t)))):
@@ -157,8 +155,8 @@ class _Search:
             port = _PORTS[(self._first_port + self.tried[pair]) % len(_PORTS)]
             self.tried[pair] += 1
             flows.append(Flow(*pair, port))
-        for start in range(0, len(flows), _MOST_AT_ONCE):
-            batch = flows[start : start + _MOST_AT_ONCE]
+        for start in range(0, len(flows), _MAX_BATCH):
+            batch = flows[start : start + _MAX_BATCH]
             for flow, trace in zip(batch, self._tracer(batch), strict=True):
                 if trace:
                     self.seen.setdefault(trace, flow)
@@ -179,7 +177,7 @@ def _span(plan: Plan, traces: Iterable[Trace]) -> Span:
     return span
 
 
-def _explain(
+def _missed_path_warnings(
     plan: Plan, missed: Sequence[Path], substitutes: int, seen: Iterable[Trace]
 ) -> Iterable[str]:
     yield (

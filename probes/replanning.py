@@ -1,4 +1,4 @@
-"""New paths for new routes, with the monitors left where they are."""
+"""Chooses new paths after routes change, keeping the same monitors."""
 
 from dataclasses import replace
 
@@ -10,13 +10,13 @@ from linktomo.tomography.span import Span
 
 CUT = "it is cut"
 NEEDS_LOST_MONITOR = "it needs a monitor that has no agent"
-_PLANNING_S = 1.0  # a judgement: nothing is measured meanwhile, and more buys only quieter paths
+_PLANNING_S = 1.0  # nothing is measured meanwhile, and more time only lowers the noise gains
 
 
 def plan_for(first: Plan, routes: RoutingState, seed: int) -> Plan:
-    """A plan for the links and monitors that are up, on the first one's kind of paths.
+    """A plan for the links and monitors that are up, with the first plan's path options.
 
-    It has as many spare paths too. The other options only bear on where the monitors stand.
+    It has as many redundant paths as the first. The remaining options only affect placement.
     """
     links = tuple(
         NetworkLink.weighing(link, weights)
@@ -49,7 +49,7 @@ def plan_for(first: Plan, routes: RoutingState, seed: int) -> Plan:
 
 
 def on_all_links(plan: Plan, first: Plan, routes: RoutingState) -> Plan:
-    """The plan with the cut links put back in their places, so that indices never change."""
+    """The plan with the cut links listed again, so that link indices never change."""
     surviving = iter(plan.links)
     links = tuple(
         PlannedLink(**NetworkLink.weighing(link, weights)._asdict(), identifiable=False, reason=CUT)

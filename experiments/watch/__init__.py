@@ -1,6 +1,6 @@
-"""A watch: a network that is probed without pause, with its page, metrics and controls.
+"""``linktomo watch``: probes a network continuously, and serves a live page, metrics and controls.
 
-A user's changes go from ``controls`` to the testbed. What the probes find comes from
-``measuring.live``, which is never told of them. The two sides meet only in ``board``, which shows
-them together.
+Start at ``loop``. A user's link changes go through ``controls`` to the testbed. ``observer`` probes
+the network and is never told of them: it detects them with ``tomography.changes``. The two meet
+only in ``dashboard``, whose state ``server`` publishes and ``client`` reads.
 """

@@ -1,4 +1,4 @@
-"""Talks to a watch that is running on this machine."""
+"""An HTTP client for a watch that is running on this machine."""
 
 import json
 import os
@@ -27,17 +27,17 @@ class Client:
         self.url = registry.page_url(self.port, self._token)
 
     def state(self) -> Document:
-        return self._ask("GET", "/state")
+        return self._request("GET", "/state")
 
     def testbed(self) -> Document:
-        return self._ask("GET", "/testbed")
+        return self._request("GET", "/testbed")
 
     def change(self, source: str, target: str, **change: object) -> int:
-        """Returns, once the change is in force, the number of its event."""
+        """Change a link, wait until that has taken effect, and return the event's number."""
         body = json.dumps({"source": source, "target": target, **change})
-        return int(self._ask("POST", "/link", body)["event"])
+        return int(self._request("POST", "/link", body)["event"])
 
-    def _ask(self, method: str, path: str, body: str | None = None) -> Document:
+    def _request(self, method: str, path: str, body: str | None = None) -> Document:
         connection = HTTPConnection(registry.ADDRESS, self.port, timeout=_TIMEOUT_S)
         try:
             connection.request(method, path, body, {"Authorization": f"Bearer {self._token}"})

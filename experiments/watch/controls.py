@@ -14,7 +14,7 @@ from linktomo.testbed.layout import MAX_DELAY_MS
 from linktomo.testbed.testbed import Testbed
 from linktomo.topologies.model import Link, Topology
 
-PATIENCE_S = 60.0  # for the testbed to take up a change; a judgement
+APPLY_TIMEOUT_S = 60.0  # a change is cancelled if the testbed is busy for this long
 _RANGES = {
     "delay_ms": (0, MAX_DELAY_MS),
     "add_delay_ms": (-MAX_DELAY_MS, MAX_DELAY_MS),
@@ -31,11 +31,11 @@ class LinkChange:
     loss_pct: float | None = None
     weight: float | None = None
     cut: bool = False
-    restore: bool = False  # up, and as it was at the start; the other fields then apply
+    restore: bool = False  # bring it up with its initial settings, then apply the other fields
 
 
 def read_change(document: object, topology: Topology) -> LinkChange:
-    """From a JSON object that names the link's ``source`` and ``target``, in either order."""
+    """Parse a JSON object that names the link's ``source`` and ``target``, in either order."""
     if not isinstance(document, dict):
         raise InputError("a change should be a JSON object")
     given: dict[str, Any] = dict(document)
@@ -50,12 +50,12 @@ def read_change(document: object, topology: Topology) -> LinkChange:
                 raise InputError(f"{name} must be a number from {low:g} to {high:g}")
         elif not isinstance(value, bool):
             raise InputError(f"{name} must be true or false")
-    order = LinkChange(link, **given)
-    if order == LinkChange(link):
+    change = LinkChange(link, **given)
+    if change == LinkChange(link):
         raise InputError(f"say what to change: {', '.join(known)}")
-    if (order.cut and order.restore) or None not in (order.delay_ms, order.add_delay_ms):
+    if (change.cut and change.restore) or None not in (change.delay_ms, change.add_delay_ms):
         raise InputError("give only one of cut and restore, and of delay_ms and add_delay_ms")
-    return order
+    return change
 
 
 def _find_link(source: object, target: object, topology: Topology) -> int:
@@ -80,59 +80,60 @@ def _find_link(source: object, target: object, topology: Topology) -> int:
 
 class Controls:
     def __init__(self, testbed: Testbed, announce: Callable[[LinkChange, Link, bool], int]) -> None:
-        """``announce`` gets each order once it is in force, the new link, and whether the link
-        was up before. It gives the order a number."""
+        """``announce(change, new_link, was_up)`` logs an applied change and returns its number."""
         self._testbed, self._announce = testbed, announce
-        self._first = testbed.layout.topology.links
-        self._links = list(self._first)
+        self._initial = testbed.layout.topology.links
+        self._links = list(self._initial)
         self._waiting: SimpleQueue[tuple[LinkChange, futures.Future[int]]] = SimpleQueue()
 
-    def submit(self, order: LinkChange) -> int:
-        """From any thread. Returns the order's number once it is in force."""
+    def submit(self, change: LinkChange) -> int:
+        """Queue a change from any thread, wait until it is applied, and return its event number."""
         done: futures.Future[int] = futures.Future()
-        self._waiting.put((order, done))
-        if not futures.wait([done], PATIENCE_S).done and done.cancel():
-            raise MachineError(f"the testbed was busy for {PATIENCE_S:g} s; nothing was changed")
+        self._waiting.put((change, done))
+        if not futures.wait([done], APPLY_TIMEOUT_S).done and done.cancel():
+            raise MachineError(
+                f"the testbed was busy for {APPLY_TIMEOUT_S:g} s; nothing was changed"
+            )
         return done.result()
 
     def apply_waiting(self) -> None:
         while not self._waiting.empty():
-            order, done = self._waiting.get()
+            change, done = self._waiting.get()
             if done.set_running_or_notify_cancel():
                 try:
-                    done.set_result(self.apply(order))
+                    done.set_result(self.apply(change))
                 except InputError as error:
                     done.set_exception(error)
 
-    def apply(self, order: LinkChange) -> int:
-        link, was_up = self._changed(order), order.link not in self._testbed.routes().down
-        if link != self._links[order.link]:
-            self._testbed.set_link(order.link, link)
-            self._links[order.link] = link
-        if order.cut or order.restore:
-            self._testbed.set_link_up(order.link, order.restore)
-        return self._announce(order, link, was_up)
+    def apply(self, change: LinkChange) -> int:
+        link, was_up = self._changed(change), change.link not in self._testbed.routes().down
+        if link != self._links[change.link]:
+            self._testbed.set_link(change.link, link)
+            self._links[change.link] = link
+        if change.cut or change.restore:
+            self._testbed.set_link_up(change.link, change.restore)
+        return self._announce(change, link, was_up)
 
-    def _changed(self, order: LinkChange) -> Link:
-        first = self._first[order.link]
-        link = first if order.restore else self._links[order.link]
-        delay_ms = link.delay_ms if order.delay_ms is None else order.delay_ms
-        if order.add_delay_ms:
-            delay_ms = round(delay_ms + order.add_delay_ms, 9)
+    def _changed(self, change: LinkChange) -> Link:
+        initial = self._initial[change.link]
+        link = initial if change.restore else self._links[change.link]
+        delay_ms = link.delay_ms if change.delay_ms is None else change.delay_ms
+        if change.add_delay_ms:
+            delay_ms = round(delay_ms + change.add_delay_ms, 9)
         if not 0 <= delay_ms <= MAX_DELAY_MS:
             raise InputError(
                 f"the delay would be {delay_ms:g} ms, and must be from 0 to {MAX_DELAY_MS:g}"
             )
-        if order.weight is not None:
-            link = replace(link, weight=Fraction(str(order.weight)), reverse_weight=None)
-        if order.delay_ms is not None:
+        if change.weight is not None:
+            link = replace(link, weight=Fraction(str(change.weight)), reverse_weight=None)
+        if change.delay_ms is not None:
             link = replace(link, skew_ms=0.0)
-        quicker_ms = delay_ms - abs(link.skew_ms)
-        if quicker_ms < 0:
-            raise InputError(f"the delay would be {quicker_ms:g} ms in one direction")
+        faster_ms = delay_ms - abs(link.skew_ms)
+        if faster_ms < 0:
+            raise InputError(f"the delay would be {faster_ms:g} ms in one direction")
         return replace(
             link,
             delay_ms=delay_ms,
-            jitter_ms=min(first.jitter_ms, quicker_ms),  # no packet can leave before it came
-            loss_pct=link.loss_pct if order.loss_pct is None else order.loss_pct,
+            jitter_ms=min(initial.jitter_ms, faster_ms),  # jitter must not make a delay negative
+            loss_pct=link.loss_pct if change.loss_pct is None else change.loss_pct,
         )

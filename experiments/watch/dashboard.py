@@ -1,4 +1,7 @@
-"""What a watch shows: what the user set, beside what the probes found. Nothing flows back out."""
+"""The state that a watch displays: the configured values beside the measured ones.
+
+The measuring side only writes here, so configured values cannot leak into estimates.
+"""
 
 import time
 from collections import deque
@@ -38,9 +41,11 @@ class Dashboard:
         self._clock, self._began = clock, clock()
         # A real network has no back end, and nobody has set its delays.
         self._backend = job.backend if isinstance(job, Job) else None
-        self._set = list(job.topology.links)
-        self._set_at: dict[int, float] = {}
-        self._routes = RoutingState(0, frozenset(), tuple(link.weights for link in self._set))
+        self._configured = list(job.topology.links)
+        self._changed_at: dict[int, float] = {}
+        self._routes = RoutingState(
+            0, frozenset(), tuple(link.weights for link in self._configured)
+        )
         self._plan: Plan | None = None
         self._reading: Reading | None = None
         self._alarms = Alarms()
@@ -48,11 +53,11 @@ class Dashboard:
         self._rounds = self._findings = 0
         self._publish()
 
-    def ordered(self, order: LinkChange, link: Link, was_up: bool) -> int:
-        """Returns the number of the event."""
-        before, self._set[order.link] = self._set[order.link], link
-        self._set_at[order.link] = self._now()
-        parts = ["cut"] * (order.cut and was_up) + ["up"] * (order.restore and not was_up)
+    def ordered(self, change: LinkChange, link: Link, was_up: bool) -> int:
+        """Record a change that the user made to a link, and return the event's number."""
+        before, self._configured[change.link] = self._configured[change.link], link
+        self._changed_at[change.link] = self._now()
+        parts = ["cut"] * (change.cut and was_up) + ["up"] * (change.restore and not was_up)
         for name, old, new, unit in (
             ("delay", before.delay_ms, link.delay_ms, " ms"),
             ("loss", before.loss_pct, link.loss_pct, "%"),
@@ -60,8 +65,8 @@ class Dashboard:
         ):
             if old != new:
                 parts.append(f"{name} {round(old, 3):g} → {round(new, 3):g}{unit}")
-        text = f"{self._names([order.link])}: {', '.join(parts) or 'as it was'}"
-        number = self._note("set", [order.link], text, effective=bool(parts))
+        text = f"{self._names([change.link])}: {', '.join(parts) or 'as it was'}"
+        number = self._log_event("set", [change.link], text, effective=bool(parts))
         self._publish()
         return number
 
@@ -70,23 +75,23 @@ class Dashboard:
         self._plan = self._reading = None
         for link in sorted(old.down ^ routes.down):
             status = "down" if link in routes.down else "up"
-            seer = ROUTINGS[self._backend.routing] if self._backend else "routing"
-            self._note("routes", [link], f"{seer} saw {self._names([link])} go {status}")
+            source = ROUTINGS[self._backend.routing] if self._backend else "routing"
+            self._log_event("routes", [link], f"{source} saw {self._names([link])} go {status}")
         self._publish()
 
     def noted(self, notes: Sequence[str]) -> None:
-        """What the probes showed of the network itself, such as a new route or a lost monitor."""
+        """Log notes about the network itself, such as a new route or a lost monitor."""
         for note in notes:
-            self._note("network", [], note)
+            self._log_event("network", [], note)
         if notes:
             self._publish()
 
     def planned(self, plan: Plan, warnings: Sequence[str]) -> None:
         self._plan = plan
         for warning in warnings:
-            self._note("warning", [], warning)
+            self._log_event("warning", [], warning)
         identifiable = sum(link.identifiable for link in plan.links)
-        self._note(
+        self._log_event(
             "paths",
             [],
             f"{count(len(plan.paths), 'path')} observed; {count(len(plan.monitors), 'monitor')} "
@@ -98,21 +103,23 @@ class Dashboard:
         self._reading = reading
         self._rounds += 1
         for finding in reading.findings:
-            self._found(finding)
+            self._log_finding(finding)
         self._publish()
 
-    def _found(self, finding: Finding) -> None:
+    def _log_finding(self, finding: Finding) -> None:
         change = finding.change
         self._findings += 1
         self._alarms.add(finding)
         size = f"{change.size:+.1f} ms" if change.quantity == "delay" else f"{change.size:+.0f}%"
         text = f"{self._names(change.links)}: {change.quantity} {size}"
-        if set_at := [self._set_at[link] for link in change.links if link in self._set_at]:
-            text += f", {self._now() - max(set_at):.1f} s after it was set"
+        if changed_at := [
+            self._changed_at[link] for link in change.links if link in self._changed_at
+        ]:
+            text += f", {self._now() - max(changed_at):.1f} s after it was set"
         details = {"quantity": change.quantity, "size": change.size, "margin": change.margin}
-        self._note("found", change.links, text, **details)
+        self._log_event("found", change.links, text, **details)
 
-    def _note(self, kind: str, links: Sequence[int], text: str, **details: object) -> int:
+    def _log_event(self, kind: str, links: Sequence[int], text: str, **details: object) -> int:
         number: int = self._events[-1]["number"] + 1 if self._events else 1
         event = {"number": number, "time_s": self._now(), "kind": kind, "links": list(links)}
         self._events.append(event | {"text": text} | details)
@@ -120,7 +127,7 @@ class Dashboard:
         return number
 
     def _publish(self) -> None:
-        links = [self._link(index) for index in range(len(self._set))]
+        links = [self._link(index) for index in range(len(self._configured))]
         learning = not self._reading or self._reading.learning
         self.state = {
             "format_version": FORMAT_VERSION,
@@ -140,7 +147,7 @@ class Dashboard:
         self.history.add(self._now(), list(map(_history_row, links)))
 
     def _link(self, index: int) -> Document:
-        link, up = self._set[index], index not in self._routes.down
+        link, up = self._configured[index], index not in self._routes.down
         planned = self._plan.links[index] if self._plan else None
         if self._reading:
             estimate = self._reading.links[index]
@@ -160,7 +167,7 @@ class Dashboard:
         }
 
     def _names(self, links: Sequence[int]) -> str:
-        return " or ".join(link_name(self._set[i]) for i in links)
+        return " or ".join(link_name(self._configured[i]) for i in links)
 
     def _now(self) -> float:
         return round(self._clock() - self._began, 3)

@@ -1,4 +1,4 @@
-"""Every link's past, in memory that is all taken at the start."""
+"""Each link's recent values, for the page's charts, in fixed-size ring buffers."""
 
 import math
 from threading import Lock
@@ -14,11 +14,11 @@ COLUMNS = (
     "loss_pct",
     "configured_loss_pct",
 )
-_POINTS = 400  # kept for each span; a judgement, about as many as a chart can show
+_POINTS = 400  # per time span: about as many as a chart can show
 
 
 class History:
-    """For each span, a ring of time slots. A slot keeps the last values that fell in it."""
+    """One ring buffer of time slots for each span. A slot keeps the last values that fell in it."""
 
     def __init__(self, links: int) -> None:
         self._times = np.full((len(SPANS_S), _POINTS), -np.inf)

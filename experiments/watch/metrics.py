@@ -1,6 +1,6 @@
 """A watch's estimates in Prometheus's text format, in its base units: seconds and ratios."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from prometheus_client import generate_latest
@@ -9,26 +9,17 @@ from prometheus_client.registry import Collector
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-_Link = Mapping[str, Any]
 
-
-def _field(name: str, per_unit: float = 1, end: int | None = None) -> Callable[[_Link], Any]:
-    def value(link: _Link) -> float | None:
-        found = link[name]
-        return None if found is None else (found if end is None else found[end]) / per_unit
-
-    return value
-
-
+# Each gauge's help text, the field of a link that it shows, and that field's units per base unit.
 _GAUGES = {
-    "delay_seconds": ("Estimated one-way delay.", _field("estimated_ms", 1000)),
-    "delay_low_seconds": ("Low end of the delay's 95% interval.", _field("ci95_ms", 1000, 0)),
-    "delay_high_seconds": ("High end of the delay's 95% interval.", _field("ci95_ms", 1000, 1)),
-    "loss_ratio": ("Estimated loss in one direction.", _field("loss_pct", 100)),
-    "delay_change_seconds": ("A change of delay that stands.", _field("changed_ms", 1000)),
-    "loss_change_ratio": ("A change of loss that stands.", _field("changed_loss_pct", 100)),
-    "up": ("Whether the testbed's routing holds the link to be up.", _field("up")),
-    "identifiable": ("Whether the present paths identify the link.", _field("identifiable")),
+    "delay_seconds": ("Estimated one-way delay.", "estimated_ms", 1000),
+    "delay_low_seconds": ("Low end of the delay's 95% interval.", "low_ms", 1000),
+    "delay_high_seconds": ("High end of the delay's 95% interval.", "high_ms", 1000),
+    "loss_ratio": ("Estimated loss in one direction.", "loss_pct", 100),
+    "delay_change_seconds": ("Detected change of delay, while it lasts.", "changed_ms", 1000),
+    "loss_change_ratio": ("Detected change of loss, while it lasts.", "changed_loss_pct", 100),
+    "up": ("Whether the testbed's routing considers the link up.", "up", 1),
+    "identifiable": ("Whether the present paths identify the link.", "identifiable", 1),
 }
 
 
@@ -37,13 +28,16 @@ class _State(Collector):
         self._state = state
 
     def collect(self) -> Iterator[Metric]:
-        for name, (meaning, value_of) in _GAUGES.items():
-            if name == "up" and self._state["backend"] == "real":  # nobody tells us
+        for name, (meaning, field, per_unit) in _GAUGES.items():
+            # A real network does not report it.
+            if name == "up" and self._state["backend"] == "real":
                 continue
             gauge = GaugeMetricFamily(f"linktomo_link_{name}", meaning, labels=["source", "target"])
             for link in self._state["links"]:
-                if (value := value_of(link)) is not None:  # an unknown value is no sample
-                    gauge.add_metric([link["source"], link["target"]], value)
+                low_ms, high_ms = link["ci95_ms"] or (None, None)
+                value = {**link, "low_ms": low_ms, "high_ms": high_ms}[field]
+                if value is not None:  # an unknown value gets no sample
+                    gauge.add_metric([link["source"], link["target"]], value / per_unit)
             yield gauge
         agents = GaugeMetricFamily(
             "linktomo_monitor_up", "Whether its agent runs.", labels=["node"]

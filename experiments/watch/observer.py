@@ -1,4 +1,4 @@
-"""The measuring side of a watch. It may send probes and read routes, and can do nothing else."""
+"""The measuring side of a watch. It only sends probes and reads routes: it sees no ground truth."""
 
 from contextlib import suppress
 
@@ -13,16 +13,16 @@ from linktomo.tomography.inference.observations import Calibration
 from linktomo.tomography.network import Path
 from linktomo.tomography.plan import Plan
 
-# While a link is suspected of loss, a round may take this many gaps longer. On GÉANT that is half
-# as long again, and gives the evidence for 20% loss in two rounds.
+# While a link is suspected of loss, a round may last this many more probe gaps. On GÉANT that adds
+# 50% to a round, and detects 20% loss in two rounds.
 _SPARE_GAPS = 60
-_RETRY_ROUNDS = 15  # between looks for a link that no probe came through
-# Each look tries a few of the blocked paths on a few ports, so that it is as short as a round.
+_RETRY_ROUNDS = 15  # between retries of paths over a link that dropped every probe
+# A retry covers only a few paths and ports, so that it takes no longer than a round.
 _RETRY_PORTS, _RETRY_PATHS = range(19_000, 19_008), 8
 
 
 class Observer:
-    """Measures one set of routes. New routes get a new one, so old samples cannot mix in."""
+    """Measures one set of routes. A reroute needs a new observer, so old samples cannot mix in."""
 
     def __init__(
         self, network: ProbedNetwork, first: Plan, statistic: str, timing: Timing, seed: int
@@ -38,7 +38,7 @@ class Observer:
         self._calibration: Calibration | None = None
         self._rounds = 0
         self._crossed = {link for path in self.plan.paths for link in self.plan.links_on(path)}
-        self._blocked = [path for path in wanted.paths if self._crosses_more(path)]
+        self._blocked = [path for path in wanted.paths if self._has_unmeasured_link(path)]
 
     def measure(self) -> Reading | None:
         """Probe for a round. There is no reading until the calibration is known."""
@@ -49,17 +49,17 @@ class Observer:
         wanted = self._estimator.wanted_probes(_SPARE_GAPS * burst)
         extra = {path: burst - 1 + wanted.get(path, 0) for path in range(len(self.plan.paths))}
         probes = self._prober.measure(1, extra=extra)
-        # With a monitor's own link down there is no new calibration, and the old one serves.
+        # Calibration fails while a monitor's own link is down. Keep the previous one.
         with suppress(MachineError):
             self._calibration = self._prober.calibration(self._statistic)
         reading = self._estimator.add(probes, self._calibration) if self._calibration else None
-        if reading and reading.findings:  # a flow that has moved looks like a link that has changed
+        if reading and reading.findings:  # rule out a reroute, which looks like a link change
             links = [self.plan.links[i] for found in reading.findings for i in found.change.links]
             self._network.confirm({end for link in links for end in (link.source, link.target)})
         return reading
 
     def _look_for_blocked_paths(self) -> None:
-        """A link that lost everything while paths were chosen is on none of them. Is it back?"""
+        """Raise ``RoutesChanged`` if a link that dropped every probe during discovery now works."""
         self._blocked = self._blocked[_RETRY_PATHS:] + self._blocked[:_RETRY_PATHS]
         paths = self._blocked[:_RETRY_PATHS]
         paths += [path[::-1] for path in paths if self._both_ways]
@@ -67,8 +67,8 @@ class Observer:
         traces = self._network.trace(flows, self._network.pace.gap_s, False)
         seen = {trace.outward for trace in traces if trace}
         usable = [path for path in seen if not self._both_ways or path[::-1] in seen]
-        if any(map(self._crosses_more, usable)):
+        if any(map(self._has_unmeasured_link, usable)):
             raise RoutesChanged
 
-    def _crosses_more(self, path: Path) -> bool:
+    def _has_unmeasured_link(self, path: Path) -> bool:
         return not self._crossed.issuperset(self.plan.links_on(path))

@@ -1,7 +1,7 @@
-"""How commands find a running watch: it keeps its token in a private file, named for its port.
+"""Lets commands find a running watch, which keeps its token in a private file named for its port.
 
-The watch holds a lock on the file, which ends with the process however that dies. So a token is
-never sent to whatever has the port of a watch that was killed.
+The watch holds a lock on the file, and the kernel releases it when the process ends. Unlocked files
+are stale, so a token is never sent to a program that took over a dead watch's port.
 """
 
 import fcntl
@@ -23,7 +23,7 @@ def page_url(port: int, token: str) -> str:
 
 @contextmanager
 def registered(port: int, token: str) -> Iterator[None]:
-    running()  # clears what killed watches left
+    running()  # deletes stale token files
     descriptor, scratch = tempfile.mkstemp(dir=_folder())  # readable by its owner alone
     path = _folder() / f"{port}.token"
     with open(descriptor, "w") as file:

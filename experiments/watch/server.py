@@ -1,8 +1,7 @@
-"""The watch's HTTP server. It drives a root process, so it trusts no request.
+"""The watch's HTTP server. It controls a root process, so every request is checked.
 
-It listens on loopback (see ``listening``), and wants the token that it made. It refuses a Host that
-is not its own, which stops DNS rebinding, and an Origin that is not, which stops other pages in the
-browser.
+It listens on loopback (see ``listening_address``) and requires its own random token. It checks the
+Host header against DNS rebinding, and the Origin header against cross-site requests.
 """
 
 import json
@@ -71,12 +70,12 @@ class Server(ThreadingHTTPServer):
             self.shutdown()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        if not isinstance(sys.exc_info()[1], OSError):  # a client that left is no news
+        if not isinstance(sys.exc_info()[1], OSError):  # ignore clients that disconnect
             super().handle_error(request, client_address)
 
 
 class _Refusal(Exception):
-    """With a status and a cause."""
+    """A refused request. Its arguments are the HTTP status and the message."""
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -90,13 +89,13 @@ class _Handler(BaseHTTPRequestHandler):
         self._answer(self._post)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Addresses hold the token, so none is logged."""
+        """Log nothing, since URLs contain the token."""
 
     def _answer(self, respond: Callable[[str, dict[str, str]], tuple[str, str]]) -> None:
         path, _, query = self.path.partition("?")
         parameters = dict(parse_qsl(query))
         try:
-            self._admit(parameters)
+            self._authorise(parameters)
             status, (kind, text) = HTTPStatus.OK, respond(path, parameters)
         except _Refusal as refusal:
             status, (kind, text) = refusal.args[0], _json(error=refusal.args[1])
@@ -111,14 +110,14 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(body)
 
-    def _admit(self, parameters: dict[str, str]) -> None:
+    def _authorise(self, parameters: dict[str, str]) -> None:
         hosts, own = self.headers.get_all("Host", []), self.server.hosts
         if len(hosts) != 1 or hosts[0] not in own:
             raise _Refusal(HTTPStatus.FORBIDDEN, f"the Host must be {' or '.join(sorted(own))}")
         if any(origin != f"http://{hosts[0]}" for origin in self.headers.get_all("Origin", [])):
             raise _Refusal(HTTPStatus.FORBIDDEN, "requests from other pages are refused")
         token = self.headers.get("Authorization", "").removeprefix("Bearer ")
-        if not token and self.command == "GET":  # a change needs the header, which no form can set
+        if not token and self.command == "GET":  # a POST needs the header, which no form can set
             token = parameters.get("token", "")
         if not secrets.compare_digest(token.encode(errors="replace"), self.server.token.encode()):
             cause = "the token is missing or wrong; use the address that `linktomo watch` printed"
@@ -170,11 +169,11 @@ _EVERY_ADDRESS = "0.0.0.0"
 
 
 def listening_address(port: int) -> tuple[str, int]:
-    """The address and port to listen on, given the ``--port`` that was asked for (0 for any).
+    """The address and port to listen on, given ``--port`` (0 for any).
 
-    A container's engine hands the connections of a published port to the container's network
-    interface, and not to its loopback. So that one port is opened on every address. The server
-    still takes only requests whose Host is the loopback, which is the host's own in that case.
+    A container engine delivers a published port's connections to the container's network interface,
+    not to its loopback, so that one port is opened on every address. The Host header must still
+    name the loopback address, which is then that of the container's host.
     """
     if not (named := os.environ.get(_VARIABLE)):
         return ADDRESS, port

@@ -1,4 +1,4 @@
-"""A watch's state for the terminal."""
+"""Formats a watch's state as a table for the terminal."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -25,7 +25,7 @@ def links_table(state: Mapping[str, Any]) -> Printout:
             ]
         )
     headings, place = _HEADINGS, f"{state['backend']} back end, {state['clock']} clock"
-    if state["backend"] == "real":  # where nothing was set
+    if state["backend"] == "real":  # a real network has no configured values
         kept = [i for i, heading in enumerate(_HEADINGS) if heading != "as set"]
         headings, *rows = ([row[i] for i in kept] for row in [_HEADINGS, *rows])
         place = "a real network"

@@ -1,4 +1,4 @@
-"""The first code to run on a monitor. It takes the agent and Scapy from stdin, into memory.
+"""The first code to run on a monitor. It loads the agent and Scapy from stdin, without any file.
 
 It is sent as text to a bare Python 3.9 or later, so it imports only the standard library.
 """
@@ -14,8 +14,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 WANTS_MODULES, WANTS_POST = b"linktomo: send the modules", b"linktomo: send the post"
-# A connection can die without closing. The master is never silent for nearly this long.
-_PATIENCE_S = 3600.0
+# The agent exits after this long without a request, since a connection can die without closing.
+_IDLE_TIMEOUT_S = 3600.0
 
 
 class _Importer:
@@ -31,7 +31,7 @@ class _Importer:
         return ModuleSpec(name, self, is_package=is_package)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
-        """The usual kind of module will do."""
+        """Returning None asks for Python's default module object."""
 
     def exec_module(self, module: ModuleType) -> None:
         name = module.__name__
@@ -59,7 +59,7 @@ def _serve() -> None:
     from linktomo.probes.agent.server import serve
 
     os.write(1, b"\n" + WANTS_POST + b"\n")
-    serve(JsonPipe(0, 1), _PATIENCE_S)
+    serve(JsonPipe(0, 1), _IDLE_TIMEOUT_S)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Each monitor's address and command, from ``--via``, the database and the file of hosts."""
+"""Each monitor's address and login command, from ``--via``, ``--hosts`` and the database."""
 
 import re
 import shlex
@@ -22,13 +22,13 @@ _ADDRESS = Column("address", ["ip", "ip address"], text=True)
 _COMMAND = Column("command", ["via"], text=True)
 _ACCESS = Column("access_ms", ["access delay"], MILLISECONDS)
 _COLUMNS = (_NODE, _ADDRESS, _COMMAND, _ACCESS)
-# We cannot know whether a command hands its words to a shell. Such a name is one word of plain
-# text either way, and no option.
+# A command such as ssh passes its arguments to a shell. Names of this form are safe there: they
+# cannot be split, expanded or mistaken for an option.
 _PLAIN_NAME = re.compile(r"\w[\w.:@+,/-]*")
 
 
 class HostRow(NamedTuple):
-    """What the file of hosts says of a node. None leaves that to the usual rule."""
+    """One row of the ``--hosts`` file. None means the default."""
 
     address: str | None = None
     command: Sequence[str] | None = None
@@ -38,8 +38,8 @@ class HostRow(NamedTuple):
 class Host(NamedTuple):
     node: str
     address: str  # that its agent listens on and sends from
-    command: Sequence[str]  # runs the program whose words are added to it
-    access_ms: float | None = None  # one way, if the user says that it stands beside its router
+    command: Sequence[str]  # a prefix that runs a program on the monitor, such as ssh HOST
+    access_ms: float | None = None  # one-way delay to its router, if the user gave one
 
 
 def command_words(command: str | Sequence[str]) -> list[str]:
@@ -66,8 +66,8 @@ def read_hosts(
         if node in rows:
             raise InputError(f"{quote(node)} is listed twice", path, line)
         address = re.sub(r"/\d+$", "", address)  # as `ip address` prints it
-        if address and (fault := _address_fault(address, node, database)):
-            raise InputError(fault, path, line)
+        if address and (problem := _address_error(address, node, database)):
+            raise InputError(problem, path, line)
         try:
             words = command_words(command) if command else None
         except ValueError as error:
@@ -125,11 +125,11 @@ def hosts_for(
             raise InputError(f"{quote(node)} has no command: give --via, or one in --hosts")
         if not row.command and not any(re.search(r"\{(node|address)\}", w) for w in template):
             raise InputError("--via must say where a monitor's name goes, as in 'ssh {node}'")
-        hosts[address] = Host(node, address, _filled(template, node, address), row.access_ms)
+        hosts[address] = Host(node, address, _fill_template(template, node, address), row.access_ms)
     return list(hosts.values())
 
 
-def _filled(template: Sequence[str], node: str, address: str) -> list[str]:
+def _fill_template(template: Sequence[str], node: str, address: str) -> list[str]:
     if any("{node}" in word for word in template) and not _PLAIN_NAME.fullmatch(node):
         raise InputError(
             f"the name {quote(node)} cannot stand for {{node}}, as a shell might take it for "
@@ -139,9 +139,12 @@ def _filled(template: Sequence[str], node: str, address: str) -> list[str]:
 
 
 def usual_address(node: str, database: LinkStateDatabase) -> str | None:
-    """The router id, if the network routes to it. Elsewhere it could be a stranger's address."""
+    """A router's default address: its router ID if that is routed, or else one of its own.
+
+    An ID that the network does not route to could be the address of an unrelated machine.
+    """
     own, subnets = database.addresses.get(node, ()), database.subnets.get(node, ())
-    if is_address(node) and not _address_fault(node, node, database):
+    if is_address(node) and not _address_error(node, node, database):
         is_routed = node in own or any(IPv4Address(node) in subnet for subnet in subnets)
         if is_routed or not database.has_addresses:
             return node
@@ -149,12 +152,12 @@ def usual_address(node: str, database: LinkStateDatabase) -> str | None:
     def is_on_a_link(address: str) -> bool:
         return any(IPv4Address(address) in each and each.num_addresses > 1 for each in subnets)
 
-    # Traffic for a link's address may come in by the router at its other end. That for a
-    # loopback's takes the shortest path to the router itself.
+    # Prefer a loopback address. Traffic to a link's address may arrive through the router at the
+    # link's other end, and so not take the shortest path to this one.
     return min(own, key=is_on_a_link, default=None)
 
 
-def _address_fault(text: str, node: str, database: LinkStateDatabase) -> str | None:
+def _address_error(text: str, node: str, database: LinkStateDatabase) -> str | None:
     if not is_address(text):
         return f"{quote(text)} is not an IPv4 address"
     address = IPv4Address(text)

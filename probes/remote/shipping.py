@@ -1,8 +1,8 @@
-"""Gets the agent onto a machine that has only Python, through any command that runs a program.
+"""Sends the agent to a machine that has only Python, through a command such as ssh.
 
-Some such commands hand their words to a shell, as ssh does, and some do not. So the program's
-words are ones that no shell changes, and all else goes over stdin: first one line for Python's
-prompt, which holds ``bootstrap``, and then the modules.
+Some such commands pass their arguments to a shell and some do not, so ``PROGRAM`` has no character
+that a shell would change. Everything else goes over stdin: first one line for Python's interactive
+prompt, which runs ``bootstrap``, and then the modules' sources.
 """
 
 import base64
@@ -21,7 +21,7 @@ _VERSION_CHECK = (
     "import os, sys; sys.version_info < (3, 9) and "
     "(os.write(2, b'\\nits python3 is older than 3.9\\n'), os._exit(1))"
 )
-# What Scapy may load on a monitor without having loaded it here, on another system.
+# Scapy modules that a monitor's system may need, even if this machine did not import them.
 _SCAPY_EXTRAS = ("arch/*.py", "arch/linux/*.py", "libs/*.py")
 
 
@@ -52,5 +52,5 @@ def modules_line() -> bytes:
         for file in members:
             name = ".".join([package, *file.relative_to(folder).with_suffix("").parts])
             sources[name] = file.read_text("utf-8")
-    sources["scapy.libs.manuf"] = "DATA = ''"  # a megabyte of makers' names, for MAC addresses
+    sources["scapy.libs.manuf"] = "DATA = ''"  # omit a megabyte of MAC address vendor names
     return base64.b64encode(zlib.compress(json.dumps(sources).encode())) + b"\n"

@@ -1,8 +1,9 @@
-"""What traces show of how routers choose between equal-cost paths, and so when to stop trying.
+"""Infers from traces how routers hash flows onto equal-cost paths (ECMP), and when to stop looking.
 
-A *fork* is a tie that the flows between two monitors meet, after one particular way to it. If
-routers hash ports well, every branch of every fork is soon seen. Evidence that a branch is out of
-reach is counted in bits: with n bits, a fair hash would have missed it once in 2^n searches.
+A *branch point* is a router with several equal-cost next hops, reached by one particular path
+between two monitors. If routers hash source ports evenly, trying ports soon reveals every branch.
+Evidence that a branch is unreachable is counted in bits: n bits mean that an even hash would have
+missed it with probability 2^-n.
 """
 
 import math
@@ -11,10 +12,10 @@ from typing import NamedTuple
 
 from linktomo.probes.traceroute.link_state import LinkStateDatabase, Routers
 
-# Judgements. Each trace takes a second of some router's allowance, so once hashing is known to be
-# poor, a branch is given up sooner, at the risk of missing one in thirty that could be reached.
+# The evidence needed to give up on a branch. Each trace costs a second of ICMP rate limit, so the
+# lower threshold is used once hashing is known to be uneven. It misses 1 reachable branch in 32.
 _SURE_BITS, _LIKELY_BITS = 16, 5
-_MOST_FAILURES = 4  # flows in a row between two monitors whose path could not be found
+_MAX_FAILURES = 4  # consecutive failed traces, after which a pair of monitors is given up
 
 UNTESTED = "too few ties were met to tell how routers hash"
 ADDRESSES = "routers hash addresses only, so each pair of monitors has one path each way"
@@ -23,9 +24,9 @@ ALIKE = "routers hash ports, but alike (as with one seed), so some shortest path
 PORTS = "routers hash ports, and no shortest path was found to be out of reach"
 
 
-class _Fork(NamedTuple):
+class _BranchPoint(NamedTuple):
     branches: int
-    is_first: bool  # on its path
+    is_first: bool  # the first branch point on its path
     taken: Counter[str]
 
     @property
@@ -39,57 +40,59 @@ class _Fork(NamedTuple):
 
 class Hashing:
     def __init__(self) -> None:
-        self._varied = False  # two flows of one pair have parted
-        self._sameness_bits = 0.0  # over all forks, while none have
-        self.is_hasty = False  # give up a branch soon, as one that may no longer exist
-        self._stuck: set[bool] = set()  # the ``is_first`` of forks with a branch out of reach
+        self._varied = False  # two flows between the same monitors took different paths
+        self._address_only_bits = 0.0  # evidence that routers ignore ports
+        # Set when the database is stale, so a branch may no longer exist.
+        self.gives_up_early = False
+        # ``is_first`` of the points with an unreachable branch.
+        self._unreachable: set[bool] = set()
         self.forget_pairs()
 
     def forget_pairs(self) -> None:
         """Start a new search. What is known of the routers' hashing stays."""
-        self._forks: dict[tuple[str, str], dict[Routers, _Fork]] = defaultdict(dict)
+        self._points: dict[tuple[str, str], dict[Routers, _BranchPoint]] = defaultdict(dict)
         self._traced: set[tuple[str, str]] = set()
         self._failures: Counter[tuple[str, str]] = Counter()
 
     @property
     def kind(self) -> str:
         if not self._varied:
-            return ADDRESSES if self._sameness_bits >= _SURE_BITS else UNTESTED
-        return MIXED if True in self._stuck else ALIKE if self._stuck else PORTS
+            return ADDRESSES if self._address_only_bits >= _SURE_BITS else UNTESTED
+        return MIXED if True in self._unreachable else ALIKE if self._unreachable else PORTS
 
     @property
     def is_poor(self) -> bool:
         return self.kind in (ADDRESSES, MIXED, ALIKE)
 
-    def saw(self, routers: Routers, database: LinkStateDatabase) -> None:
-        """Note the path of one more flow."""
+    def record(self, routers: Routers, database: LinkStateDatabase) -> None:
+        """Record the path that one more flow took."""
         pair = routers[0], routers[-1]
         self._traced.add(pair)
         self._failures[pair] = 0
         is_first = True
         for hop, router in enumerate(routers[:-1]):
             if (branches := len(database.next_routers(router, routers[-1]))) > 1:
-                new = _Fork(branches, is_first, Counter())
-                fork = self._forks[pair].setdefault(routers[: hop + 1], new)
-                self._sameness_bits += math.log2(branches) if fork.taken else 0
-                fork.taken[routers[hop + 1]] += 1
-                self._varied |= len(fork.taken) > 1
-                if fork.has_unseen and fork.bits >= _SURE_BITS:
-                    self._stuck.add(is_first)
+                new = _BranchPoint(branches, is_first, Counter())
+                point = self._points[pair].setdefault(routers[: hop + 1], new)
+                self._address_only_bits += math.log2(branches) if point.taken else 0
+                point.taken[routers[hop + 1]] += 1
+                self._varied |= len(point.taken) > 1
+                if point.has_unseen and point.bits >= _SURE_BITS:
+                    self._unreachable.add(is_first)
                 is_first = False
 
-    def failed(self, pair: tuple[str, str]) -> None:
+    def record_failure(self, pair: tuple[str, str]) -> None:
         self._failures[pair] += 1
 
     def varies_for(self, pair: tuple[str, str]) -> bool:
-        """Whether several flows between these monitors are worth tracing side by side."""
+        """Whether flows between these monitors may take different paths."""
         return self._varied and pair in self._traced
 
     def is_exhausted(self, pair: tuple[str, str]) -> bool:
         """Whether another source port is unlikely to show a new path between these monitors."""
-        if self._failures[pair] >= _MOST_FAILURES:
+        if self._failures[pair] >= _MAX_FAILURES:
             return True
         if pair not in self._traced or self.kind == ADDRESSES:
             return pair in self._traced
-        enough = _LIKELY_BITS if self._stuck or self.is_hasty else _SURE_BITS
-        return not any(f.has_unseen and f.bits < enough for f in self._forks[pair].values())
+        enough = _LIKELY_BITS if self._unreachable or self.gives_up_early else _SURE_BITS
+        return not any(f.has_unseen and f.bits < enough for f in self._points[pair].values())

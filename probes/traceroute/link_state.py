@@ -1,4 +1,4 @@
-"""What a link-state database says of routers: their addresses, and where they send packets."""
+"""The link-state database: each router's addresses, and its next hops on shortest paths."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -24,7 +24,7 @@ class LinkStateDatabase:
         subnets: Mapping[str, Iterable[str]],
         bundles: Collection[int] = (),
     ) -> None:
-        """``bundles`` are the links, by index, that stand for several of equal cost."""
+        """``bundles`` are the indices of links that represent several parallel equal-cost links."""
         self.network, self.bundles = network, frozenset(bundles)
         self.addresses = {router: tuple(own) for router, own in addresses.items()}
         self.subnets = {router: tuple(map(IPv4Network, own)) for router, own in subnets.items()}
@@ -55,7 +55,7 @@ class LinkStateDatabase:
         return frozenset()
 
     def next_routers(self, router: str, target: str) -> set[str]:
-        """The routers to which this one should pass packets for the target."""
+        """This router's next hops towards the target, looking through transit networks (LANs)."""
         nodes, index = self.network.nodes, self._forwarding.index
         if router == target:
             return set()
@@ -75,17 +75,17 @@ class LinkStateDatabase:
         } - {router}
 
     def path_of(self, routers: Routers) -> Path | None:
-        """The path through these routers, or None if a trace cannot tell which links it takes."""
+        """The path through these routers, or None if parallel links make it ambiguous."""
         path = list(routers[:1])
         for near, far in pairwise(routers):
-            ways = self.cheapest_ways(near, far)
+            ways = self.lowest_cost_connections(near, far)
             if len(ways) > 1 or any(self._arcs[a][b][1] for a, b in pairwise(ways[0])):
                 return None
             path += ways[0][1:]
         return tuple(path)
 
-    def cheapest_ways(self, near: str, far: str) -> list[Path]:
-        """Between two neighbours: their own link, or a transit network that they share."""
+    def lowest_cost_connections(self, near: str, far: str) -> list[Path]:
+        """How two adjacent routers reach each other: by a direct link or a shared LAN."""
         costs: dict[Path, Fraction] = {}
         for hop, (weight, _) in self._arcs[near].items():
             if hop == far:

@@ -1,4 +1,4 @@
-"""A real network, probed through its monitors' agents."""
+"""A real network: agents send the probes, and traceroute finds their paths."""
 
 import time
 from collections import Counter
@@ -11,33 +11,33 @@ from linktomo.probes.network import Pace, ProbedNetwork, RoutingState
 from linktomo.probes.remote.hosts import Host
 from linktomo.probes.traceroute.link_state import LinkStateDatabase
 from linktomo.probes.traceroute.notes import Notes
-from linktomo.probes.traceroute.overhead import LEGS_APART_S, Overhead
+from linktomo.probes.traceroute.overhead import LEGS_APART_S, AccessLinks
 from linktomo.probes.traceroute.path_finder import PathFinder
 from linktomo.probes.traceroute.rate_limit import RateLimiter
 from linktomo.probes.traceroute.rechecks import Rechecks
 from linktomo.probes.traceroute.tracer import Tracer
 from linktomo.tomography.inference.observations import Calibration
 
-RECHECK_SHARE = 0.25  # at most this many questions follow each timed probe; a judgement
-_MOST_MOVES = 2  # of the route between two monitors, after which a measurement does without them
+RECHECK_SHARE = 0.25  # TTL-limited probes per timed probe; more notice a reroute sooner
+_MAX_ROUTE_CHANGES = 2  # a measurement drops a pair of monitors after this many
 _IDLE_S = 0.2
 
 
 class TracerouteNetwork(ProbedNetwork):
-    """A ``ProbedNetwork`` whose paths are observed, and checked again while they are timed.
+    """A ``ProbedNetwork`` whose paths are found by traceroute, and rechecked while they are timed.
 
-    The version of its routes grows when a flow leaves its path, and when a monitor is lost or
-    comes back. Samples taken since the last ``confirm`` are then in doubt: paths must be found
-    anew.
+    The version in ``routes`` increases when a flow leaves its path, or a monitor is lost or
+    returns. Samples taken since the last ``confirm`` are then invalid, and paths must be found
+    again.
 
     Parameters
     ----------
     agents : sends the probes
-    database : where routers should send them
+    database : the link-state database, which predicts their paths
     hosts : the monitors
-    pace : packets leave no closer together than its gap, on average
-    follows_reroutes : whether to use a path that contradicts the database, if all of it is seen
-    notes : collects what the user should be told
+    pace : its gap is the least average time between packets
+    follows_reroutes : whether to use a path that contradicts the database, if every hop replied
+    notes : collects warnings for the user
     """
 
     def __init__(
@@ -52,11 +52,11 @@ class TracerouteNetwork(ProbedNetwork):
         self._pace = pace
         self._notes = notes or Notes()
         self._agents, self._follows_reroutes = agents, follows_reroutes
-        self._asker = RateLimiter(agents, pace.gap_s)
-        self._tracer = Tracer(self._asker, database)
+        self._limiter = RateLimiter(agents, pace.gap_s)
+        self._tracer = Tracer(self._limiter, database)
         self._finder = PathFinder(self._tracer, self._notes, follows_reroutes)
         self._rechecks = Rechecks(self._tracer, self._finder, self._notes)
-        self._overhead = Overhead(hosts, self._asker, self._tracer, self._notes)
+        self._access_links = AccessLinks(hosts, self._limiter, self._tracer, self._notes)
         self._absent: Mapping[str, str] = {}
         self._moves: Counter[tuple[str, str]] = Counter()
         self._version = 0
@@ -72,25 +72,25 @@ class TracerouteNetwork(ProbedNetwork):
 
     @property
     def packets_sent(self) -> int:
-        return self._asker.sent
+        return self._limiter.sent
 
     @property
     def ties_get_in_the_way(self) -> bool:
-        """Whether a shortest path may be out of reach because of what routers do at a tie."""
-        return self._finder.hashing.is_poor or bool(self._finder.spreading)
+        """Whether uneven hashing or per-packet load balancing may make a shortest path unusable."""
+        return self._finder.hashing.is_poor or bool(self._finder.per_packet_routers)
 
     def take_notes(self) -> list[str]:
         return self._notes.take()
 
     def use_database(self, database: LinkStateDatabase) -> None:
-        """Take a newer database of the same routers."""
+        """Switch to a newer link-state database of the same routers."""
         self._tracer.database = database
         self._version += 1
 
     def start_search(self) -> None:
         self._rechecks = Rechecks(self._tracer, self._finder, self._notes)
         self._finder.hashing.forget_pairs()
-        self._overhead.place_monitors(self.routes().absent)
+        self._access_links.measure_access_links(self.routes().absent)
         if self._follows_reroutes:
             self._notes.forget("move")
 
@@ -107,15 +107,15 @@ class TracerouteNetwork(ProbedNetwork):
         return RoutingState(self._version, frozenset(), weights, frozenset(absent))
 
     def known_overhead(self) -> Calibration:
-        return self._overhead.calibration(max([0, *self._rechecks.quickest_ms.values()]) / 2)
+        return self._access_links.calibration(max([0, *self._rechecks.min_rtt_ms.values()]) / 2)
 
     def trace(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Trace | None]:
         """Traces go one way: measure with ``Timing.BOTH_WAYS``."""
         found = self._finder.search(flows, self._absent)
         self._rechecks.routers |= found
-        if unplaced := sorted(self._tracer.unplaced):
+        if unknown := sorted(self._tracer.unknown_addresses):
             text = (
-                f"routers at a tie answered from {some(unplaced)}, and the topology does not say "
+                f"routers at a tie answered from {some(unknown)}, and the topology does not say "
                 "whose addresses those are; an OSPF database would"
             )
             self._notes.add("unplaced", None, text)
@@ -123,35 +123,37 @@ class TracerouteNetwork(ProbedNetwork):
         return [Trace(path, None) if (path := paths.get(flow)) else None for flow in flows]
 
     def probe(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Sample]:
-        """Each way there must be followed by its way back. Only their sum is free of the clocks."""
+        """Each flow must be followed by its reverse: clock offsets cancel only in their sum."""
         if not flows:  # a watch with nothing to measure waits for a monitor to come back
             time.sleep(_IDLE_S)
             return []
         self._finder.hashing.forget_pairs()  # the search is over
-        outcomes = self._asker.send(_timetable(flows, gap_s), timed=True)
+        outcomes = self._limiter.send(_schedule(flows, gap_s), timed=True)
         if not all(outcome.timed_by_kernel for outcome in outcomes):
             text = "some probes got no timestamp from the kernel, and so include an agent's delay"
             self._notes.add("timestamps", None, text)
-        self._rechecks.saw(flows, outcomes)
-        self._rechecks.take_turn(1 + int(RECHECK_SHARE * len(flows)))
-        self._notice_strays()
+        self._rechecks.record(flows, outcomes)
+        self._rechecks.check_in_background(1 + int(RECHECK_SHARE * len(flows)))
+        self._handle_moved_flows()
         return [outcome.sample for outcome in outcomes]
 
     def confirm(self, nodes: Collection[str] | None = None) -> None:
-        """Trace at once all the flows in use, or those through these routers. See ``routes``."""
+        """Trace now all flows in use, or those through these routers. ``routes`` shows a change."""
         self._rechecks.confirm(nodes)
-        self._notice_strays()
+        self._handle_moved_flows()
 
-    def _notice_strays(self) -> None:
-        strayed, self._rechecks.strayed = self._rechecks.strayed, set()
-        self._version += bool(strayed)
+    def _handle_moved_flows(self) -> None:
+        moved, self._rechecks.moved = self._rechecks.moved, set()
+        self._version += bool(moved)
         if not self._follows_reroutes:
-            self._moves.update({(flow.source, flow.target or "") for flow in strayed})
-            self._finder.shunned |= {pair for pair, n in self._moves.items() if n >= _MOST_MOVES}
+            self._moves.update({(flow.source, flow.target or "") for flow in moved})
+            self._finder.excluded_pairs |= {
+                pair for pair, n in self._moves.items() if n >= _MAX_ROUTE_CHANGES
+            }
 
 
-def _timetable(flows: Sequence[Flow], gap_s: float) -> list[ScheduledProbe]:
-    """A probe every gap, but a way back right after its way there: clocks drift in between."""
+def _schedule(flows: Sequence[Flow], gap_s: float) -> list[ScheduledProbe]:
+    """One probe per gap, except that a reverse probe is sent early, to limit clock drift."""
     apart_s = min(gap_s, LEGS_APART_S)
     return [
         ScheduledProbe(slot * gap_s if slot % 2 == 0 else (slot - 1) * gap_s + apart_s, flow)

@@ -1,16 +1,16 @@
-"""What the user should be told of a real network, each thing once."""
+"""Collects warnings about a real network for the user, without repeats."""
 
 from collections import Counter
 from collections.abc import Collection, Hashable
 
-_MOST_OF_A_KIND = 3  # one fault can show on hundreds of paths
+_MAX_PER_KIND = 3  # one fault can show on hundreds of paths
 
 
 class Notes:
     def __init__(self, unwanted: Collection[str] = ()) -> None:
-        """Notes of the ``unwanted`` kinds are never told."""
+        """Notes of the ``unwanted`` kinds are dropped."""
         self._unwanted = unwanted
-        self._told: set[tuple[str, Hashable]] = set()
+        self._reported: set[tuple[str, Hashable]] = set()
         self._counts: Counter[str] = Counter()
         self._new: list[str] = []
 
@@ -18,16 +18,16 @@ class Notes:
         self._new.append(text)
 
     def add(self, kind: str, subject: Hashable, text: str) -> None:
-        """Tell it once for each subject, and only for the first few subjects of a kind."""
-        if (kind, subject) not in self._told and kind not in self._unwanted:
-            self._told.add((kind, subject))
+        """Add a note, unless this subject or too many others of its kind have been reported."""
+        if (kind, subject) not in self._reported and kind not in self._unwanted:
+            self._reported.add((kind, subject))
             self._counts[kind] += 1
-            if self._counts[kind] <= _MOST_OF_A_KIND:
+            if self._counts[kind] <= _MAX_PER_KIND:
                 self._new.append(text)
 
     def forget(self, kind: str) -> None:
-        """Let things of this kind be told again."""
-        self._told = {told for told in self._told if told[0] != kind}
+        """Allow notes of this kind to be reported again."""
+        self._reported = {reported for reported in self._reported if reported[0] != kind}
         del self._counts[kind]
 
     def take(self) -> list[str]:

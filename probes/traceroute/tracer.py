@@ -1,150 +1,203 @@
-"""Finds the routers that a flow crosses, with TTL-limited probes on its own five-tuple."""
+"""Traceroute: finds the routers that a flow crosses, with TTL-limited probes on its five-tuple."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 from linktomo.probes.agent.messages import FULL_TTL
 from linktomo.probes.flows import Flow, Outcome
-from linktomo.probes.traceroute.flow_trace import ARRIVAL, MOST_SILENCES, Traceroute
 from linktomo.probes.traceroute.link_state import LinkStateDatabase, Routers
 from linktomo.probes.traceroute.rate_limit import RateLimiter, TtlProbe
 
-_MOST_HOPS = 64  # a packet that has crossed more routers went round a loop
+_MAX_HOPS = 64  # a packet that has crossed more routers is in a forwarding loop
+MAX_TIMEOUTS = 4  # per hop; at 20% packet loss, 1 hop in 60 then stays unknown
+ARRIVAL = 0  # used as a hop number for the full-TTL probe, which gives the path's length
+
+
+@dataclass
+class Traceroute:
+    """The replies so far for one flow. Hop 0 is the source's router, and the last the target's."""
+
+    flow: Flow
+    target: str
+    every_hop: bool  # probe every hop, not only those with equal-cost alternatives
+    last_hop: int | None = None
+    answers: dict[int, str] = field(default_factory=dict)  # the address that replied at each hop
+    timeouts: Counter[int] = field(default_factory=Counter)
+
+    def needs_probe(self, hop: int) -> bool:
+        return hop not in self.answers and self.timeouts[hop] < MAX_TIMEOUTS
+
+    def timed_out(self, hop: int) -> bool:
+        return hop not in self.answers and self.timeouts[hop] > 0
+
+    def candidates(
+        self, onward: Callable[[str], set[str]], owners: Callable[[str], Collection[str]]
+    ) -> list[set[str]]:
+        """For each hop, the routers that could be there, given all the replies.
+
+        ``onward`` gives a router's possible next hops. All sets are empty if no path fits.
+        """
+        assert self.last_hop is not None
+        hops = [{self.flow.source}]
+        for hop in range(1, self.last_hop + 1):
+            reached = {following for router in hops[-1] for following in onward(router)}
+            if hop in self.answers and (named := owners(self.answers[hop])):
+                reached.intersection_update(named)
+            # The source and the target cannot be intermediate hops.
+            ends = {self.flow.source, self.target}
+            hops.append(reached & {self.target} if hop == self.last_hop else reached - ends)
+        hops[-1] &= {self.target}
+        for hop in reversed(range(self.last_hop)):
+            hops[hop] = {router for router in hops[hop] if onward(router) & hops[hop + 1]}
+        return hops
 
 
 class Repeat(NamedTuple):
-    """One hop of one flow, to be asked about several times."""
+    """A hop of a flow to probe several times, to see whether the same router always replies."""
 
     flow: Flow
-    chooser: str  # the router before that hop
+    branching_router: str  # the router before that hop
     hop: int
-    routers: Collection[str]  # that may be there
+    routers: Collection[str]  # those that could be at that hop
     times: int
 
 
 class Tracer:
-    def __init__(self, asker: RateLimiter, database: LinkStateDatabase) -> None:
+    def __init__(self, limiter: RateLimiter, database: LinkStateDatabase) -> None:
         self.database = database
-        self.beside: set[str] = set()  # monitors that are a host one hop from their router
-        # For a topology without addresses: the router of each, and those heard only at ties.
-        self.learnt: dict[str, str] = {}
-        self.unplaced: set[str] = set()
+        self.on_separate_host: set[str] = (
+            set()
+        )  # monitors that are a host one hop from their router
+        # If the topology has no addresses: the router inferred for each address, and the addresses
+        # that could belong to several.
+        self.learned_owners: dict[str, str] = {}
+        self.unknown_addresses: set[str] = set()
         self.answered: set[str] = set()  # routers
-        self._asker = asker
-        self._silences: Counter[str] = Counter()
+        self._limiter = limiter
+        self._timeouts: Counter[str] = Counter()
 
     @property
-    def mute(self) -> set[str]:
-        """Routers that have never answered, though asked often enough."""
-        return {r for r, n in self._silences.items() if n >= 2 * MOST_SILENCES} - self.answered
+    def silent_routers(self) -> set[str]:
+        """Routers that have never sent an ICMP reply, despite many probes."""
+        return {r for r, n in self._timeouts.items() if n >= 2 * MAX_TIMEOUTS} - self.answered
 
-    def pursue(self, inquiries: Sequence[Traceroute]) -> None:
-        """Ask until nothing more can be learnt."""
-        while self.advance(inquiries):
+    def complete(self, traces: Sequence[Traceroute]) -> None:
+        """Send probes until none of these traces needs another."""
+        while self.advance(traces):
             pass
 
-    def advance(self, inquiries: Iterable[Traceroute], may_wait: bool = True) -> bool:
-        """Ask each at most its next question. Returns whether there was any to ask."""
-        due = [(each, *found) for each in inquiries if (found := self.next_question(each))]
-        outcomes = self._asker.ask([question for *_, question in due], may_wait) if due else {}
+    def advance(self, traces: Iterable[Traceroute], may_wait: bool = True) -> bool:
+        """Send at most one probe for each trace. Returns whether any trace needed one."""
+        due = [(each, *found) for each in traces if (found := self.next_probe(each))]
+        outcomes = self._limiter.send_allowed([probe for *_, probe in due], may_wait) if due else {}
         for index, outcome in outcomes.items():
             self._record(*due[index], outcome)
         return bool(due)
 
-    def next_question(self, inquiry: Traceroute) -> tuple[int, TtlProbe] | None:
-        """The hop to ask about next, and how."""
-        if inquiry.last_hop is None:
-            return (ARRIVAL, TtlProbe(inquiry.flow, FULL_TTL)) if inquiry.is_open(ARRIVAL) else None
-        possible, mute = self.on_shortest(inquiry), self.mute
-        ask_all = inquiry.thorough or not possible[0]
-        possible = possible if possible[0] else self.on_any(inquiry)
-        for hop in range(1, inquiry.last_hop):
-            routers = possible[hop]
-            if inquiry.is_open(hop) and (ask_all or len(routers) > 1) and routers - mute:
-                return hop, self._question(inquiry.flow, hop, routers)
+    def next_probe(self, trace: Traceroute) -> tuple[int, TtlProbe] | None:
+        """The next hop to probe and the probe for it, or None if the trace is finished."""
+        if trace.last_hop is None:
+            return (ARRIVAL, TtlProbe(trace.flow, FULL_TTL)) if trace.needs_probe(ARRIVAL) else None
+        candidates, silent_routers = self.shortest_path_candidates(trace), self.silent_routers
+        every_hop = trace.every_hop or not candidates[0]
+        candidates = candidates if candidates[0] else self.any_path_candidates(trace)
+        for hop in range(1, trace.last_hop):
+            routers = candidates[hop]
+            if (
+                trace.needs_probe(hop)
+                and (every_hop or len(routers) > 1)
+                and routers - silent_routers
+            ):
+                return hop, self._probe_for(trace.flow, hop, routers)
         return None
 
-    def on_shortest(self, inquiry: Traceroute) -> list[set[str]]:
+    def shortest_path_candidates(self, trace: Traceroute) -> list[set[str]]:
         """The routers that can be at each hop, if the flow is on a shortest path."""
-        onward = partial(self.database.next_routers, target=inquiry.target)
-        return inquiry.possible(onward, self._owners)
+        onward = partial(self.database.next_routers, target=trace.target)
+        return trace.candidates(onward, self._owners)
 
-    def on_any(self, inquiry: Traceroute) -> list[set[str]]:
-        """The same, if it may take any of the database's links."""
-        return inquiry.possible(self.database.neighbours, self._owners)
+    def any_path_candidates(self, trace: Traceroute) -> list[set[str]]:
+        """The routers that can be at each hop, if the flow may take any path."""
+        return trace.candidates(self.database.neighbours, self._owners)
 
     def last_hop(self, flow: Flow, routers_crossed: int) -> int:
-        """A monitor's own router lowers the TTL only if the monitor is a host beside it."""
-        hops = routers_crossed + 1 - len(self.beside & {flow.source, flow.target})
-        return min(max(hops, 0), _MOST_HOPS)
+        """The path's length in links. A router is counted in the TTL only if it forwards the probe,
+        which a monitor's own router does only for a monitor on a separate host.
+        """
+        hops = routers_crossed + 1 - len(self.on_separate_host & {flow.source, flow.target})
+        return min(max(hops, 0), _MAX_HOPS)
 
     def repeat(self, repeats: Sequence[Repeat]) -> list[set[str]]:
-        """For each, the routers that were heard at that hop, or else their addresses."""
+        """For each repeat, the routers that replied (or their addresses, if ambiguous)."""
         asked = [
-            (index, self._question(each.flow, each.hop, each.routers))
+            (index, self._probe_for(each.flow, each.hop, each.routers))
             for index, each in enumerate(repeats)
             for _ in range(each.times)
         ]
         heard: list[set[str]] = [set() for _ in repeats]
-        outcomes = self._asker.ask_all([question for _, question in asked])
-        for (index, question), outcome in zip(asked, outcomes, strict=True):
+        outcomes = self._limiter.send_all([probe for _, probe in asked])
+        for (index, probe), outcome in zip(asked, outcomes, strict=True):
             if address := outcome.expired_at:
-                heard[index].add(self._name(address, question.routers))
+                heard[index].add(self._name(address, probe.routers))
         return heard
 
-    def describe(self, inquiry: Traceroute) -> str:
-        """What was heard along the way. A hop that was not heard is a star."""
-        possible = self.on_any(inquiry)
+    def describe(self, trace: Traceroute) -> str:
+        """The trace as text. As in traceroute, a star marks a hop without a reply."""
+        candidates = self.any_path_candidates(trace)
         between = [
-            self._name(inquiry.answers[hop], possible[hop]) if hop in inquiry.answers else "*"
-            for hop in range(1, inquiry.last_hop or 0)
+            self._name(trace.answers[hop], candidates[hop]) if hop in trace.answers else "*"
+            for hop in range(1, trace.last_hop or 0)
         ]
-        return " > ".join([inquiry.flow.source, *between, inquiry.target])
+        return " > ".join([trace.flow.source, *between, trace.target])
 
     def _name(self, address: str, expected: Collection[str]) -> str:
         owners = self._owners(address)
         routers = owners.intersection(expected) or owners
         return min(routers) if len(routers) == 1 else address
 
-    def _question(self, flow: Flow, hop: int, routers: Collection[str]) -> TtlProbe:
-        return TtlProbe(flow, hop + (flow.source in self.beside), routers)
+    def _probe_for(self, flow: Flow, hop: int, routers: Collection[str]) -> TtlProbe:
+        return TtlProbe(flow, hop + (flow.source in self.on_separate_host), routers)
 
     def _owners(self, address: str) -> frozenset[str]:
-        """Empty if it could be any router's. A stranger to the database stands for itself."""
-        if address in self.learnt:
-            return frozenset([self.learnt[address]])
+        """The routers that may have this address, or an empty set if any router may.
+
+        An address missing from a database that lists addresses is treated as an unknown router.
+        """
+        if address in self.learned_owners:
+            return frozenset([self.learned_owners[address]])
         owners = self.database.owners(address)
         return owners or frozenset([address] if self.database.has_addresses else [])
 
-    def _record(self, inquiry: Traceroute, hop: int, question: TtlProbe, outcome: Outcome) -> None:
-        if outcome.routers_crossed is not None:  # even one that was meant to expire on the way
-            inquiry.last_hop = self.last_hop(inquiry.flow, outcome.routers_crossed)
-            inquiry.silences[hop] += hop != ARRIVAL
+    def _record(self, trace: Traceroute, hop: int, probe: TtlProbe, outcome: Outcome) -> None:
+        if outcome.routers_crossed is not None:  # it arrived, even if its TTL should have expired
+            trace.last_hop = self.last_hop(trace.flow, outcome.routers_crossed)
+            trace.timeouts[hop] += hop != ARRIVAL
         elif hop != ARRIVAL and (address := outcome.expired_at):
-            inquiry.answers[hop] = address
+            trace.answers[hop] = address
             if not self._owners(address):
-                self._learn(address, self.on_shortest(inquiry)[hop])
-            routers = self._owners(address).intersection(question.routers)
+                self._learn(address, self.shortest_path_candidates(trace)[hop])
+            routers = self._owners(address).intersection(probe.routers)
             self.answered |= routers
-            self._asker.answered_by(question, routers or question.routers)
+            self._limiter.refund(probe, routers or probe.routers)
         else:
-            inquiry.silences[hop] += 1
-            self._silences.update(question.routers)
-            self._asker.met_silence(question)
+            trace.timeouts[hop] += 1
+            self._timeouts.update(probe.routers)
+            self._limiter.empty_buckets(probe)
 
-    def _learn(self, address: str, possible: set[str]) -> None:
-        """An address heard where only one router can be is taken for that router's."""
-        if routers := only_walk([possible]):
-            self.learnt[address] = routers[0]
-            self.unplaced.discard(address)
+    def _learn(self, address: str, candidates: set[str]) -> None:
+        """If only one router can be at the hop that replied, the address must be that router's."""
+        if routers := unique_path([candidates]):
+            self.learned_owners[address] = routers[0]
+            self.unknown_addresses.discard(address)
         else:
-            self.unplaced.add(address)
+            self.unknown_addresses.add(address)
 
 
-def only_walk(possible: Sequence[set[str]]) -> Routers | None:
+def unique_path(candidates: Sequence[set[str]]) -> Routers | None:
     """The path, if just one router is possible at each hop."""
-    if all(len(routers) == 1 for routers in possible):
-        return tuple(router for routers in possible for router in routers)
+    if all(len(routers) == 1 for routers in candidates):
+        return tuple(router for routers in candidates for router in routers)
     return None

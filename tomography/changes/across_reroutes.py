@@ -1,15 +1,16 @@
-"""Finds the changes that no detector saw: those made while routes changed, or a link was hidden.
+"""Finds delay changes that happened during a reroute, or while a link was not identifiable.
 
-Samples never pass from old routes to new ones. Only finished estimates are compared.
+The detectors restart with each set of routes, and so miss these. Here each link's estimate from
+before the reroute is compared with its estimate after it.
 """
 
+from linktomo.tomography.changes.common import Change
 from linktomo.tomography.changes.estimator import WINDOW_ROUNDS, Finding, Reading
-from linktomo.tomography.changes.rounds import Change
 from linktomo.tomography.inference.estimate import LinkEstimate
 
-# Once soon, and once more when the very first probes have left the window.
-_FIRST_LOOK, _LAST_LOOK = 16, WINDOW_ROUNDS + 16
-_SMALLEST_MS = 1.0  # twice the detector's: other paths bring other errors of calibration
+# Compare soon after the reroute, and again once its first probes have left the window.
+_FIRST_COMPARISON, _LAST_COMPARISON = 16, WINDOW_ROUNDS + 16
+_SMALLEST_MS = 1.0  # twice the detector's, since new paths have different calibration errors
 
 
 class RerouteComparison:
@@ -26,11 +27,11 @@ class RerouteComparison:
         """The reading, with any finding that the comparison adds."""
         self._rounds += 1
         known = {i: link for i, link in enumerate(reading.links) if link.ci95_ms}
-        if self._rounds >= _FIRST_LOOK:
+        if self._rounds >= _FIRST_COMPARISON:
             self._latest |= known
         findings = list(reading.findings)
         self._forget({link for finding in findings for link in finding.change.links})
-        if self._rounds in (_FIRST_LOOK, _LAST_LOOK):
+        if self._rounds in (_FIRST_COMPARISON, _LAST_COMPARISON):
             for index in sorted(known.keys() & self._to_compare.keys()):
                 before = self._to_compare[index]
                 (old, old_margin), (new, new_margin) = _delay(before), _delay(known[index])
@@ -39,7 +40,7 @@ class RerouteComparison:
                     change = Change((index,), "delay", new - old, margin, self._rounds)
                     findings.append(Finding(change, before))
                     del self._to_compare[index]
-        if self._rounds == _LAST_LOOK:
+        if self._rounds == _LAST_COMPARISON:
             self._forget(set(known))
         return reading._replace(findings=tuple(findings))
 

@@ -1,50 +1,50 @@
-"""Which links stand changed, by the probes' account: from a finding until one that undoes it."""
+"""Tracks which links are currently changed: an alarm lasts from a detection until it is undone."""
 
 from dataclasses import dataclass
 
-from linktomo.tomography.changes.delay import SMALLEST_MS
+from linktomo.tomography.changes.delay_detector import SMALLEST_MS
 from linktomo.tomography.changes.estimator import Finding
 from linktomo.tomography.inference.estimate import LinkEstimate
 
-# Nearer to its usual value than this, in ms or in per cent, a link counts as restored.
+# A link counts as restored once it is this close to its baseline, in ms or per cent.
 _SMALLEST = {"delay": SMALLEST_MS, "loss": 2.0}
 
 
 @dataclass
 class _Alarm:
-    usual: tuple[float, float] | None  # the estimate before the first finding, and its margin
-    found: float  # the findings' sizes, added up
-    receding: bool = False  # the latest finding led back towards the usual
-    undone: bool = False  # by the estimates; the finding that says so may come later, or never
+    baseline: tuple[float, float] | None  # the estimate before the first finding, and its margin
+    found: float  # the sum of the detected changes
+    receding: bool = False  # the latest change was back towards the baseline
+    undone: bool = False  # estimates are back at the baseline, though no change was detected
 
 
 class Alarms:
     def __init__(self) -> None:
-        self._standing: dict[tuple[int, str], _Alarm] = {}
+        self._active: dict[tuple[int, str], _Alarm] = {}
 
     def add(self, finding: Finding) -> None:
         change = finding.change
         for link in change.links:
-            usual = _value(finding.before, change.quantity) if len(change.links) == 1 else None
-            alarm = self._standing.setdefault((link, change.quantity), _Alarm(usual, 0.0))
+            baseline = _value(finding.before, change.quantity) if len(change.links) == 1 else None
+            alarm = self._active.setdefault((link, change.quantity), _Alarm(baseline, 0.0))
             alarm.receding = alarm.found * change.size < 0
             alarm.found, alarm.undone = alarm.found + change.size, False
             if alarm.receding and abs(alarm.found) < _SMALLEST[change.quantity] + change.margin:
-                del self._standing[link, change.quantity]
+                del self._active[link, change.quantity]
 
     def size(self, link: int, quantity: str, estimate: LinkEstimate | None) -> float | None:
-        """How far the link is from its usual value, or None if no alarm stands.
+        """How far the link is from its baseline, or None if it has no active alarm.
 
-        A finding rests on few probes, so where the link has an estimate, that refines its size.
+        A detection uses few probes, so the link's current estimate is preferred where there is one.
         """
-        if not (alarm := self._standing.get((link, quantity))) or alarm.undone:
+        if not (alarm := self._active.get((link, quantity))) or alarm.undone:
             return None
         now = _value(estimate, quantity) if estimate else None
-        if not (now and alarm.usual):
+        if not (now and alarm.baseline):
             return min(alarm.found, 100.0) if quantity == "loss" else alarm.found
-        size, margin = now[0] - alarm.usual[0], now[1] + alarm.usual[1]
+        size, margin = now[0] - alarm.baseline[0], now[1] + alarm.baseline[1]
         if alarm.receding and abs(size) < _SMALLEST[quantity] + min(margin, abs(alarm.found)) / 2:
-            del self._standing[link, quantity]
+            del self._active[link, quantity]
             return None
         alarm.undone = abs(size) < _SMALLEST[quantity] and margin < abs(alarm.found) / 2
         return None if alarm.undone else size

@@ -1,6 +1,6 @@
-"""Delays, losses and changes from a stream of probes over one set of routes.
+"""Turns rounds of probes over fixed routes into link estimates and detected changes.
 
-All that it is given is a plan, which holds no delay, and probes.
+Its only inputs are the probes and a plan, which holds no delay.
 """
 
 import math
@@ -12,17 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from linktomo.tomography.changes.delay import KEPT_ROUNDS, DelayDetector
-from linktomo.tomography.changes.loss import LossDetector
-from linktomo.tomography.changes.rounds import LEARNING_ROUNDS, Change
+from linktomo.tomography.changes.common import LEARNING_ROUNDS, Change
+from linktomo.tomography.changes.delay_detector import KEPT_ROUNDS, DelayDetector
+from linktomo.tomography.changes.loss_detector import LossDetector
 from linktomo.tomography.inference.estimate import LinkEstimate
 from linktomo.tomography.inference.observations import Calibration, Probe, calibrated
 from linktomo.tomography.inference.solver import estimate
 from linktomo.tomography.least_squares import Floats
 from linktomo.tomography.plan import Plan
 
-WINDOW_ROUNDS = 60  # behind an estimate: half a minute on GÉANT, and quick enough to solve
-_MOST_LEARNING_ROUNDS = 32  # a judgement: a path that delivers nothing must not hold up the others
+WINDOW_ROUNDS = 60  # rounds per estimate: half a minute on GÉANT, and fast to solve
+_MAX_LEARNING_ROUNDS = 32  # so that a path that delivers nothing cannot hold up the others
 
 
 class Finding(NamedTuple):
@@ -46,8 +46,8 @@ class Estimator:
         self._rounds: deque[Sequence[Probe]] = deque(maxlen=KEPT_ROUNDS)
 
     def wanted_probes(self, spare: int) -> dict[int, int]:
-        """The paths on which up to so many more probes would tell most in the next round."""
-        return self._loss.share_out(spare)
+        """How many of ``spare`` extra probes each path should get in the next round."""
+        return self._loss.allocate_probes(spare)
 
     def add(self, probes: Sequence[Probe], calibration: Calibration | None) -> Reading:
         """Take one round of raw probes: all one-way, or all there and back along their path."""
@@ -63,8 +63,8 @@ class Estimator:
         return Reading(links, tuple(findings), self._learning())
 
     def _learning(self) -> bool:
-        """Only probes from before a change can prove it, and stalls may have left a path few."""
-        if len(self._rounds) >= _MOST_LEARNING_ROUNDS:
+        """Whether some path still has too few valid probes to serve as a baseline."""
+        if len(self._rounds) >= _MAX_LEARNING_ROUNDS:
             return False
         timed = np.isfinite(self._delay.rounds.values).sum(axis=0)
         return bool(timed.min() < LEARNING_ROUNDS)
@@ -77,12 +77,14 @@ class Estimator:
             [probe.path for probe in probes if probe.raw_ms is None], minlength=paths
         )
         losses = self._loss.add(sent.astype(float), lost.astype(float))
-        return self._delay.add(self._delays(probes) / legs) + [_each_way(c, legs) for c in losses]
+        return self._delay.add(self._delays(probes) / legs) + [
+            _per_crossing(c, legs) for c in losses
+        ]
 
     def _delays(self, probes: Sequence[Probe]) -> Floats:
         """A row for each probe of a burst, and a column for each path.
 
-        Probes beyond the burst are left out: the quickest of more probes would be quicker.
+        Probes beyond the burst are left out: a larger sample would have a lower minimum.
         """
         delays = np.full((self._burst, len(self.plan.paths)), np.nan)
         filled = [0] * len(self.plan.paths)
@@ -99,7 +101,10 @@ class Estimator:
     def _solve(
         self, usable: NDArray[np.bool_], rounds_ago: int, calibration: Calibration | None
     ) -> tuple[LinkEstimate, ...]:
-        """``usable`` marks paths in each of the rounds that ended so long ago."""
+        """Estimate the links from the window that ended ``rounds_ago``.
+
+        ``usable`` is a mask of the probes to use, by round and path.
+        """
         rounds = islice(reversed(self._rounds), rounds_ago, rounds_ago + WINDOW_ROUNDS)
         probes = (
             probe
@@ -113,7 +118,7 @@ class Estimator:
         ).links
 
 
-def _each_way(loss: Change, legs: int) -> Change:
-    """A change in the loss of probes that cross the link so many times, as that of one crossing."""
+def _per_crossing(loss: Change, legs: int) -> Change:
+    """Convert a loss change seen over ``legs`` crossings of a link to that of one crossing."""
     size = 100 * (1 - (1 - abs(loss.size) / 100) ** (1 / legs))
     return loss if legs == 1 else loss._replace(size=math.copysign(size, loss.size))

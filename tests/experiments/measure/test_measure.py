@@ -141,13 +141,13 @@ def test_a_path_that_contradicts_the_database_is_not_used(measure, fault):
     assert ("10.9.9.9" in said(survey)) == (fault == "stranger")
 
 
-def test_a_router_that_spreads_packets_is_named(measure):
+def test_a_router_with_per_packet_load_balancing_is_named(measure):
     topology = grid(4)
     agents = FakeAgents(topology)
     agents.spreading = {name(6)}
     survey = measure(topology, agents)
     assert given(survey, topology) > 0
-    assert f"router {name(6)} spreads one flow" in said(survey)
+    assert f"router {name(6)} uses per-packet load balancing" in said(survey)
     assert "contradicts" not in said(survey)
 
 

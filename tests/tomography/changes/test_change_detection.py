@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from linktomo.tomography.changes.delay import DelayDetector
-from linktomo.tomography.changes.loss import LossDetector
+from linktomo.tomography.changes.delay_detector import DelayDetector
+from linktomo.tomography.changes.loss_detector import LossDetector
 from linktomo.tomography.network import Network
 from linktomo.tomography.planning.planner import make_plan
 from linktomo.topologies.load import load
