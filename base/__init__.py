@@ -1,1 +1,1 @@
-"""What every other folder may use: errors, wording, progress, and reading and writing files."""
+"""Utilities for all other packages: errors, limits, message wording, progress and file I/O."""

@@ -1,4 +1,4 @@
-"""Writing a file so that a kill or a full disk leaves either the old one or the new one."""
+"""Atomic file writes: after a crash or a full disk, either the old or the new file is intact."""
 
 import os
 from pathlib import Path
@@ -18,14 +18,14 @@ def write_atomically(content: str | bytes, path: FilePath) -> None:
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise InputError("cannot be written: its folder does not exist", path)
-    scratch = target.with_name(f".linktomo-{os.urandom(6).hex()}")
+    temporary = target.with_name(f".linktomo-{os.urandom(6).hex()}")
     try:
-        with scratch.open("xb") as file:
+        with temporary.open("xb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        scratch.replace(target)
+        temporary.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        scratch.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)

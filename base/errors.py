@@ -1,4 +1,4 @@
-"""The two errors that a user can meet: bad input, and something that this machine cannot do."""
+"""The two errors reported to users: bad input, and a problem with this machine."""
 
 
 class InputError(ValueError):

@@ -1,4 +1,4 @@
-"""How long work tells its user what it is doing."""
+"""Progress reports for long-running work."""
 
 import time
 from collections.abc import Callable
@@ -8,14 +8,14 @@ _SECONDS_BETWEEN_COUNTS = 3.0
 
 
 class Progress:
-    """Reports in plain lines. On a terminal, the command draws bars for ``advance`` instead.
+    """Reports progress as plain lines. The CLI subclasses this to draw progress bars.
 
     >>> Progress(print)("booting the guest")
     booting the guest
     """
 
     def __init__(self, say: Callable[[str], None] | None = None) -> None:
-        """``say`` gets each line. Without it, nothing is reported."""
+        """``say`` is called with each line. If it is None, nothing is reported."""
         self._say = say
         self._counted_at = time.monotonic()
 
@@ -25,7 +25,7 @@ class Progress:
             self._say(message)
 
     def advance(self, done: int, total: int, what: str) -> None:
-        """Report how far the present step has come, as in "12 of 40 probes a path"."""
+        """Report how far the current step has got, as in "12 of 40 probes"."""
         if time.monotonic() - self._counted_at > _SECONDS_BETWEEN_COUNTS:
             self._counted_at = time.monotonic()
             self(f"{done:,} of {total:,} {what}")

@@ -1,4 +1,4 @@
-"""A file's bytes as text, whichever way it was saved."""
+"""Reads text files of unknown encoding: detects UTF-8, UTF-16, UTF-32 and Windows-1252."""
 
 import codecs
 import io
@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from linktomo.base.atomic import FilePath
-from linktomo.base.disk_bytes import DiskBytes
 from linktomo.base.errors import InputError
+from linktomo.base.limits import check_limit
 
-# UTF-32 comes first, as its little-endian mark starts with UTF-16's.
-_MARKS = {
+# UTF-32 must be tested first: its little-endian byte-order mark (BOM) starts with UTF-16's.
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -35,8 +35,35 @@ _CHUNK = 2**20
 
 
 @dataclass(frozen=True)
+class DiskBytes:
+    """The first ``size`` bytes of an open file, for files too large to hold in memory."""
+
+    file: BinaryIO
+    size: int
+
+    def open(self) -> BinaryIO:
+        """Return a new stream at offset 0, independent of any other."""
+        return io.BufferedReader(_Cursor(self))
+
+
+class _Cursor(io.RawIOBase):
+    def __init__(self, source: DiskBytes) -> None:
+        self._source, self._position = source, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        wanted = min(len(buffer), self._source.size - self._position)
+        data = os.pread(self._source.file.fileno(), wanted, self._position)
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+
+@dataclass(frozen=True)
 class TextFile:
-    """A whole file, kept as bytes because they take the least memory, or left on the disk."""
+    """A file's undecoded content, in memory or on disk, with its encoding and any warnings."""
 
     path: Path
     content: bytes | DiskBytes
@@ -53,14 +80,14 @@ class TextFile:
     def text(self) -> str:
         return self.data.decode(self.encoding)
 
-    def check_lines(self, most: int) -> None:
+    def check_lines(self, limit: int) -> None:
         for end in (b"\n", b"\r"):
-            if sum(chunk.count(end) for chunk in _chunks(_open(self.content))) > most:
-                raise InputError(f"there are more lines than the limit of {most:,}", self.path)
+            lines = sum(chunk.count(end) for chunk in _chunks(_open(self.content)))
+            check_limit(lines, limit, "lines", self.path)
 
     def without_ending(self, ending: str) -> "TextFile":
-        """The file less this text, with which it ends."""
-        mark = "".encode(self.encoding)  # some encodings put one before any text
+        """Return the file without its final characters, ``ending``."""
+        mark = "".encode(self.encoding)  # some encodings prepend a BOM
         size = len(ending.encode(self.encoding)) - len(mark)
         if isinstance(self.content, bytes):
             return replace(self, content=self.content[: len(self.content) - size])
@@ -68,14 +95,17 @@ class TextFile:
 
 
 def read_text(path: str | Path, max_bytes: int, encoding: str | None = None) -> TextFile:
-    """Read a file or a pipe. A byte-order mark settles the encoding, even against `encoding`."""
-    path = Path(path)
-    return _as_text(path, _read_bytes(path, max_bytes), encoding)
+    """Read a file or a pipe into memory. A byte-order mark overrides `encoding`."""
+    path, data = Path(path), io.BytesIO()
+    with _reading(path), path.open("rb") as file:
+        _check_size(os.fstat(file.fileno()).st_size, max_bytes, path)
+        _copy(file, data, max_bytes, path)
+    return _as_text(path, data.getvalue(), encoding)
 
 
 @contextmanager
 def open_text(path: FilePath, max_bytes: int) -> Iterator[TextFile]:
-    """As `read_text`, but the content stays on the disk. A pipe's goes to a scratch file."""
+    """Like `read_text`, but leave the content on disk. A pipe is copied to a temporary file."""
     path = Path(path)
     with ExitStack() as files:
         with _reading(path):
@@ -89,25 +119,25 @@ def open_text(path: FilePath, max_bytes: int) -> Iterator[TextFile]:
 
 
 def _as_text(path: Path, content: bytes | DiskBytes, encoding: str | None) -> TextFile:
-    data = _open(content).read(1000)  # enough for any mark or declaration
+    data = _open(content).read(1000)  # enough for a BOM or an XML declaration
     for magic, what in _BINARY.items():
         if data.startswith(magic):
             raise InputError(f"this file is {what}", path)
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    settled = marked or encoding or _unmarked_utf16(data)
-    if settled:
-        candidates = [settled]
+    from_bom = next((name for mark, name in _BOMS.items() if data.startswith(mark)), None)
+    known = from_bom or encoding or _utf16_without_bom(data)
+    if known:
+        candidates = [known]
     else:
         declared = _XML_ENCODING.match(data)
         candidates = [declared[1].decode()] if declared else []
-        # A declaration that can be read as ASCII is not UTF-16, whatever it says.
+        # The declaration was readable as ASCII, so ignore any claim that the file is UTF-16.
         candidates = [c for c in candidates if not c.lower().startswith("utf")]
         candidates += ["utf-8", "windows-1252"]
     for candidate in candidates:
         if _decodes(content, candidate, path):
-            guessed = not settled and candidate == "windows-1252" and candidate != candidates[0]
+            guessed = not known and candidate == "windows-1252" and candidate != candidates[0]
             if guessed and any(map(_UTF8_LETTER.search, _chunks(_open(content)))):
-                break  # damaged UTF-8, or an Asian code page: names would come out garbled
+                break  # probably damaged UTF-8 or an Asian code page; names would be garbled
             note = "the file is not UTF-8, and was read as Windows-1252 (see --encoding)"
             return TextFile(path, content, candidate, (note,) if guessed else ())
     cause = f"this is not {candidates[0]} text: save it as UTF-8, or give --encoding"
@@ -127,14 +157,6 @@ def _first_bad_line(content: bytes | DiskBytes, encoding: str) -> int | None:
     return None
 
 
-def _read_bytes(path: Path, max_bytes: int) -> bytes:
-    data = io.BytesIO()
-    with _reading(path), path.open("rb") as file:
-        _check_size(os.fstat(file.fileno()).st_size, max_bytes, path)
-        _copy(file, data, max_bytes, path)
-    return data.getvalue()
-
-
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
     try:
@@ -146,7 +168,7 @@ def _reading(path: Path) -> Iterator[None]:
 def _copy(source: BinaryIO, target: BinaryIO, max_bytes: int, path: Path) -> None:
     for chunk in _chunks(source):
         target.write(chunk)
-        _check_size(target.tell(), max_bytes, path)  # a pipe has no size to ask for
+        _check_size(target.tell(), max_bytes, path)  # a pipe's size is not known in advance
     target.flush()
 
 
@@ -164,7 +186,7 @@ def _chunks(stream: BinaryIO) -> Iterator[bytes]:
         yield chunk
 
 
-def _unmarked_utf16(data: bytes) -> str | None:
+def _utf16_without_bom(data: bytes) -> str | None:
     even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
     if max(even, odd) <= 4 * min(even, odd) + min(len(data), 400) // 20:
         return None

@@ -1,11 +1,11 @@
-"""Small phrases for messages."""
+"""Helpers that format link names, counts and user-supplied text for messages."""
 
 from collections.abc import Sequence
 from typing import Protocol
 
 
 class HasEnds(Protocol):
-    """Any record of a link."""
+    """Any object that represents a link."""
 
     @property
     def source(self) -> str: ...
@@ -15,7 +15,7 @@ class HasEnds(Protocol):
 
 
 def link_name(link: HasEnds) -> str:
-    """How every message, table and page names a link."""
+    """The name of a link, as used in every message, table and page."""
     return name_of_ends(link.source, link.target)
 
 
@@ -24,7 +24,7 @@ def name_of_ends(source: str, target: str) -> str:
 
 
 def name_of_run(nodes: Sequence[str]) -> str:
-    """Several links in a row, by the nodes along them."""
+    """The name of a sequence of consecutive links, given their nodes."""
     return " – ".join(nodes)
 
 
@@ -33,16 +33,17 @@ def count(number: int, noun: str) -> str:
 
 
 def one_line(text: str) -> str:
-    """A user's text with its control characters spelled out, line breaks among them."""
+    """Escape control characters, including line breaks, in user-supplied text."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def quote(text: str) -> str:
-    """A user's text in quotes, cut short if it is long."""
+    """Quote user-supplied text, truncating it if it is long."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def some(names: Sequence[str], most: int = 3) -> str:
+    """The first few names, quoted, with "..." if there are more."""
     return ", ".join(map(quote, names[:most])) + (", ..." if len(names) > most else "")

@@ -1,1 +1,1 @@
-"""Argument parsing, progress and exit codes."""
+"""The ``linktomo`` command line: argument parsing, console output and exit statuses."""

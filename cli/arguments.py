@@ -28,7 +28,7 @@ def between(kind: type[Number], low: float, high: float = math.inf) -> Callable[
 def first_given(
     args: argparse.Namespace, add_arguments: Callable[[argparse.ArgumentParser], None]
 ) -> str | None:
-    """The first of those flags that is not at its default."""
+    """The first flag defined by ``add_arguments`` that has a non-default value, if any."""
     parser = argparse.ArgumentParser()
     add_arguments(parser)
     for name, default in vars(parser.parse_args([])).items():

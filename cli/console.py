@@ -1,11 +1,12 @@
-"""What a command prints: results go to stdout, and progress and warnings to stderr.
+"""Console output: results go to stdout, and progress and warnings to stderr.
 
-A terminal gets tables that fit its window, and a status line during long work. A pipe or a file
-gets plain lines, and Rich's console is then never imported.
+A terminal gets tables fitted to its width, and a status line during long work. A pipe or a file
+gets plain lines, without the cost of importing Rich's console.
 """
 
 import json
 import os
+import signal
 import sys
 import time
 from collections.abc import Container, Iterable, Iterator, Mapping
@@ -19,11 +20,11 @@ from linktomo.reports.text.table import Printout, TextTable
 if TYPE_CHECKING:
     from linktomo.cli.status_line import StatusLine
 
-_status: "StatusLine | None" = None  # a terminal has one last line, so there is at most one
+_status: "StatusLine | None" = None  # the active status line, if any
 
 
 def show(*parts: str | TextTable | Printout) -> None:
-    """Print a result. That ends the status line."""
+    """Remove the status line and print a result."""
     end_status_line()
     _print(parts, sys.stdout)
 
@@ -57,27 +58,27 @@ def warn_of_new(warnings: Iterable[str], already_shown: Container[str]) -> None:
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, so that a node's name cannot drive the terminal."""
+    """Escape control characters, so that a node's name cannot send commands to the terminal."""
     return "\n".join(map(one_line, text.split("\n")))
 
 
 def timed_progress() -> Progress:
-    """Progress for a long job, each line with the seconds since this call.
+    """A progress reporter that prefixes each line with the seconds since this call.
 
-    On a terminal, a status line shows from the first report until a result is printed.
+    On a terminal, it shows a status line from the first report until a result is printed.
     """
     began = time.monotonic()
     return _CommandProgress(lambda line: progress(f"[{time.monotonic() - began:4.0f} s] {line}"))
 
 
 def untimed_progress() -> Progress:
-    """The same, with each line as it is."""
+    """Like ``timed_progress``, without the elapsed time."""
     return _CommandProgress(progress)
 
 
 @contextmanager
 def working(what: str) -> Iterator[Progress]:
-    """A spinner for one step, or a bar if the step counts. It adds nothing to piped output."""
+    """Show a spinner or progress bar during one step, if stderr is a terminal."""
     is_outermost = _status is None
     if status := _status_line():
         status.start_step(what)
@@ -97,7 +98,7 @@ def end_status_line() -> None:
 
 
 class _CommandProgress(Progress):
-    """Keeps the status line up to date. Once that has ended, it reports in plain lines."""
+    """Updates the status line, and falls back to plain lines once that has been removed."""
 
     _drawn_on: "StatusLine | None" = None
 
@@ -140,3 +141,10 @@ def _print(parts: tuple[str | TextTable | Printout, ...], stream: TextIO) -> Non
 
 def _is_terminal(stream: TextIO | None) -> bool:
     return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def interrupt_on_termination() -> None:
+    """Treat SIGTERM and SIGHUP like Ctrl-C, so that a long job cleans up before it exits."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # nohup ignores SIGHUP
+            signal.signal(number, signal.default_int_handler)

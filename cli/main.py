@@ -12,14 +12,14 @@ from pathlib import Path
 from linktomo.base.errors import InputError, MachineError
 from linktomo.cli.console import end_status_line, progress
 
-# Each names a module of cli.commands, with add_arguments(parser) and execute(args) -> status.
+# Each command is a module in cli/commands with add_arguments(parser) and execute(args) -> status.
 COMMANDS = {
     "plan": "place monitors and choose the paths to measure",
     "run": "build the testbed, probe it, and check the recovered delays",
     "measure": "measure a real network, through agents on its monitors",
     "solve": "recover link delays from a saved plan and measurements",
     "report": "rebuild a run's report and figures",
-    "show": "say how a topology was understood, or convert it",
+    "show": "print how a topology was read, or convert it",
     "topologies": "list and search the bundled networks",
     "watch": "keep measuring a testbed or a real network, with a live page",
     "link": "change a link of a watched testbed",
@@ -28,7 +28,7 @@ COMMANDS = {
     "reproduce": "make the paper's figures and tables",
     "send": "send STAMP probes to a reflector",
     "reflect": "answer STAMP probes",
-    "doctor": "say what this machine can run, and how to mend what is missing",
+    "doctor": "check what this machine can run, and how to install what is missing",
 }
 
 # The page of docs/ that a command's help points to.
@@ -50,12 +50,12 @@ MANUAL_PAGES = {
     "doctor": "troubleshooting.md",
 }
 
-BAD_INPUT, MACHINE_CANNOT = 2, 3
+BAD_INPUT, MACHINE_ERROR = 2, 3
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show
+    if isinstance(sys.stdout, io.TextIOWrapper):  # escape characters that stdout cannot encode
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = _parser(words[0] if words else None).parse_args(_join_columns(words))
@@ -65,28 +65,28 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         progress(f"linktomo: {error}")
         return BAD_INPUT
-    except BrokenPipeError:  # the reader of our output, such as `head`, has seen enough
+    except BrokenPipeError:  # the reader, such as `head`, closed the pipe
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     except (MachineError, OSError) as error:
         progress(f"linktomo: {error}")
-        return MACHINE_CANNOT
+        return MACHINE_ERROR
     except KeyboardInterrupt:
         progress("linktomo: interrupted")
         return 128 + signal.SIGINT
     except MemoryError:
-        pass  # said below, once the error has let go of all that the command held
+        pass  # reported below, after the traceback's memory has been freed
     except ImportError as error:
-        if "failed to map segment" not in str(error):  # how a library that does not fit fails
+        if "failed to map segment" not in str(error):  # a shared library did not fit in memory
             raise
     finally:
         end_status_line()
     progress("linktomo: ran out of memory; allow it more, or give it a smaller input")
-    return MACHINE_CANNOT
+    return MACHINE_ERROR
 
 
 def _join_columns(words: list[str]) -> list[str]:
-    """argparse takes the value in `--columns -,source,target` for a flag, unless = joins them."""
+    """Rewrite `--columns -,a,b` as `--columns=-,a,b`, or argparse takes the value for a flag."""
     joined: list[str] = []
     for word in words:
         if joined[-1:] == ["--columns"] and word.replace(" ", "").startswith("-,"):
@@ -111,7 +111,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         # Abbreviated flags would become part of the interface, and break as flags are added.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if name == chosen:  # importing only this one keeps start-up quick
+        if name == chosen:  # import only this command, for a fast start
             module = import_module(f"linktomo.cli.commands.{name}")
             module.add_arguments(command)
             manual = f"Manual: {_manual_page(MANUAL_PAGES[name])}"
@@ -121,6 +121,6 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
 
 def _manual_page(name: str) -> str:
-    """Its full path in a checkout. An installed package has no docs folder."""
+    """A manual page's full path in a checkout, or its name if installed without docs/."""
     page = Path(__file__).resolve().parents[1] / "docs" / name
     return str(page) if page.exists() else f"docs/{name} in linktomo's source"

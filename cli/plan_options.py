@@ -17,14 +17,14 @@ from linktomo.tomography.planning.plan_request import (
 )
 from linktomo.topologies.model import Topology
 
-RARE = 1024  # one five-tuple in this many: discovery tries no more for a pair of monitors
+MAX_FIVE_TUPLES = 1024  # path discovery tries at most this many five-tuples per pair of monitors
 
 
 def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "planning",
-        "NODES is a node's name, or several with commas between. Repeat the flag for names that "
-        "hold commas themselves.",
+        "NODES is a node's name, or several separated by commas. Repeat the flag for names "
+        "that contain commas.",
     )
     group.add_argument(
         "--method", choices=METHODS, default="best", help="how to place monitors (default: best)"
@@ -66,7 +66,7 @@ def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
         "--ecmp",
         choices=ECMP_CHOICES,
         default="use",
-        help="avoid: use only paths without a tie, which hold whatever the routers hash "
+        help="avoid: use only unique shortest paths, which do not depend on ECMP hashing "
         "(default: use)",
     )
     group.add_argument(
@@ -84,7 +84,7 @@ def plan_from(
     forbid: Collection[str] = (),
     bypass: Collection[LinkEnds] = (),
 ) -> Plan:
-    """Beside the flags, a job may ``forbid`` more nodes, and have paths ``bypass`` some links."""
+    """Make a plan from the flags. ``forbid`` extends --forbid; paths avoid ``bypass`` links."""
     from linktomo.tomography.planning.planner import make_plan
 
     began = time.monotonic()
@@ -112,10 +112,11 @@ def plan_from(
             "there was no time to start from MP-MPS, so this plan may have more monitors than that "
             "method's; a longer --time-limit would rule that out"
         )
-    if rare := sum(chance < 1 / RARE for chance in plan.hash_chances):
+    if rare := sum(chance < 1 / MAX_FIVE_TUPLES for chance in plan.hash_chances):
         console.warn(
             f"{rare:,} of {len(plan.paths):,} paths are taken by fewer than one five-tuple in "
-            f"{RARE:,}, so probes may not find them; more monitors (--require) shorten the paths"
+            f"{MAX_FIVE_TUPLES:,}, so probes may not find them; "
+            "more monitors (--require) shorten the paths"
         )
     return plan
 
@@ -126,7 +127,7 @@ def refuse_planning_flags(args: argparse.Namespace) -> None:
 
 
 def _names(values: Sequence[str], topology: Topology) -> list[str]:
-    """A value that is a node's name means that node. Any other is a list, if it names a node."""
+    """Expand comma-separated lists of nodes. A value that is itself a node's name is not split."""
     nodes, names = set(topology.nodes), []
     for value in values:
         parts = [part if part in nodes else part.strip() for part in value.split(",")]

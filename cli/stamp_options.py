@@ -1,4 +1,4 @@
-"""What ``send`` and ``reflect`` share: addresses, sockets and counts."""
+"""Options and socket helpers shared by ``send`` and ``reflect``."""
 
 import argparse
 import errno

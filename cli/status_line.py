@@ -1,4 +1,4 @@
-"""The last line of a terminal during long work: a bar for a count, or else a spinner."""
+"""The status line shown on a terminal during long work: a progress bar or a spinner."""
 
 import itertools
 import os
@@ -16,8 +16,7 @@ from rich.text import Text
 from linktomo.base.wording import one_line
 from linktomo.reports.text.terminal import console_on
 
-# A judgement: often enough to look alive, and seldom enough to leave the processor to the probes.
-# Work that ends sooner than this draws nothing.
+# Redrawing more often would take CPU time from the probes. Shorter work draws nothing.
 _SECONDS_BETWEEN_DRAWS = 0.25
 _WIDEST_BAR = 30
 _ERASE = Control(ControlType.CARRIAGE_RETURN, (ControlType.ERASE_IN_LINE, 2))
@@ -31,10 +30,10 @@ class _Step(NamedTuple):
 
 
 class StatusLine:
-    """Redraws itself on stderr, from a thread of its own, until it is closed.
+    """Redraws itself on stderr from a background thread until it is closed.
 
-    Rich's ``Live`` is not used: it hides the cursor, which a killed command would leave hidden,
-    and it would draw over the shell's prompt from a job in the background.
+    Rich's ``Live`` is not used: it hides the cursor, which stays hidden if the command is killed,
+    and it draws over the shell's prompt when the job is in the background.
     """
 
     def __init__(self, what: str) -> None:
@@ -95,12 +94,12 @@ class StatusLine:
             line.pad_right(width - line.cell_len)
             line.append(f" {step.done:,} of {step.total:,} {one_line(step.what)}")
         line.append(f" ({now - step.began:.0f} s)", "dim")
-        line.truncate(self._console.width - 1, overflow="crop")  # a second row could not be erased
+        line.truncate(self._console.width - 1, overflow="crop")  # a wrapped line cannot be erased
         return line
 
 
 def _in_foreground() -> bool:
     try:
         return os.tcgetpgrp(sys.stderr.fileno()) == os.getpgrp()
-    except OSError:  # it is not our controlling terminal, so no shell has put us behind its prompt
+    except OSError:  # not our controlling terminal, so job control does not apply
         return True

@@ -7,9 +7,9 @@ from pathlib import Path
 from linktomo.base.errors import InputError
 from linktomo.cli import console
 from linktomo.cli.arguments import between
+from linktomo.topologies.draft import DELAY_UNITS, SYMMETRIC, WEIGHTS
 from linktomo.topologies.load import load
 from linktomo.topologies.model import Topology
-from linktomo.topologies.options import DELAY_UNITS, SYMMETRIC, WEIGHTS
 from linktomo.topologies.scripts.reading import build_topo
 
 
@@ -27,7 +27,7 @@ def add_topology_arguments(parser: argparse.ArgumentParser) -> None:
         type=between(int, 0),
         default=0,
         metavar="N",
-        help="drives every random choice (default: 0)",
+        help="seeds every random choice (default: 0)",
     )
     group = parser.add_argument_group("reading the topology")
     group.add_argument(
@@ -74,7 +74,7 @@ def add_topology_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def load_topology(args: argparse.Namespace) -> Topology:
-    """Load what the arguments name, and print its warnings."""
+    """Load the topology that the arguments name, and print its warnings."""
     from_mininet = args.topo or args.custom
     if args.topology is None and not from_mininet:
         raise InputError("name a TOPOLOGY, such as a file or sndlib/geant")

@@ -1,1 +1,1 @@
-"""Shortest-path routes as OpenFlow rules, and the app that installs them."""
+"""The SDN controller: computes shortest-path routes and installs them as OpenFlow rules."""

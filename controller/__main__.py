@@ -1,4 +1,4 @@
-"""Stands in for ``osken-manager``, which os-ken no longer ships. It takes the same arguments."""
+"""A replacement for ``osken-manager``, which os-ken no longer ships, with the same arguments."""
 
 import logging
 import sys

@@ -1,4 +1,4 @@
-"""The Ryu app: shortest-path and ECMP routing, with reports of where marked probes went.
+"""The Ryu app: shortest-path and ECMP routing, and reports of the switches that probes cross.
 
 The same file runs on os-ken and under ``ryu-manager``. It talks to the testbed in JSON lines
 over the Unix socket that LINKTOMO_CONTROL names; docs/architecture.md lists the messages.
@@ -20,7 +20,7 @@ from typing import Any
 from linktomo.controller import rules
 from linktomo.controller.switch import Switch
 
-# Whichever framework is loading this file has been imported already.
+# The framework that loads this file is already imported.
 _FRAMEWORK = "ryu" if "ryu" in sys.modules else "os_ken"
 app_manager, event, handler, ofp_event, hub, ofproto = (
     import_module(f"{_FRAMEWORK}.{name}")
@@ -47,8 +47,8 @@ class WeightChange(_Event):  # type: ignore[misc]
 
 
 def _exact(weights: list[str]) -> tuple[Fraction, Fraction]:
-    there, back = map(Fraction, weights)
-    return there, back
+    forward, back = map(Fraction, weights)
+    return forward, back
 
 
 def _on(kind: Any, *states: str) -> Callable[[_Handler], Any]:
@@ -60,7 +60,7 @@ def _on(kind: Any, *states: str) -> Callable[[_Handler], Any]:
             try:
                 method(app, message)
             except Exception as error:
-                app.tell(event="error", cause=f"{method.__name__} raised {error!r}")
+                app._send(event="error", cause=f"{method.__name__} raised {error!r}")
 
         return handler.set_ev_cls(kind, list(states))(guarded)
 
@@ -74,9 +74,9 @@ class ShortestPathRouter(_App):  # type: ignore[misc]
         super().__init__(*args, **kwargs)
         self._testbed = socket.socket(socket.AF_UNIX)
         self._testbed.connect(os.environ["LINKTOMO_CONTROL"])
-        self._orders = self._testbed.makefile("r")
-        self.tell(event="hello", framework=_FRAMEWORK)
-        network = json.loads(self._orders.readline())
+        self._commands = self._testbed.makefile("r")
+        self._send(event="hello", framework=_FRAMEWORK)
+        network = json.loads(self._commands.readline())
         self._seed: int = network["seed"]
         self._expected: list[int] = network["switches"]
         self._wires = [
@@ -85,14 +85,14 @@ class ShortestPathRouter(_App):  # type: ignore[misc]
         self._monitors = {fields[0]: rules.Monitor(*fields) for fields in network["monitors"]}
         self._switches: dict[int, Switch] = {}
         self._ports_down: set[tuple[int, int]] = set()
-        self._barriers: dict[int, int] = {}  # the latest that each switch has yet to answer
-        hub.spawn(self._take_orders)
+        self._barriers: dict[int, int] = {}  # each switch's latest unanswered barrier request
+        hub.spawn(self._read_commands)
 
-    def tell(self, **message: object) -> None:
+    def _send(self, **message: object) -> None:
         self._testbed.sendall(json.dumps(message).encode() + b"\n")
 
-    def _take_orders(self) -> None:
-        for line in self._orders:  # handled as events, so that one thread owns all state
+    def _read_commands(self) -> None:
+        for line in self._commands:  # queued as events, so that only one thread changes state
             self.send_event(self.name, WeightChange(**json.loads(line)))
 
     @_on(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER)
@@ -102,7 +102,7 @@ class ShortestPathRouter(_App):  # type: ignore[misc]
             self._switches[dpid] = Switch(change.datapath, self._seed, self._monitors.get(dpid))
             self._reroute()
         elif dpid in self._switches:
-            self.tell(event="error", cause=f"switch s{dpid} disconnected")
+            self._send(event="error", cause=f"switch s{dpid} disconnected")
 
     @_on(WeightChange)
     def on_weight(self, change: WeightChange) -> None:
@@ -132,13 +132,13 @@ class ShortestPathRouter(_App):  # type: ignore[misc]
             del self._barriers[dpid]
             if not self._barriers:
                 weights = [list(map(str, wire.weights)) for wire in self._wires]
-                self.tell(event="routed", down=sorted(self._wires_down()), weights=weights)
+                self._send(event="routed", down=sorted(self._wires_down()), weights=weights)
 
     @_on(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)
     def on_marked_probe(self, report: Any) -> None:
         if len(report.msg.data) >= _UDP_HEADER_AT + 12:
             source_port, sequence = struct.unpack_from("!H6xI", report.msg.data, _UDP_HEADER_AT)
-            self.tell(
+            self._send(
                 event="seen",
                 switch=report.msg.datapath.id,
                 in_port=report.msg.match["in_port"],
@@ -155,7 +155,7 @@ class ShortestPathRouter(_App):  # type: ignore[misc]
     def on_error(self, report: Any) -> None:
         error = report.msg
         code = ofproto.ofp_error_code_to_str(error.type, error.code)
-        self.tell(event="error", cause=f"switch s{error.datapath.id} sent OpenFlow error {code}")
+        self._send(event="error", cause=f"switch s{error.datapath.id} sent OpenFlow error {code}")
 
     def _wires_down(self) -> set[int]:
         return {
@@ -167,7 +167,7 @@ class ShortestPathRouter(_App):  # type: ignore[misc]
     def _reroute(self) -> None:
         if len(self._switches) < len(self._expected):
             return
-        self.tell(event="routing")
+        self._send(event="routing")
         down = self._wires_down()
         wires = [wire for index, wire in enumerate(self._wires) if index not in down]
         tables = rules.forwarding_tables(self._expected, wires, self._monitors.values())

@@ -1,4 +1,4 @@
-"""Destination-based shortest-path forwarding, as plain data.
+"""Computes destination-based shortest-path forwarding tables.
 
 This package also runs under Ryu on Python 3.9, so it imports no other package of ours.
 """
@@ -13,8 +13,8 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-DISCOVERY_DSCP = 3  # marks a probe that each switch reports; the field is not hashed
-MIRROR_ADDRESS = "10.255.255.254"  # a monitor's own switch sends these packets straight back
+DISCOVERY_DSCP = 3  # switches report probes with this DSCP; ECMP does not hash it
+MIRROR_ADDRESS = "10.255.255.254"  # a monitor's switch returns packets sent to this address
 
 _SELECTION_EXPERIMENTER, _SELECTION_METHOD = 0x1540, 1
 # OXM field numbers and widths in bytes: IP protocol, addresses, TCP ports and UDP ports.
@@ -24,7 +24,7 @@ ForwardingTable = dict[str, tuple[int, ...]]  # destination address -> equal-cos
 
 
 class Wire(NamedTuple):
-    """A link between two switches, known by datapath id and port."""
+    """A link between two switches, identified by datapath ids and ports."""
 
     switch: int
     port: int
@@ -52,13 +52,13 @@ def forwarding_tables(
     switches: Iterable[int], wires: Sequence[Wire], monitors: Iterable[Monitor]
 ) -> dict[int, ForwardingTable]:
     """Each switch's next hops towards each monitor that it can reach."""
-    # Whole numbers add faster than fractions.
+    # Scale the weights to integers, which add faster than fractions.
     scale = math.lcm(*(weight.denominator for wire in wires for weight in wire.weights))
     arcs: dict[int, list[_Arc]] = {switch: [] for switch in switches}
     for wire in wires:
-        there, back = (int(weight * scale) for weight in wire.weights)
-        arcs[wire.switch].append(_Arc(wire.port, wire.peer, there, back))
-        arcs[wire.peer].append(_Arc(wire.peer_port, wire.switch, back, there))
+        forward, back = (int(weight * scale) for weight in wire.weights)
+        arcs[wire.switch].append(_Arc(wire.port, wire.peer, forward, back))
+        arcs[wire.peer].append(_Arc(wire.peer_port, wire.switch, back, forward))
     tables: dict[int, ForwardingTable] = {switch: {} for switch in arcs}
     for monitor in monitors:
         distance = _distances_to(arcs, monitor.switch)
@@ -69,10 +69,10 @@ def forwarding_tables(
 
 
 def five_tuple_selection(seed: int, switch: int) -> bytes:
-    """Open vSwitch's group property that picks a bucket by a hash of the five-tuple.
+    """Encode the Open vSwitch group property that selects a bucket by hashing the five-tuple.
 
-    The default method can ignore ports. Each switch gets a hash seed of its own: with a shared
-    one, successive choices correlate and some paths are never taken.
+    The default method can ignore ports. Each switch has its own hash seed: with a shared seed,
+    successive switches make correlated choices (hash polarisation) and some paths are never used.
     """
     hash_seed = hashlib.sha256(f"{seed} {switch}".encode()).digest()[:8]
     body = struct.pack("!4x16s8s", b"hash", hash_seed)

@@ -1,4 +1,4 @@
-"""One switch's rules, kept up to date over OpenFlow 1.5."""
+"""Installs and updates one switch's flow rules over OpenFlow 1.5."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ _IPV4, _UDP = 0x0800, 17
 
 
 class _RawProperty(NamedTuple):
-    """Ryu's own experimenter property holds whole words only, and this one has odd lengths."""
+    """A pre-encoded group property. Ryu's own class only holds whole 32-bit words."""
 
     data: bytes
 
@@ -32,7 +32,7 @@ class Switch:
             self._mirror(monitor)
 
     def install(self, table: rules.ForwardingTable) -> int:
-        """Send what differs from the last table, and return the id of the closing barrier."""
+        """Send the changes since the last table, then a barrier request, and return its id."""
         for address in self._table.keys() - table.keys():
             self._flow(
                 _ROUTING_TABLE,
@@ -84,7 +84,7 @@ class Switch:
         return parser.OFPActionGroup(self._groups[ports])
 
     def _route(self, match: dict[str, object], actions: list[Any]) -> None:
-        # The TTL ends any loop that forms while routes change.
+        # Decrement the TTL, so that packets cannot loop for ever while routes change.
         instruction = self._apply([self._parser.OFPActionDecNwTtl(), *actions])
         self._flow(_ROUTING_TABLE, {"eth_type": _IPV4, **match}, instructions=[instruction])
 

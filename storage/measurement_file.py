@@ -14,8 +14,10 @@ from pathlib import Path
 from linktomo.base.atomic import FilePath, write_atomically
 from linktomo.base.errors import InputError
 from linktomo.base.limits import MAX_LINE_CHARACTERS, MAX_TABLE_BYTES, MAX_TABLE_LINES
+from linktomo.base.spreadsheet.columns import Column
+from linktomo.base.spreadsheet.quantities import MILLISECONDS
 from linktomo.base.spreadsheet.sheet import split
-from linktomo.base.spreadsheet.tables import MILLISECONDS, Column, Table, open_sheet
+from linktomo.base.spreadsheet.tables import Table, open_sheet
 from linktomo.base.text import TextFile, open_text
 from linktomo.base.wording import count, quote, some
 from linktomo.storage.documents import check_version

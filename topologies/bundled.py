@@ -1,4 +1,4 @@
-"""The networks that the topohub package ships."""
+"""Lists, searches and reads the networks that come with the topohub package."""
 
 import difflib
 import json
@@ -10,21 +10,20 @@ from pathlib import Path
 
 from linktomo.base.limits import MAX_TOPOLOGY_BYTES
 from linktomo.base.text import read_text
-from linktomo.topologies.draft import Draft
-from linktomo.topologies.options import Options
-from linktomo.topologies.readers.node_link import read_node_link
+from linktomo.topologies.draft import Draft, Options
+from linktomo.topologies.readers.networkx_formats import read_node_link
 
-# Its drawing coordinates happen to lie in the range of longitudes and latitudes.
+# This network's drawing coordinates happen to be valid longitudes and latitudes.
 _LOOKS_GEOGRAPHIC = "sndlib/india35"
-# For a mistyped name. These are judgements: a lower likeness offers more names that are unrelated.
-_NAMES_OFFERED = 4
-_LEAST_LIKENESS = 0.7  # on difflib's scale, where 1 is the same text
-_WHOLE_NAME_HANDICAP = 0.1  # a shared "topozoo/" makes any two whole names look alike
+# Suggestions for a mistyped name. A lower minimum similarity suggests more unrelated names.
+_MAX_SUGGESTIONS = 4
+_MIN_SIMILARITY = 0.7  # difflib's ratio; 1 means identical
+_FULL_NAME_PENALTY = 0.1  # a shared prefix such as "topozoo/" inflates the similarity
 
 
 @cache
 def catalogue() -> dict[str, Path]:
-    """Each network's file by its name, in natural order."""
+    """Map each network's name to its file, in natural sort order."""
     spec = find_spec("topohub")
     if spec is None or spec.origin is None:
         return {}
@@ -34,7 +33,7 @@ def catalogue() -> dict[str, Path]:
 
 
 def find(name: str) -> str | None:
-    """The catalogue's spelling of a name, whatever its case and accents."""
+    """Look up a name, ignoring case and accents, and return the catalogue's spelling."""
     wanted = _fold(name)
     return next((known for known in catalogue() if known.lower() == wanted), None)
 
@@ -50,19 +49,19 @@ def size(name: str) -> tuple[int, int]:
 
 
 def advice(name: str) -> str:
-    """A sentence that offers the few names nearest to a mistyped one."""
+    """A sentence that suggests the names closest to a mistyped one."""
     wanted = _fold(name[:100])
     last = wanted.rpartition("/")[2]
 
-    def likeness(known: str) -> tuple[float, float]:
+    def similarity(known: str) -> tuple[float, float]:
         whole = difflib.SequenceMatcher(None, wanted, known.lower()).ratio()
         part = difflib.SequenceMatcher(None, last, known.lower().rpartition("/")[2]).ratio()
-        return (whole if last.isdigit() else max(part, whole - _WHOLE_NAME_HANDICAP)), whole
+        return (whole if last.isdigit() else max(part, whole - _FULL_NAME_PENALTY)), whole
 
-    scores = {known: likeness(known) for known in catalogue()}
-    best = sorted(scores, key=scores.__getitem__, reverse=True)[:_NAMES_OFFERED]
-    near = search([last])[:_NAMES_OFFERED] if len(last) > 2 and not last.isdigit() else []
-    near = near or [known for known in best if scores[known][0] >= _LEAST_LIKENESS]
+    scores = {known: similarity(known) for known in catalogue()}
+    best = sorted(scores, key=scores.__getitem__, reverse=True)[:_MAX_SUGGESTIONS]
+    near = search([last])[:_MAX_SUGGESTIONS] if len(last) > 2 and not last.isdigit() else []
+    near = near or [known for known in best if scores[known][0] >= _MIN_SIMILARITY]
     near.sort(key=scores.__getitem__, reverse=True)
     return f"Did you mean {' or '.join(near)}?" if near else "`linktomo topologies` lists them."
 
@@ -72,7 +71,7 @@ def read_bundled(name: str, options: Options) -> Draft:
     draft.name, draft.file, draft.origin = name, name, "topohub"
     if name.startswith("sndlib/") and (name == _LOOKS_GEOGRAPHIC or not draft.geographic):
         draft.geographic = False
-        draft.notes.append("topohub works these link lengths out from a drawing: they are not real")
+        draft.notes.append("topohub derives these link lengths from a drawing: they are not real")
     return draft
 
 

@@ -1,21 +1,49 @@
-"""A network as its input lists it, before any policy is applied."""
+"""What a reader takes and returns: the user's ``Options``, and a ``Draft`` of the network."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from fractions import Fraction
 
 from linktomo.base.errors import InputError
-from linktomo.base.limits import MAX_LINKS, MAX_NAME_CHARACTERS, MAX_NODES
+from linktomo.base.limits import MAX_LINKS, MAX_NAME_CHARACTERS, MAX_NODES, check_limit
 from linktomo.base.wording import quote
+
+WEIGHTS = ("file", "unit", "capacity", "delay")
+SYMMETRIC = ("min", "max", "mean")
+DELAY_UNITS = ("s", "ms", "us", "ns")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's options for reading an input. `load` documents them."""
+
+    seed: int = 0
+    weights: str = "file"
+    symmetric: str | None = None
+    reference_mbit: Fraction | None = None
+    delay_unit: str | None = None
+    columns: Sequence[str] | None = None
+    area: str | None = None
+    process: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in (
+            ("weights", WEIGHTS),
+            ("symmetric", SYMMETRIC),
+            ("delay_unit", DELAY_UNITS),
+        ):
+            value = getattr(self, name)
+            if value not in choices and (value is not None or name == "weights"):
+                raise InputError(f"{name} is {value!r}, and must be one of {', '.join(choices)}")
 
 
 class Listing(Enum):
     """What B-A means in an input that also has A-B."""
 
     LINKS = auto()  # a parallel link
-    ARCS = auto()  # the way back, which every link should have
-    EITHER = auto()  # the way back, which a link need not have
+    ARCS = auto()  # the reverse direction, which every link should list
+    EITHER = auto()  # the reverse direction, which is optional
 
 
 @dataclass(slots=True)
@@ -33,14 +61,14 @@ class Entry:
     loss_pct: float | None = None
     rate_mbit: float | None = None
     cross_mbit: float | None = None
-    parallels: int | None = None  # how many equal-cost links it stands for, if the input knows
+    parallels: int | None = None  # the number of equal-cost parallel links, if the input gives it
     reverse_weight: Fraction | None = None  # this and the next are set by merging: see Link
     skew_ms: float = 0.0
 
 
 @dataclass
 class Draft:
-    """What a reader returns. Nodes go by keys, since their labels may repeat."""
+    """A network as its input lists it. Nodes are identified by keys, because labels may repeat."""
 
     name: str
     origin: str
@@ -61,8 +89,7 @@ class Draft:
     def add_node(self, key: Hashable, label: str = "", line: int | None = None) -> None:
         if key in self.labels:
             raise self.error(f"two nodes have the id {quote(str(key))}", line)
-        if len(self.labels) >= MAX_NODES:
-            raise self.error(f"there are more nodes than the limit of {MAX_NODES:,}", line)
+        check_limit(len(self.labels) + 1, MAX_NODES, "nodes", self.file, line)
         name = label.strip() or str(key).strip()
         if not name:
             raise self.error("a node has no name", line)
@@ -73,12 +100,11 @@ class Draft:
         self.labels[key] = name
 
     def add_entry(self, entry: Entry) -> None:
-        if len(self.entries) >= MAX_LINKS:
-            raise self.error(f"there are more links than the limit of {MAX_LINKS:,}", entry.line)
+        check_limit(len(self.entries) + 1, MAX_LINKS, "links", self.file, entry.line)
         self.entries.append(entry)
 
     def add_entry_and_ends(self, entry: Entry) -> None:
-        """For inputs that do not list their nodes."""
+        """Add an entry and any new nodes at its ends, for formats that have no list of nodes."""
         for end in (entry.source, entry.target):
             if end not in self.labels:
                 self.add_node(end, line=entry.line)

@@ -1,6 +1,7 @@
-"""Synthetic networks: er:N,P  ba:N,D  grid:RxC  fattree:K.
+"""Generates synthetic networks: er:N,P (Erdős–Rényi), ba:N,D (Barabási–Albert), grids, fat-trees.
 
-They draw only on `Random.random`, the one method whose sequence Python promises to keep.
+Only `Random.random` is used, because it is the one method whose sequence is stable across Python
+versions.
 """
 
 import math
@@ -12,7 +13,7 @@ from linktomo.base.errors import InputError
 from linktomo.base.limits import MAX_LINKS, MAX_NODES
 from linktomo.topologies.draft import Draft, Entry
 
-BA_INITIAL_NODES = 4  # the star that a network grows from; changing it would change every network
+BA_INITIAL_NODES = 4  # size of the initial star; changing it changes every generated network
 
 USAGE = {
     "er": "er:N,P has N nodes, each pair linked with probability P, such as er:100,0.05",
@@ -20,7 +21,7 @@ USAGE = {
     "grid": "grid:RxC has R rows and C columns, such as grid:5x5",
     "fattree": "fattree:K has the switches of a fat-tree with an even K ports, such as fattree:4",
 }
-_WHOLE = r"\s*0*([1-9][0-9]{0,17})\s*"
+_INTEGER = r"\s*0*([1-9][0-9]{0,17})\s*"
 
 
 def is_generator(text: str) -> bool:
@@ -29,23 +30,23 @@ def is_generator(text: str) -> bool:
 
 
 def generate(text: str, seed: int) -> Draft:
-    """The network that a text such as "grid:5x5" names. USAGE says what each one means."""
+    """Generate the network described by text such as "grid:5x5". See USAGE."""
     kind, _, arguments = text.lower().partition(":")
     draft = Draft(text, "generator", file=text)
     draw = Random(f"topology {seed}").random
     probability = r"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e-?[0-9]+)?)\s*"
-    if kind == "er" and (m := re.fullmatch(f"{_WHOLE},{probability}", arguments)):
+    if kind == "er" and (m := re.fullmatch(f"{_INTEGER},{probability}", arguments)):
         nodes, p = int(m[1]), float(m[2])
         if p <= 1:
             return _numbered(draft, nodes, p * math.comb(nodes, 2), _erdos_renyi(nodes, p, draw))
-    if kind == "ba" and (m := re.fullmatch(f"{_WHOLE},{_WHOLE}", arguments)):
+    if kind == "ba" and (m := re.fullmatch(f"{_INTEGER},{_INTEGER}", arguments)):
         nodes, degree = int(m[1]), int(m[2])
         if nodes >= BA_INITIAL_NODES and degree < nodes:
             links = nodes * degree - math.comb(degree + 1, 2)
             return _numbered(draft, nodes, links, _barabasi_albert(nodes, degree, draw))
-    if kind == "grid" and (m := re.fullmatch(f"{_WHOLE}[x×,]{_WHOLE}", arguments)):
+    if kind == "grid" and (m := re.fullmatch(f"{_INTEGER}[x×,]{_INTEGER}", arguments)):
         return _grid(draft, int(m[1]), int(m[2]))
-    if kind == "fattree" and (m := re.fullmatch(_WHOLE, arguments)) and int(m[1]) % 2 == 0:
+    if kind == "fattree" and (m := re.fullmatch(_INTEGER, arguments)) and int(m[1]) % 2 == 0:
         return _fat_tree(draft, int(m[1]))
     raise InputError(USAGE[kind], text)
 
@@ -65,7 +66,7 @@ def _numbered(draft: Draft, nodes: int, links: float, pairs: Iterator[tuple[int,
 
 
 def _erdos_renyi(nodes: int, p: float, draw: Callable[[], float]) -> Iterator[tuple[int, int]]:
-    """Draws the gaps between links, so that a sparse network costs no more than its size."""
+    """Sample the geometric gaps between links, so the time is linear in nodes plus links."""
     low, high = -1, 1
     while p > 0:
         gap = math.log1p(-draw()) / math.log1p(-p) if p < 1 else 0

@@ -1,9 +1,9 @@
-"""Distances on the Earth, and the time that light takes over them in fibre."""
+"""Great-circle distances, and the speed of light in fibre."""
 
 from collections.abc import Iterable
 from math import asin, cos, radians, sin, sqrt
 
-KM_PER_MS = 200  # light in glass covers about two thirds of its 300 km/ms in a vacuum
+KM_PER_MS = 200  # about two thirds of the 300 km/ms in a vacuum
 _EARTH_RADIUS_KM = 6371.0088  # the mean radius
 
 Position = tuple[float, float]  # longitude, latitude

@@ -1,4 +1,4 @@
-"""Any input as a Topology."""
+"""``load``: reads any supported input and returns a Topology."""
 
 import os
 from collections.abc import Sequence
@@ -8,13 +8,12 @@ from pathlib import Path
 from linktomo.base.errors import InputError
 from linktomo.base.spreadsheet.quantities import MEGABITS, Numbers
 from linktomo.topologies import bundled, generators
-from linktomo.topologies.draft import Draft
+from linktomo.topologies.draft import Draft, Options
 from linktomo.topologies.model import Topology
-from linktomo.topologies.options import Options
-from linktomo.topologies.policies import finish
-from linktomo.topologies.readers.files import read_path
-from linktomo.topologies.readers.graph import read_graph
+from linktomo.topologies.normalise import normalise
+from linktomo.topologies.readers.detect import read_path
 from linktomo.topologies.readers.mininet import MininetNetwork, read_topo
+from linktomo.topologies.readers.networkx_formats import read_graph
 from linktomo.topologies.readers.ospf.dump import OSPF_ORIGIN
 
 
@@ -42,15 +41,15 @@ def load(
         name such as "sndlib/geant", or a generator ("er:N,P", "ba:N,D", "grid:RxC", "fattree:K").
         A Topology is returned as it is.
     seed : int
-        Drives the generators, and the delays that the input does not imply.
+        Seeds the generators, and the random delays of links for which the input gives none.
     weights : {"file", "unit", "capacity", "delay"}
         The routing costs. "file" takes the input's, and 1 where it has none.
     symmetric : {"min", "max", "mean"}, optional
-        Gives one weight to a link whose two directions weigh differently. By default each
+        Gives one weight to a link whose two directions have different weights. By default each
         direction keeps its own.
     reference_bandwidth : float or str, optional
-        What "capacity" divides, in Mbit/s or as text such as "10Gbps". By default 100 Gbit/s, or
-        the fastest link if that is faster.
+        With "capacity", a link's weight is this divided by its capacity. In Mbit/s, or text such
+        as "10Gbps". By default 100 Gbit/s, or the fastest link if that is faster.
     delay_unit : {"s", "ms", "us", "ns"}, optional
         The unit of delays that come without one.
     columns : sequence of str, optional
@@ -67,7 +66,7 @@ def load(
     Returns
     -------
     Topology
-        The network. Its `warnings` list each change made to it, and each reading taken.
+        The network. Its `warnings` list what the reader changed or assumed.
 
     Raises
     ------
@@ -99,7 +98,7 @@ def load(
     draft = _read(source, options, encoding)
     if (area or process) and not draft.origin.startswith(OSPF_ORIGIN):
         raise draft.error(f"--area and --process are for OSPF databases, not for {draft.origin}")
-    return finish(draft, options)
+    return normalise(draft, options)
 
 
 def _reference(bandwidth: float | str | None) -> Fraction | None:
@@ -117,7 +116,7 @@ def _reference(bandwidth: float | str | None) -> Fraction | None:
 def _read(source: object, options: Options, encoding: str | None) -> Draft:
     if isinstance(source, str | os.PathLike):
         return _read_named(os.fspath(source), options, encoding)
-    # Judged by their methods, so that neither library has to be imported.
+    # Duck typing avoids importing NetworkX and Mininet.
     if hasattr(source, "is_directed") and hasattr(source, "adj"):
         return read_graph(source, options)
     is_topo = hasattr(source, "isSwitch") and not isinstance(source, type)

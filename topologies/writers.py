@@ -1,7 +1,6 @@
-"""A Topology as our CSV or as GraphML. `load` reads both back as they were.
+"""Writes a Topology as CSV or GraphML, in a form that `load` reads back unchanged.
 
-A link whose directions differ is written twice, once for each direction. Routers' addresses and
-subnets are not written.
+An asymmetric link is written once for each direction. Router addresses and subnets are omitted.
 """
 
 import re
@@ -15,10 +14,8 @@ from linktomo.base.spreadsheet.tables import escape_cell
 from linktomo.base.wording import quote
 from linktomo.topologies.model import Link, Topology
 
-__all__ = ["escape_cell", "link_fields", "write_csv", "write_graphml"]
-
 _CONDITIONS = ("jitter_ms", "loss_pct", "rate_mbit", "cross_mbit")
-# Other delimiters are quoted too, for spreadsheets that split at them, and so are comment marks.
+# Also quote other delimiters, which some spreadsheets split at, and leading comment characters.
 _NEEDS_QUOTES = re.compile(r'[,;|"\t\r\n]|^[#%/\ufeff]')
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _XML_ESCAPES = {ord(c): f"&#{ord(c)};" for c in '&<>"\t\r\n'}
@@ -41,25 +38,25 @@ def _write(path: str | Path, lines: Iterable[str]) -> None:
 
 
 def link_fields(topology: Topology) -> list[str]:
-    """Weight, delay, and each condition that some link has."""
+    """The link fields to write: weight, delay, and each optional field that some link uses."""
     used = [name for name in _CONDITIONS if any(getattr(link, name) for link in topology.links)]
     if any(link.parallels > 1 for link in topology.links):
         used.append("parallels")
     return ["weight", "delay_ms", *used]
 
 
-def _is_uneven(link: Link) -> bool:
+def _is_asymmetric(link: Link) -> bool:
     """Whether its two directions differ, in weight or in delay."""
     return link.reverse_weight is not None or link.skew_ms != 0
 
 
 def _directions(link: Link) -> tuple[Link, Link]:
-    """The way there and the way back, each with its own weight and delay."""
+    """Split a link into its two directions, each with its own weight and delay."""
     weights = link.weights
     delays = link.delays_ms if link.skew_ms else (link.delay_ms, link.delay_ms)
-    there = replace(link, delay_ms=delays[0], reverse_weight=None, skew_ms=0.0)
-    back = replace(there, source=link.target, target=link.source)
-    return there, replace(back, weight=weights[1], delay_ms=delays[1])
+    forward = replace(link, delay_ms=delays[0], reverse_weight=None, skew_ms=0.0)
+    back = replace(forward, source=link.target, target=link.source)
+    return forward, replace(back, weight=weights[1], delay_ms=delays[1])
 
 
 def _value(link: Link, name: str) -> str:
@@ -87,28 +84,28 @@ def _csv_rows(topology: Topology) -> Iterator[list[str]]:
     if tuple(linked) != topology.nodes:  # plans depend on the order of the nodes
         details["index"] = {node: str(index) for index, node in enumerate(topology.nodes)}
 
-    def described(*nodes: str | None) -> list[str]:
+    def node_cells(*nodes: str | None) -> list[str]:
         return [values.get(node or "", "") for node in nodes for values in details.values()]
 
     ends = ["source", "target"]
     yield [*ends, *fields, *(f"{end}_{name}" for end in ends for name in details)]
     for link in topology.links:
-        for way in _directions(link) if _is_uneven(link) else [link]:
+        for way in _directions(link) if _is_asymmetric(link) else [link]:
             yield [
                 escape_cell(way.source),
                 escape_cell(way.target),
                 *(_value(way, name) for name in fields),
-                *described(way.source, way.target),
+                *node_cells(way.source, way.target),
             ]
     for node in topology.nodes:
         if node not in linked:
-            yield [escape_cell(node), "", *[""] * len(fields), *described(node, None)]
+            yield [escape_cell(node), "", *[""] * len(fields), *node_cells(node, None)]
 
 
 def _graphml_lines(topology: Topology) -> Iterator[str]:
     fields = link_fields(topology)
     axes = ("Longitude", "Latitude") if topology.geographic else ("x", "y")
-    directed = any(map(_is_uneven, topology.links))  # a graph is all arcs, or all links
+    directed = any(map(_is_asymmetric, topology.links))  # edgedefault applies to every edge
     edges = [way for link in topology.links for way in (_directions(link) if directed else [link])]
     ratios = any("/" in exact_text(edge.weight) for edge in edges)
     kinds = {"weight": "string" if ratios else "double", "parallels": "int"}

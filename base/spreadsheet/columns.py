@@ -1,4 +1,4 @@
-"""Which column, or attribute, a heading names."""
+"""Matches headings and attribute names, such as "Latency (µs)", to the columns we know."""
 
 import re
 import unicodedata
@@ -13,10 +13,10 @@ _FILLER = {"avg", "average", "mean", "median", "measured", "link", "edge", "one"
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A column that a caller wants.
+    """A column to look for.
 
-    Case, spacing and punctuation do not matter in a heading, and it may end in one of `units`:
-    with the alias ``latency``, "Latency (µs)" matches. Earlier aliases win over later ones.
+    Matching ignores case, spacing and punctuation, and a heading may end in one of `units`: the
+    alias ``latency`` matches "Latency (µs)". Earlier aliases take priority over later ones.
     """
 
     name: str
@@ -28,23 +28,24 @@ class Column:
 
 @dataclass(frozen=True)
 class Heading:
-    """A heading that names a column."""
+    """A heading in the file that matched a column."""
 
     position: int
     text: str
     unit: str | None
-    rank: int  # of the alias that it matched
+    rank: int  # index of the matching alias; lower is better
 
 
 @dataclass(frozen=True)
 class Positions:
-    """What a table's columns hold, from left to right."""
+    """The expected order of a table's columns, from left to right."""
 
     columns: list[str]
-    names: list[int]  # where the text stands: the two ends of a link
-    values: list[int]  # where the numbers stand
-    given: bool = False  # by the user, so that they hold whatever a header says
-    headings: dict[int, str] = field(default_factory=dict)  # likewise; "" for none
+    names: list[int]  # indices of the text columns, such as a link's two ends
+    values: list[int]  # indices of the numeric columns
+    given: bool = False  # True if the user gave the order, which then overrides any header
+    # headings given by the user; "" means no header
+    headings: dict[int, str] = field(default_factory=dict)
 
     def names_in(self, cells: list[str]) -> list[str]:
         return [cells[i] for i in self.names if i < len(cells) and cells[i]]
@@ -53,12 +54,12 @@ class Positions:
         return [cells[i] for i in self.values if i < len(cells) and cells[i]]
 
     def has_numbers_in_place(self, cells: list[str]) -> bool:
-        """Whether no word stands where a number belongs. A number may be missing."""
+        """Whether every numeric column holds a number or a missing value."""
         return all(looks_numeric(v) or v.casefold() in MISSING for v in self.values_in(cells))
 
 
 class Vocabulary:
-    """Recognises the headings of some columns."""
+    """Matches headings against a set of columns and their aliases."""
 
     def __init__(self, columns: Sequence[Column]) -> None:
         self.columns = {column.name: column for column in columns}
@@ -87,7 +88,7 @@ class Vocabulary:
         return complete and not any(map(looks_numeric, cells))
 
     def positions(self, columns: Sequence[str], given: bool = False) -> Positions:
-        """A column that is `given` may come with its heading, as in "source=Origen"."""
+        """Locate the columns. If `given` by the user, each may name a heading: "source=Origen"."""
         parts = [text.partition("=") if given else (text, "", "") for text in columns]
         names = [name.strip() for name, _, _ in parts]
         found = [(h.position, self.columns[name].text) for name, h in self.match(names).items()]
@@ -108,7 +109,7 @@ class Vocabulary:
 
     def _look_up_words(self, words: tuple[str, ...]) -> tuple[str, str | None, int] | None:
         whole = "".join(words)
-        # The reading with a unit comes first: "delay_s" is not "delays".
+        # Try to split off a unit first, so that "delay_s" is not read as "delays".
         for cut in range(len(whole) - 1, 0, -1):
             if whole[:cut] in self._aliases:
                 column, rank = self._aliases[whole[:cut]]

@@ -1,13 +1,17 @@
-"""Finds a table's header: by its words, by the evidence of the rows, or as the user states it."""
+"""Finds a table's header: from --columns, from known headings, or by classifying the top lines."""
 
 import shlex
 from pathlib import Path
 
 from linktomo.base.errors import InputError
 from linktomo.base.spreadsheet.columns import Positions, Vocabulary
-from linktomo.base.spreadsheet.evidence import Evidence, Verdict
-from linktomo.base.spreadsheet.node_lists import announced_nodes, suspected_nodes
 from linktomo.base.spreadsheet.quantities import looks_numeric
+from linktomo.base.spreadsheet.row_classifier import (
+    LineKind,
+    RowClassifier,
+    announced_nodes,
+    suspected_nodes,
+)
 from linktomo.base.spreadsheet.sheet import (
     DELIMITERS,
     MAX_TITLE_LINES,
@@ -20,100 +24,104 @@ from linktomo.base.spreadsheet.sheet import (
 )
 from linktomo.base.wording import quote
 
-# A judgement: the rows in which a header is looked for, and whose numbers show the decimal mark.
+# The number of rows searched for a header, and sampled to detect the decimal separator.
 SAMPLE_ROWS = 1000
 
 
 def find_header(
-    evidence: Evidence, sheet: Sheet, notes: list[str], hint: str
+    classifier: RowClassifier, sheet: Sheet, notes: list[str], hint: str
 ) -> tuple[int, list[str]]:
-    """The index of the first row, and the header above it."""
-    rows, positions = evidence.rows, evidence.positions
+    """Return the index of the first data row, and the header ([] if there is none)."""
+    rows, positions = classifier.rows, classifier.positions
     if positions.headings:
-        return _stated_header(rows, positions, sheet.path)
-    if (known := _known_header(evidence, sheet)) is not None:
+        return _given_header(rows, positions, sheet.path)
+    if (known := _known_header(classifier, sheet)) is not None:
         return known + 1, rows[known].cells
-    start = _first_row(evidence)
+    start = _first_row(classifier)
     if start < len(rows) and positions.names:
-        _state_doubt(evidence, start, sheet.path, notes)
-    index = _header_above(evidence, sheet, start)
+        _report_ambiguity(classifier, start, sheet.path, notes)
+    index = _header_above(classifier, sheet, start)
     if index is None and start == len(rows):
-        required = " and ".join(c.name for c in evidence.vocabulary.columns.values() if c.required)
+        required = " and ".join(
+            c.name for c in classifier.vocabulary.columns.values() if c.required
+        )
         cause = f"found neither a header nor a row with {required}{hint}"
         raise InputError(cause, sheet.path, rows[0].line)
     if index is None:
         return start, []
     line, header = rows[index]
     if positions.names and not positions.values_in(header):
-        as_link = _settling_columns(evidence, index)
+        as_link = _columns_option(classifier, index)
         notes.append(f"line {line} was read as a header: if it is a link, give {as_link}")
     return index + 1, header
 
 
-def _first_row(evidence: Evidence) -> int:
+def _first_row(classifier: RowClassifier) -> int:
     """The index of the first line that may be a row, or the number of lines if there is none."""
     index = 0
-    while index < len(evidence.rows):
-        nodes = announced_nodes(evidence, index) if evidence.positions.names else 0
-        if not nodes and evidence.judge(index) is not Verdict.NO_ROW:
+    while index < len(classifier.rows):
+        nodes = announced_nodes(classifier, index) if classifier.positions.names else 0
+        if not nodes and classifier.classify(index) is not LineKind.NOT_ROW:
             break
         index += 1 + nodes
     return index
 
 
-def _state_doubt(evidence: Evidence, start: int, path: Path, notes: list[str]) -> None:
-    """Refuse, or warn, if the links may begin further down than `start`."""
-    rows, verdict = evidence.rows, evidence.judge(start)
+def _report_ambiguity(classifier: RowClassifier, start: int, path: Path, notes: list[str]) -> None:
+    """Raise an error or add a warning if the line at `start` might not be a link."""
+    rows, kind = classifier.rows, classifier.classify(start)
     line, text = rows[start].line, quote_row(rows[start].cells)
-    end = start + suspected_nodes(evidence, start)  # where they would begin then
-    if end == start and verdict is Verdict.DOUBTFUL:
+    end = start + suspected_nodes(classifier, start)  # the alternative first link
+    if end == start and kind is LineKind.AMBIGUOUS:
         later = range(start + 1, min(len(rows), MAX_TITLE_LINES))
-        links = (i for i in later if evidence.judge(i) in (Verdict.ROW, Verdict.LIKELY_ROW))
+        links = (i for i in later if classifier.classify(i) in (LineKind.ROW, LineKind.LIKELY_ROW))
         end = next(links, start + 1)
-    if end > start and not evidence.positions.given:
-        cause = f"{text} may be a link or not. If it is, give {_settling_columns(evidence, start)}"
+    if end > start and not classifier.positions.given:
+        cause = (
+            f"{text} may or may not be a link. If it is, give {_columns_option(classifier, start)}"
+        )
         if end < len(rows):
-            cause += f", and else {_settling_columns(evidence, end, rows[end - 1].cells)}"
+            cause += f", otherwise {_columns_option(classifier, end, rows[end - 1].cells)}"
         raise InputError(cause, path, line)
-    if verdict is not Verdict.ROW:
-        flag = _settling_columns(evidence, start + 1, rows[start].cells)
-        notes.append(f"line {line} ({text}) was read as a link: if it is none, give {flag}")
+    if kind is not LineKind.ROW:
+        flag = _columns_option(classifier, start + 1, rows[start].cells)
+        notes.append(f"line {line} ({text}) was read as a link: if it is not, give {flag}")
 
 
-def _header_above(evidence: Evidence, sheet: Sheet, start: int) -> int | None:
-    """The skipped line that has a heading we know, or else the last, if it spans the columns."""
-    for index, (_, cells) in enumerate(evidence.rows[:start]):
-        if any(map(looks_numeric, cells[: len(evidence.positions.columns)])):
+def _header_above(classifier: RowClassifier, sheet: Sheet, start: int) -> int | None:
+    """Pick the header among the skipped lines: one with a known heading, or else the last."""
+    for index, (_, cells) in enumerate(classifier.rows[:start]):
+        if any(map(looks_numeric, cells[: len(classifier.positions.columns)])):
             continue
-        filled = 0 if _is_sentence(evidence, sheet, cells) else sum(map(bool, cells))
-        spans = len(cells) >= evidence.width and filled >= max(2, evidence.width - 1)
-        if spans and evidence.vocabulary.match(cells):
+        filled = 0 if _is_sentence(classifier, sheet, cells) else sum(map(bool, cells))
+        spans = len(cells) >= classifier.width and filled >= max(2, classifier.width - 1)
+        if spans and classifier.vocabulary.match(cells):
             return index
-        if index + 1 == start < len(evidence.rows):
-            return index if filled >= max(2, filled_width(evidence.rows[start].cells)) else None
+        if index + 1 == start < len(classifier.rows):
+            return index if filled >= max(2, filled_width(classifier.rows[start].cells)) else None
     return None
 
 
-def _known_header(evidence: Evidence, sheet: Sheet) -> int | None:
-    """The index of a line that names every required column in our own words."""
-    vocabulary, positions, below_rows = evidence.vocabulary, evidence.positions, False
-    for index, (line, cells) in enumerate(evidence.rows[:SAMPLE_ROWS]):
-        back = evidence.comes_back(index)
-        if vocabulary.is_header(cells) and not _is_sentence(evidence, sheet, cells):
-            plain = is_plain_header(cells, vocabulary)
-            if not below_rows and (plain or not back):  # "u,v" is a link if u or v comes back
+def _known_header(classifier: RowClassifier, sheet: Sheet) -> int | None:
+    """The index of a line with a known heading for every required column."""
+    vocabulary, positions, below_rows = classifier.vocabulary, classifier.positions, False
+    for index, (line, cells) in enumerate(classifier.rows[:SAMPLE_ROWS]):
+        recurs = classifier.names_recur(index)
+        if vocabulary.is_header(cells) and not _is_sentence(classifier, sheet, cells):
+            plain = is_certain_header(cells, vocabulary)
+            if not below_rows and (plain or not recurs):  # "u,v" is a link if u or v recurs
                 return index
-            if plain and not back and positions.names and not positions.given:
-                flag = _settling_columns(evidence, index + 1, cells)
-                cause = f"a header stands below other rows. To read what follows it, give {flag}"
+            if plain and not recurs and positions.names and not positions.given:
+                flag = _columns_option(classifier, index + 1, cells)
+                cause = f"there is a header below other rows. To read what follows it, give {flag}"
                 raise InputError(cause, sheet.path, line)
-        is_row = back if positions.names else looks_numeric(cells[0])
-        below_rows |= is_row and len(cells) >= evidence.width
+        is_row = recurs if positions.names else looks_numeric(cells[0])
+        below_rows |= is_row and len(cells) >= classifier.width
     return None
 
 
-def _stated_header(rows: list[Row], positions: Positions, path: Path) -> tuple[int, list[str]]:
-    """The first row with the user's headings. Empty ones say that there is no header."""
+def _given_header(rows: list[Row], positions: Positions, path: Path) -> tuple[int, list[str]]:
+    """Find the row with the headings given in --columns. Empty headings mean no header."""
     wanted = set(positions.headings.values()) - {""}
     for index, (_, cells) in enumerate(rows):
         if wanted and wanted <= set(cells):
@@ -133,7 +141,7 @@ def commented_header(
             for cells in (split(text.rpartition(":")[2], candidate), split(text, candidate)):
                 found = vocabulary.match(cells)
                 complete = vocabulary.is_header(cells)
-                if candidate in (SPACES, MIXED):  # blanks also split a sentence that has the words
+                if candidate in (SPACES, MIXED):  # a sentence could contain the same words
                     if complete and len(cells) in (width, len(found)):
                         return cells
                 elif complete or (
@@ -143,25 +151,25 @@ def commented_header(
     return []
 
 
-def is_plain_header(cells: list[str], vocabulary: Vocabulary) -> bool:
-    """A header that no link could pass for: it has our own names, or heads a number."""
+def is_certain_header(cells: list[str], vocabulary: Vocabulary) -> bool:
+    """Whether this is certainly a header: it has a canonical name or a numeric column's name."""
     return vocabulary.is_header(cells) and any(
         heading.rank == 0 or not vocabulary.columns[name].text
         for name, heading in vocabulary.match(cells).items()
     )
 
 
-def _is_sentence(evidence: Evidence, sheet: Sheet, cells: list[str]) -> bool:
-    """Blanks split a title such as "Delay per path" too, into more words than a row has."""
-    too_long = sheet.delimiter in (SPACES, MIXED) and len(cells) > evidence.most_cells
-    return too_long and len(evidence.vocabulary.match(cells)) < len(cells)
+def _is_sentence(classifier: RowClassifier, sheet: Sheet, cells: list[str]) -> bool:
+    """Whether this is a title, such as "Delay per path", that was split at its spaces."""
+    too_long = sheet.delimiter in (SPACES, MIXED) and len(cells) > classifier.most_cells
+    return too_long and len(classifier.vocabulary.match(cells)) < len(cells)
 
 
-def _settling_columns(evidence: Evidence, start: int, header: list[str] | None = None) -> str:
-    """The flag that reads the rows from `start` under these cells, or under no header."""
-    names = evidence.positions.names
-    width = max((filled_width(row.cells) for row in evidence.rows[start:]), default=0)
-    columns = evidence.positions.columns[: max(width, max(names) + 1)]
+def _columns_option(classifier: RowClassifier, start: int, header: list[str] | None = None) -> str:
+    """The --columns option that would read the rows from `start`, with this header or none."""
+    names = classifier.positions.names
+    width = max((filled_width(row.cells) for row in classifier.rows[start:]), default=0)
+    columns = classifier.positions.columns[: max(width, max(names) + 1)]
     for position in names:
         columns[position] += "=" + "".join((header or [])[position : position + 1])
     return f"--columns {shlex.quote(','.join(columns))}"

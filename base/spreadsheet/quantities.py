@@ -1,4 +1,4 @@
-"""Numbers as people write them, with their units."""
+"""Parses numbers with units, decimal commas and thousands separators."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -41,12 +41,12 @@ _QUANTITY = re.compile(
 )
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|∞)", re.IGNORECASE)
 _PLAIN = re.compile(r"[0-9]*[.,]?[0-9]*")
-_EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([^0-9])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,]([0-9]+))?")
 
 
 def looks_numeric(text: str) -> bool:
-    """Whether a cell was meant as a number, with a unit or not, be it a valid one or not."""
+    """Whether a cell looks like a number, with or without a unit. It need not be valid."""
     return len(text) <= MAX_NUMBER_CHARACTERS and bool(
         _QUANTITY.fullmatch(text) or _NOT_FINITE.fullmatch(text)
     )
@@ -58,12 +58,12 @@ def unit_of(text: str) -> str | None:
 
 
 def _decimal_mark(cells: Sequence[str]) -> str | None:
-    """The decimal mark of these cells, if they show one beyond doubt."""
+    """The decimal separator used in these cells, or None if it is ambiguous."""
     marks = set()
     for cell in cells:
         match = _QUANTITY.fullmatch(cell[:MAX_NUMBER_CHARACTERS])
         digits = match["digits"] if match else ""
-        if not _EITHER_WAY.fullmatch(digits):
+        if not _AMBIGUOUS.fullmatch(digits):
             last = next((c for c in reversed(digits) if c in ".,"), None)
             if last and digits.count(last) == 1:
                 marks.add(last)
@@ -71,10 +71,10 @@ def _decimal_mark(cells: Sequence[str]) -> str | None:
 
 
 class Numbers:
-    """Reads the numbers of one file. Its methods raise ValueError with the cause.
+    """Parses the numbers of one file. Its methods raise ValueError for invalid text.
 
-    Only a form such as 1,234 can be read in two ways. `mark` is the decimal mark that settles
-    it, and `sure` says that the file itself showed that mark. A doubt is added to `notes`.
+    A number such as 1,234 is ambiguous, and is read with the decimal separator `mark`. `sure` is
+    False if `mark` is only a guess. A warning is added to `notes` if the reading may be wrong.
     """
 
     def __init__(self, notes: list[str], mark: str = ".", sure: bool = True) -> None:
@@ -83,18 +83,18 @@ class Numbers:
 
     @classmethod
     def like(cls, sample: Sequence[str], delimiter: str, notes: list[str]) -> "Numbers":
-        """For a table, given some of its numeric cells."""
+        """Create a parser for a table, inferring the decimal separator from sample cells."""
         shown = _decimal_mark(sample)
         if shown or delimiter == ",":
             return cls(notes, shown or ".")
         if any("," in cell for cell in sample):
             return cls(notes, ",", sure=False)
-        if delimiter == ";":  # what spreadsheets use where the comma is the decimal mark
+        if delimiter == ";":  # usual in locales with a decimal comma
             return cls(notes, "." if any("." in cell for cell in sample) else ",", sure=False)
         return cls(notes)
 
     def exact(self, text: str, units: Units = NO_UNITS, unit: str | None = None) -> Fraction:
-        """A number that is not negative. `unit` applies if the text names none."""
+        """Parse a non-negative number exactly. `unit` applies if the text has none."""
         if text.isascii() and text.isdigit() and len(text) < 20 and unit is None:
             return Fraction(int(text))
         value = self.signed(text, units, unit)
@@ -103,7 +103,7 @@ class Numbers:
         return value
 
     def real(self, text: str, units: Units = NO_UNITS, unit: str | None = None) -> float:
-        """As `exact`, and quick enough for millions of plain numbers."""
+        """Like `exact`, but return a float, with a fast path for plain numbers."""
         other_mark = "," if self.mark == "." else "."
         if (self._sure or self._noted) and other_mark not in text and "_" not in text:
             try:
@@ -125,7 +125,7 @@ class Numbers:
             raise ValueError(f"{quote(text)} has an unknown unit")
         exponent = int(match["exponent"] or 0)
         out_of_range = f"{quote(text)} is outside {1 / MAX_MAGNITUDE:g} to {MAX_MAGNITUDE:g}"
-        if abs(exponent) > 2 * MAX_NUMBER_CHARACTERS:  # too costly even to work out
+        if abs(exponent) > 2 * MAX_NUMBER_CHARACTERS:  # avoid computing a huge power of ten
             raise ValueError(out_of_range)
         value = Fraction(Decimal(f"{self._plain(match['digits'], text)}e{exponent}"))
         if match["divisor"]:
@@ -138,7 +138,7 @@ class Numbers:
 
     def _plain(self, digits: str, text: str) -> str:
         """The digits with a decimal point, and without thousands separators."""
-        if _EITHER_WAY.fullmatch(digits):
+        if _AMBIGUOUS.fullmatch(digits):
             decimal = digits[-4] == self.mark
             plain = f"{digits[:-4]}{'.' if decimal else ''}{digits[-3:]}"
             if not (decimal and self._sure) and not self._noted:
@@ -155,7 +155,7 @@ class Numbers:
 
 
 def exact_text(value: Fraction) -> str:
-    """A decimal where one is exact, else a ratio such as 1/3."""
+    """Format as a decimal if that is exact, and otherwise as a ratio such as 1/3."""
     for places in range(MAX_NUMBER_CHARACTERS // 2):
         if 10**places % value.denominator == 0:
             digits = str(value.numerator * 10**places // value.denominator).zfill(places + 1)

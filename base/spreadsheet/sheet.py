@@ -1,4 +1,4 @@
-"""Delimited text as rows of cells, before any column has a meaning."""
+"""Splits delimited text into rows of cells, without interpreting them."""
 
 import csv
 import re
@@ -6,23 +6,23 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, TypeVar
 
 from linktomo.base.errors import InputError
-from linktomo.base.limits import MAX_COLUMNS, MAX_LINE_CHARACTERS, MAX_NODES
+from linktomo.base.limits import MAX_COLUMNS, MAX_LINE_CHARACTERS, MAX_NODES, check_limit
 from linktomo.base.spreadsheet.quantities import looks_numeric
 from linktomo.base.text import TextFile
 
-SPACES = " "  # any run of blanks
-MIXED = ", "  # blanks or a comma, and between the first two cells also a dash, arrow or colon
+SPACES = " "  # any run of whitespace
+MIXED = ", "  # whitespace or a comma; between the first two cells, also a dash, arrow or colon
 DELIMITERS = ("\t", ";", "|", ",")
-# The delimiter is judged on this much. More would cost time, and seldom change the choice.
+# The size of the sample used to detect the delimiter.
 _SNIFFED_LINES, _SNIFFED_CHARACTERS = 200, 2000
-MAX_TITLE_LINES = 50  # a judgement: titles and counts take no more
+MAX_TITLE_LINES = 50  # the most lines of titles and counts expected above the data
 _Line = TypeVar("_Line")
 
 _COMMENT = re.compile(r"#+|%+(?=\s|$)|//+(?=\s|$)")
-_DECLARED = re.compile(r'"?sep=([^"\r\n])"?\s*', re.IGNORECASE)  # Excel's hint
+_DECLARED = re.compile(r'"?sep=([^"\r\n])"?\s*', re.IGNORECASE)  # Excel's delimiter declaration
 _UNIT_WORD = re.compile(r"[muµμn]s|[(\[][\w/%]+[)\]]")
 _JOINED_ENDS = re.compile(r'^([^\s,:"<-]+) *(?:<?-+>?|:) *(?=[^\s,])')
 _MIXED_GAP = re.compile(r'("[^"]*")| *[,;|] *| +')
@@ -33,18 +33,8 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Sheet(Protocol):
-    """Rows of cells, which can be read any number of times."""
-
-    path: Path
-    delimiter: str
-
-    def rows(self, on_comment: Callable[[int, str], None] | None = None) -> Iterator[Row]:
-        """Every row that is neither blank nor a comment, with its cells trimmed."""
-
-
 class CellSheet:
-    """Cells that are apart already, as in a workbook. Rows are numbered from 1."""
+    """Rows that are already split into cells, as in a workbook. Rows are numbered from 1."""
 
     delimiter = ","  # as in a CSV file, the decimal mark is a point
 
@@ -59,7 +49,7 @@ class CellSheet:
 
 
 class TextSheet:
-    """A file split at one delimiter: the one that it declares, or that `choose` picks."""
+    """A text file, split at the delimiter that it declares or else the one that `choose` picks."""
 
     def __init__(self, file: TextFile, choose: Callable[[list[str]], str]) -> None:
         self.file, self.path = file, file.path
@@ -71,6 +61,7 @@ class TextSheet:
         self._margin = empty_columns(row.cells for row in islice(self.rows(), 100))
 
     def rows(self, on_comment: Callable[[int, str], None] | None = None) -> Iterator[Row]:
+        """Yield each row, trimmed. Skip blank lines, and pass comments to `on_comment`."""
         start = 0  # the line on which the row being read began, or 0 between rows
         loose = self.delimiter in (SPACES, MIXED)
 
@@ -87,22 +78,22 @@ class TextSheet:
                     elif number == 1 and _DECLARED.fullmatch(line):
                         continue
                     start = number
-                yield _evened(line, self.delimiter) if loose else line
+                yield _normalised(line, self.delimiter) if loose else line
             if start:
                 raise InputError("a quote is never closed", self.path, start)
 
         reader = csv.reader(uncommented(), delimiter=self.delimiter[0], skipinitialspace=True)
         try:
             for raw in reader:
-                if len(raw) > MAX_COLUMNS:
-                    cause = f"there are more columns than the limit of {MAX_COLUMNS:,}"
-                    raise InputError(cause, self.path, start)
+                check_limit(len(raw), MAX_COLUMNS, "columns", self.path, start)
                 cells = list(map(str.strip, raw))
                 if loose:
                     cells = _rejoin_units(cells)
                 elif self._margin:
                     if any(cells[: self._margin]):
-                        raise InputError("a cell stands left of the table", self.path, start)
+                        raise InputError(
+                            "there is a cell to the left of the table", self.path, start
+                        )
                     del cells[: self._margin]
                 if any(cells):
                     yield Row(start, cells)
@@ -116,7 +107,7 @@ class TextSheet:
 
     @cached_property
     def _hash_names(self) -> set[str]:
-        """Names such as #1, which do not start a comment because another column has them too."""
+        """Names such as #1 that also occur in a later column, and so do not start a comment."""
         names = {"#N/A"}
         mark = re.escape(self.delimiter[0])
         name = re.compile(f"{mark} ?(#[^#\\s{mark}][^{mark}\r\n]*)")
@@ -126,34 +117,37 @@ class TextSheet:
         return names
 
 
+Sheet = CellSheet | TextSheet
+
+
 def split(line: str, delimiter: str) -> list[str]:
     loose = delimiter in (SPACES, MIXED)
-    text = _evened(line, delimiter) if loose else line.rstrip("\r\n")
+    text = _normalised(line, delimiter) if loose else line.rstrip("\r\n")
     try:
         cells = next(csv.reader([text], delimiter=delimiter[0], skipinitialspace=True), [])
     except csv.Error:
-        return [text]  # reading the row reports it, with its line
+        return [text]  # `rows` reports this error later, with its line number
     return _rejoin_units(cells) if loose else [cell.strip() for cell in cells]
 
 
 def below_titles(lines: Sequence[_Line]) -> Sequence[_Line]:
-    """The lines that show a table's shape: all but the first few, or its later half if short."""
+    """Drop the leading lines that might be titles: the first half, up to MAX_TITLE_LINES."""
     return lines[min((len(lines) + 1) // 2, len(lines) - 1, MAX_TITLE_LINES) :]
 
 
 def filled_width(cells: list[str]) -> int:
-    """The number of cells, less the empty ones at the end."""
+    """The number of cells, not counting trailing empty ones."""
     return len(cells) if cells[-1] else max(i for i, cell in enumerate(cells, 1) if cell)
 
 
 def empty_columns(rows: Iterable[list[str]]) -> int:
-    """Those on the left, as when a table starts in cell B2."""
+    """The number of empty columns on the left, as when a table starts in cell B2."""
     firsts = (next(i for i, cell in enumerate(cells) if cell) for cells in rows if any(cells))
     return min(firsts, default=0)
 
 
 def _rejoin_units(words: list[str]) -> list[str]:
-    """Blanks do not part "5 ms" or "delay (ms)". The second word may be a node called "us"."""
+    """Rejoin "5 ms" and "delay (ms)". The first two words are skipped: "us" may be a node."""
     cells = words[:2]
     for word in words[2:]:
         is_unit = _UNIT_WORD.fullmatch(word) and " " not in cells[-1]
@@ -164,8 +158,8 @@ def _rejoin_units(words: list[str]) -> list[str]:
     return cells
 
 
-def _evened(line: str, delimiter: str) -> str:
-    """The line with one kind of gap between its cells, and without a remark at its end."""
+def _normalised(line: str, delimiter: str) -> str:
+    """Normalise the separators between cells, and remove any trailing comment."""
     line = line.replace("\t", " ").replace("\u00a0", " ").partition(" # ")[0].strip()
     if delimiter == SPACES:
         return line
@@ -179,4 +173,4 @@ def _lines(file: TextFile) -> Iterator[str]:
             if len(line) > MAX_LINE_CHARACTERS:
                 cause = f"the line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
                 raise InputError(cause, file.path, number)
-            yield line.lstrip("\ufeff")  # files that were joined have a mark each
+            yield line.lstrip("\ufeff")  # concatenated files each have a BOM

@@ -1,8 +1,8 @@
-"""The one reader for tables as people save them.
+"""Reads a table from a CSV file or similar text, however it was typed or exported.
 
-It copes with byte-order marks, UTF-16 and Windows-1252; commas, semicolons, tabs, bars and blanks;
+It accepts byte-order marks, UTF-16 and Windows-1252; commas, semicolons, tabs, pipes and spaces;
 decimal commas; a header in any case or order, commented, under a title, or absent; blank rows and
-comments; and units in a heading or in a cell. Every fault is an InputError with its line::
+comments; and units in a heading or in a cell. Errors are InputErrors with a line number::
 
     PATH = Column("path", ["path id"], required=True)
     DELAY = Column("delay_ms", ["latency"], MILLISECONDS, required=True)
@@ -20,21 +20,19 @@ from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
 from linktomo.base.errors import InputError
-from linktomo.base.spreadsheet.arrangement import find_arrangement
+from linktomo.base.spreadsheet.column_mapping import map_columns
 from linktomo.base.spreadsheet.columns import Column, Vocabulary
 from linktomo.base.spreadsheet.delimiters import choose_delimiter
-from linktomo.base.spreadsheet.quantities import MILLISECONDS, Numbers, looks_numeric
+from linktomo.base.spreadsheet.quantities import Numbers, looks_numeric
 from linktomo.base.spreadsheet.sheet import Sheet, TextSheet, filled_width, split
 from linktomo.base.text import TextFile
 from linktomo.base.wording import quote
-
-__all__ = ["MILLISECONDS", "Column", "Table", "escape_cell", "open_sheet", "unescape_cell"]
 
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 
 def escape_cell(text: str) -> str:
-    """Text that a spreadsheet will not take for a formula. `unescape_cell` undoes it."""
+    """Escape text that a spreadsheet would run as a formula. `unescape_cell` reverses this."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
@@ -45,7 +43,7 @@ def unescape_cell(cell: str) -> str:
 def open_sheet(
     file: TextFile, columns: Sequence[Column], by_position: Sequence[str] = (), forced: bool = False
 ) -> Sheet:
-    """`by_position` and `forced` are as for `Table`. By default, the required columns lead."""
+    """Detect the delimiter. See `Table` for `by_position` (default: the required columns)."""
     vocabulary = Vocabulary(columns)
     names = by_position or [column.name for column in columns if column.required]
     positions = vocabulary.positions(names, forced)
@@ -53,15 +51,14 @@ def open_sheet(
 
 
 class Table:
-    """A table whose columns are known.
+    """A table whose columns have been identified.
 
-    `headings` has the columns that were found, by name, each with the `text` and `unit` of its
-    heading. `ignored` lists the other headings, `ignored_numbers` those of them that stand above a
-    number, and `notes` the readings that were taken.
-    `guessed` is true where nothing but their order said what the columns hold.
+    `by_position` gives the column order to assume if there is no header; if `forced`, it overrides
+    the header. `hint` is appended to messages about columns, to name the option that fixes them.
 
-    `by_position` names the columns where no header does, or whatever it says if `forced`.
-    `hint` ends each message about what a column holds: it names the flag that settles it.
+    `headings` maps the name of each column found to its heading. `ignored` lists the other
+    headings, and `ignored_numbers` those above a number. `notes` holds warnings, and `guessed` is
+    True if the columns were identified only by their order.
     """
 
     def __init__(
@@ -76,21 +73,21 @@ class Table:
         self._sheet, self._columns, self._hint = sheet, columns, hint
         vocabulary = Vocabulary(columns)
         positions = vocabulary.positions(by_position, forced)
-        self._arrangement = arrangement = find_arrangement(sheet, vocabulary, positions, hint)
-        self.headings, self.notes = arrangement.headings, arrangement.notes
-        self.guessed = arrangement.by_position
+        self._mapping = mapping = map_columns(sheet, vocabulary, positions, hint)
+        self.headings, self.notes = mapping.headings, mapping.notes
+        self.guessed = mapping.by_position
         used = {heading.position for heading in self.headings.values()}
-        self._width = max(len(arrangement.header), max(used) + 1, len(by_position) * forced)
-        self.ignored = [text for i, text in enumerate(arrangement.header) if text and i not in used]
-        first_row = arrangement.sample[0].cells if arrangement.sample else []
-        below = dict(zip(arrangement.header, first_row, strict=False))
+        self._width = max(len(mapping.header), max(used) + 1, len(by_position) * forced)
+        self.ignored = [text for i, text in enumerate(mapping.header) if text and i not in used]
+        first_row = mapping.sample[0].cells if mapping.sample else []
+        below = dict(zip(mapping.header, first_row, strict=False))
         self.ignored_numbers = [text for text in self.ignored if looks_numeric(below.get(text, ""))]
         matched = {heading.text.casefold() for heading in self.headings.values()}
         for text in self.ignored:
             if not forced and text.casefold() in matched:
                 raise InputError(f"two columns are headed {quote(text)}{hint}", self.path)
         numeric = [self.headings[c.name].position for c in columns if self.has(c) and not c.text]
-        sample = [cells[i] for _, cells in arrangement.sample for i in numeric if i < len(cells)]
+        sample = [cells[i] for _, cells in mapping.sample for i in numeric if i < len(cells)]
         self.numbers = Numbers.like(sample, sheet.delimiter, self.notes)
         self._units = {
             column: heading.unit
@@ -104,58 +101,54 @@ class Table:
         return column.name in self.headings
 
     def rows(self) -> Iterator[tuple[int, tuple[str, ...]]]:
-        """Each row's line, and its cells in the order of `columns`: "" where there is none."""
-        width, header, first_line = (
-            self._width,
-            self._arrangement.header,
-            self._arrangement.first_line,
-        )
+        """Yield each row's line number and its cells, in the order of `columns` ("" if absent)."""
+        width, header, first_line = self._width, self._mapping.header, self._mapping.first_line
+        sample = self._mapping.sample
         pick = itemgetter(
             *(self.headings[c.name].position if self.has(c) else -1 for c in self._columns)
         )
-        repeated = None if any(map(looks_numeric, header)) else header  # as in joined files
+        # concatenated files repeat it
+        repeated = None if any(map(looks_numeric, header)) else header
         blanks = [""] * (width + 1)
         commented: list[int] = []
 
-        def watch(line: int, text: str) -> None:
+        def check_comment(line: int, text: str) -> None:
             if not commented and line > first_line - 2:
                 cells = split(text, self._sheet.delimiter)
-                if len(cells) == len(self._arrangement.sample[0].cells) and looks_numeric(
-                    cells[-1]
-                ):
+                if len(cells) == len(sample[0].cells) and looks_numeric(cells[-1]):
                     commented.append(line)
 
-        for line, cells in self._sheet.rows(watch if self._arrangement.sample else None):
+        for line, cells in self._sheet.rows(check_comment if sample else None):
             if line < first_line or cells == repeated:
                 continue
             if len(cells) > width and any(cells[width:]):
                 known = f"the header has {width}" if header else f"only {width} have a meaning"
                 cause = f"the row has {len(cells)} cells, but {known}"
-                cause += self.way_out(width, len(cells)) if self.guessed else self._hint
+                cause += self.skip_advice(width, len(cells)) if self.guessed else self._hint
                 raise InputError(cause, self.path, line)
             cells += blanks
             yield line, pick(cells)
         if commented:
             self.notes.append(f"line {commented[0]} looks like a row, but is a comment")
 
-    def way_out(self, position: int, width: int = 0) -> str:
-        """How to skip a column whose meaning was guessed, as the end of a message."""
+    def skip_advice(self, position: int, width: int = 0) -> str:
+        """Advice to append to an error: how to skip a column whose meaning was guessed."""
         if not self._hint:  # the caller has no such flag
             return ""
-        sample = self._arrangement.sample
+        sample = self._mapping.sample
         width = max(width, position + 1, *(filled_width(row.cells) for row in sample))
         names = [heading.text for heading in self.headings.values()] + ["-"] * width
         second, third = ({c for row in sample for c in row.cells[i : i + 1]} for i in (1, 2))
         if any(not looks_numeric(name) for name in second & third):
-            position = 0  # the two ends follow a row's number or keyword
+            position = 0  # the first column is a row number or a keyword
             names.insert(0, "-")
         names[position] = "-"
         return f". To skip column {position + 1}, give --columns {','.join(names[:width])}"
 
     def number(self, column: Column, cell: str, line: int) -> float:
-        """A finite number, not negative, in the column's base unit (ms for MILLISECONDS).
+        """Parse a finite, non-negative number in the column's base unit (ms for MILLISECONDS).
 
-        The cell's own unit comes first, then the heading's.
+        A unit in the cell overrides the one in the heading.
         """
         try:
             return self.numbers.real(cell, column.units, self._units.get(column))
@@ -163,7 +156,7 @@ class Table:
             raise InputError(f"{column.name} {error}", self.path, line) from None
 
     def integer(self, column: Column, cell: str, line: int) -> int:
-        """A whole number, not negative. A spreadsheet's 3.0 will do."""
+        """Parse a non-negative integer. A spreadsheet's "3.0" is accepted."""
         if cell.isascii() and cell.isdigit() and len(cell) < 20:
             return int(cell)
         value = self.number(column, cell, line)

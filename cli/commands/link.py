@@ -10,7 +10,7 @@ from linktomo.experiments.watch.client import Client
 from linktomo.experiments.watch.terminal import links_table
 from linktomo.storage.documents import Document
 
-WAIT_S = 60  # for the probes to show a change; a judgement, as most show within seconds
+WAIT_S = 60  # how long --wait waits; most changes are detected within seconds
 _CHANGES = ("delay_ms", "add_delay_ms", "loss_pct", "weight", "cut", "restore")
 
 
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     delay = parser.add_mutually_exclusive_group()
     for group, flag, field, metavar, meaning in (
         (delay, "--delay", "delay_ms", "MS", "set the one-way delay"),
-        (delay, "--add-delay", "add_delay_ms", "MS", "add to the delay, or take from it"),
+        (delay, "--add-delay", "add_delay_ms", "MS", "add to the delay (negative to reduce it)"),
         (parser, "--loss", "loss_pct", "PERCENT", "set the loss in each direction"),
         (parser, "--weight", "weight", "COST", "set the routing weight"),
     ):
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--wait",
         action="store_true",
-        help="wait until the probes name this link, or new routes are measured; the status is 1 "
+        help="wait until the change is detected, or new routes are measured; exit with status 1 "
         f"if that takes over {WAIT_S} s",
     )
     parser.add_argument("--json", action="store_true", help="print the watch's state as JSON")
@@ -63,7 +63,7 @@ def execute(args: argparse.Namespace) -> int:
         return 0
     number = client.change(*args.ends, **change)
     deadline = time.monotonic() + WAIT_S
-    while not (settled := _settled(state := client.state(), number)):
+    while not (detected := _is_detected(state := client.state(), number)):
         if not args.wait or time.monotonic() > deadline:
             break
         time.sleep(0.1)
@@ -72,7 +72,7 @@ def execute(args: argparse.Namespace) -> int:
     else:
         for event in _since(state, number):
             console.show(f"{event['kind']}: {event['text']}")
-    if args.wait and not settled:
+    if args.wait and not detected:
         console.progress(f"linktomo: the probes showed no change on this link in {WAIT_S} s")
         return 1
     return 0
@@ -82,11 +82,11 @@ def _since(state: Document, number: int) -> list[Document]:
     return [event for event in state["events"] if event["number"] >= number]
 
 
-def _settled(state: Document, number: int) -> bool:
-    """Whether the order with this number has had its effect on what the watch shows."""
-    order, *later = _since(state, number)
-    return not order.get("effective") or any(
-        (event["kind"] == "found" and order["links"][0] in event["links"])
+def _is_detected(state: Document, number: int) -> bool:
+    """Whether the change with this event number has been detected, or needs no detection."""
+    change, *later = _since(state, number)
+    return not change.get("effective") or any(
+        (event["kind"] == "found" and change["links"][0] in event["links"])
         or (event["kind"] == "paths" and state["phase"] == "watching")
         for event in later
     )

@@ -6,9 +6,9 @@ import shlex
 from linktomo.base.wording import count
 from linktomo.cli import console
 from linktomo.cli.arguments import between
+from linktomo.cli.console import interrupt_on_termination
 from linktomo.cli.plan_options import add_plan_arguments
 from linktomo.cli.real_options import add_real_arguments, real_job_from
-from linktomo.cli.signals import interrupt_on_termination
 from linktomo.cli.topology_options import add_topology_arguments
 from linktomo.experiments.measure.job import RealJob
 from linktomo.experiments.measure.run import (

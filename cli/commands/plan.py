@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--failures",
         action="store_true",
-        help="list the links whose failure would blind the monitors, and to what",
+        help="for each link failure, list the links that could no longer be identified",
     )
     parser.add_argument("--json", action="store_true", help="print the plan as JSON")
     parser.add_argument("--out", metavar="FILE", help="save the plan, for `run` and `solve`")
@@ -43,7 +43,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    """Refuse a bad file name before the search, which may be long."""
+    """Check the output file names before planning, which may take long."""
     taken = [Path(name).resolve() for name in (args.topology, args.custom) if name]
     for path in (Path(name) for name in (args.out, args.map) if name is not None):
         if path.is_dir():

@@ -1,4 +1,4 @@
-"""``linktomo reflect``: a STAMP reflector on its own."""
+"""``linktomo reflect``: run a standalone STAMP reflector."""
 
 import argparse
 from contextlib import closing, suppress
@@ -7,7 +7,7 @@ from dataclasses import asdict
 from linktomo.base.errors import InputError
 from linktomo.cli import console
 from linktomo.cli.arguments import between
-from linktomo.cli.signals import interrupt_on_termination
+from linktomo.cli.console import interrupt_on_termination
 from linktomo.cli.stamp_options import add_stamp_arguments, bind, counted, resolve
 from linktomo.probes.agent.reflector import Reflector
 from linktomo.probes.agent.stamp import SHORTEST_PROBE_BYTES
@@ -43,7 +43,7 @@ def execute(args: argparse.Namespace) -> int:
         reflector = Reflector(socket)
         with suppress(KeyboardInterrupt):
             console.progress(f"reflecting on {args.address} port {args.port}")
-            reflector.serve(args.duration, _explain_silence)
+            reflector.serve(args.duration, _warn_of_short_probe)
     counts = asdict(reflector.counts)
     if args.json:
         console.show_json({"format_version": FORMAT_VERSION, **counts})
@@ -52,7 +52,7 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _explain_silence(probe: Datagram) -> None:
+def _warn_of_short_probe(probe: Datagram) -> None:
     size = len(probe.data)
     console.progress(
         f"not answering a {size}-byte probe from {probe.sender[0]}: the reply would be longer, so "

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "folder",
         metavar="DIR",
         type=Path,
-        help="a run's folder; it gets report.html, and figures/ with each as SVG and PDF",
+        help="a run's folder; report.html and figures/ (SVG and PDF) are written there",
     )
 
 

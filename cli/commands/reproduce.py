@@ -34,9 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="Rocketfuel's PoP-level maps (701/edges.wt, ...), for Figure 6 and the tables",
     )
-    parser.add_argument("--quick", action="store_true", help="3 topologies a setting, not 100")
+    parser.add_argument("--quick", action="store_true", help="3 topologies per setting, not 100")
     parser.add_argument(
-        "--seed", type=between(int, 0), default=0, metavar="N", help="drives every random choice"
+        "--seed", type=between(int, 0), default=0, metavar="N", help="seeds every random choice"
     )
     where = parser.add_mutually_exclusive_group()
     where.add_argument(

@@ -4,7 +4,7 @@ import argparse
 
 from linktomo.cli import console
 from linktomo.cli.arguments import between
-from linktomo.cli.signals import interrupt_on_termination
+from linktomo.cli.console import interrupt_on_termination
 from linktomo.cli.testbed_options import add_routing_argument, add_testbed_arguments, job_from
 from linktomo.experiments.validate import run_settings
 from linktomo.experiments.validate.run import run

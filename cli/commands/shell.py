@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "With none, Mininet's prompt opens",
     )
     parser.add_argument(
-        "command", nargs=argparse.REMAINDER, metavar="COMMAND", help="run this in a shell's place"
+        "command", nargs=argparse.REMAINDER, metavar="COMMAND", help="run this instead of a shell"
     )
 
 
@@ -32,7 +32,7 @@ def execute(args: argparse.Namespace) -> int:
     place = None if args.node is None else attach.find_place(testbed, args.node)
     if not args.command:
         console.show_aside(_names(attach.layout_of(testbed)))
-        console.progress("`exit` leaves; the watch goes on.")
+        console.progress("`exit` leaves; the watch keeps running.")
     return attach.attach(testbed, place, args.command)
 
 

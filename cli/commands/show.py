@@ -1,4 +1,4 @@
-"""``linktomo show``: say how a topology was understood, or convert it."""
+"""``linktomo show``: print how a topology was read, or convert it."""
 
 import argparse
 import os
@@ -13,7 +13,7 @@ from linktomo.cli import console
 from linktomo.cli.topology_options import add_topology_arguments, load_topology
 from linktomo.reports.text.table import Printout, TextTable
 from linktomo.topologies.model import Link, Topology
-from linktomo.topologies.policies import component_sizes
+from linktomo.topologies.normalise import component_sizes
 from linktomo.topologies.writers import link_fields, write_csv, write_graphml
 
 FORMAT_VERSION = 1

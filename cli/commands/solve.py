@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--statistic",
         choices=STATISTICS,
-        help="how a path's probes become one delay; min suits queues "
+        help="how to summarise a path's probe delays; min ignores queueing "
         f"(default: the run's own, else {DEFAULT_STATISTIC})",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON document")

@@ -6,8 +6,8 @@ from functools import partial
 from linktomo.base.errors import InputError
 from linktomo.cli import console
 from linktomo.cli.arguments import between
+from linktomo.cli.console import interrupt_on_termination
 from linktomo.cli.real_options import add_real_arguments, real_job_from
-from linktomo.cli.signals import interrupt_on_termination
 from linktomo.cli.testbed_options import (
     add_routing_argument,
     add_testbed_arguments,

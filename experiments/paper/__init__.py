@@ -1,1 +1,1 @@
-"""The paper's Figures 2 to 6 and Tables I and II, made again, with our own method beside them."""
+"""Reproduces the paper's Figures 2 to 6 and Tables I and II, and adds our method to them."""

@@ -1,4 +1,4 @@
-"""Finished trials, a JSON line each, so that an interrupted study goes on where it stopped."""
+"""Logs each finished trial as a JSON line, so that an interrupted study can resume."""
 
 import fcntl
 import json
@@ -33,7 +33,7 @@ class Journal:
             if not _is_outcome(line):
                 raise InputError("this is not a trial's outcome; delete the line", path, number)
             self.outcomes[line.pop("key")] = line
-        file.truncate(len(whole) + bool(whole))  # a kill may have left half a line
+        file.truncate(len(whole) + bool(whole))  # drop a partly written last line
         if not lines:
             self._append(header)
 
@@ -48,7 +48,7 @@ class Journal:
 
 @contextmanager
 def open_journal(folder: Path, study: Mapping[str, object]) -> Iterator[Journal]:
-    """The folder's journal, which must be of the same ``study`` if there is one already."""
+    """Open and lock the folder's journal. An existing one must be for the same ``study``."""
     path = folder / NAME
     if folder.exists() and not path.is_file() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError("this holds something else; name a new or empty folder", folder)

@@ -1,4 +1,4 @@
-"""From the trials' outcomes to the figures and tables, as CSV and pictures."""
+"""Turns the trials' outcomes into the paper's figures and tables, as CSV files and images."""
 
 import statistics
 from collections.abc import Mapping, Sequence
@@ -94,7 +94,7 @@ def _write_tables(isps: Mapping[str, Outcome], folder: Path) -> None:
     ]
     write_table(sizes, folder / "table1.csv")
     write_table(hops, folder / "table2.csv")
-    write_table(times, folder / "table2_seconds.csv")  # apart, as these alone never repeat
+    write_table(times, folder / "table2_seconds.csv")  # separate, as times vary by run
     draw_table(sizes, "Table I: real topologies", folder / "table1")
     both = [a | b for a, b in zip(hops, times, strict=True)]
     draw_table(both, "Table II: path length and running time of MP-MPS", folder / "table2")

@@ -1,4 +1,4 @@
-"""The paper's parameters, and the trials that they call for."""
+"""The paper's parameters, and the list of trials to run."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,14 +14,14 @@ FIGURES = {
     4: ("large sparse random topologies", ("er:100,0.05", "ba:100,2")),
     5: ("large dense random topologies", ("er:100,0.08", "ba:100,3")),
 }
-MIP_FIGURES = (2, 3)  # those in which the paper shows its integer program
+MIP_FIGURES = (2, 3)  # the figures that include the integer program
 ISPS = ("4323", "3549", "3356", "3320", "2914", "701", "3561")
 
 
 @dataclass(frozen=True)
 class Scale:
     topologies: int  # for each setting
-    placements: int  # random ones on each topology; the paper does not give this number
+    placements: int  # random placements per topology; the paper does not give this number
     isp_placements: int
     seconds: float
 

@@ -1,4 +1,4 @@
-"""The whole study: do the trials that the journal lacks, then write the figures and tables."""
+"""Runs the study: the trials not yet in the journal, then the figures and tables."""
 
 import time
 from collections import defaultdict
@@ -22,11 +22,10 @@ def reproduce(
     dask: str | None = None,
     progress: Progress = SILENT,
 ) -> list[Row]:
-    """Fill ``folder``, and return a summary row for each setting and ISP."""
+    """Write the results to ``folder``, and return a summary row for each setting and ISP."""
     scale = QUICK if quick else FULL
-    trials = (isp_trials(scale, seed, rocketfuel) if rocketfuel else []) + random_trials(
-        scale, seed
-    )
+    trials = isp_trials(scale, seed, rocketfuel) if rocketfuel else []
+    trials += random_trials(scale, seed)
     with open_journal(folder, {"seed": seed, "quick": quick}) as journal:
         left = [trial for trial in trials if trial.key not in journal.outcomes]
         earlier = len(trials) - len(left)

@@ -1,4 +1,4 @@
-"""The study's units of work. Each depends on its own fields alone, so any worker may do it."""
+"""One trial: every placement method on one network. Trials are independent of each other."""
 
 import hashlib
 import statistics
@@ -30,26 +30,26 @@ class Trial:
     name: str  # a generator, or an ISP
     number: int
     seed: int  # of the whole study
-    placements: int  # random ones, for RMP-MPS
-    seconds: float  # `best` gets the steps that this time limit buys, and no clock
+    placements: int  # the number of random placements, for RMP-MPS
+    seconds: float  # time limit for `best`, converted to a step count so that it is repeatable
     with_mip: bool = False
-    network: Network | None = None  # an ISP's, so that workers need no files
+    network: Network | None = None  # an ISP's network, included so that workers need no files
 
     @property
     def key(self) -> str:
-        """Names the outcome in the journal. It changes with any field.
+        """The trial's key in the journal: a hash of all its fields.
 
-        Stored journals hold hashes of exactly this text, so it is spelt out and must not change.
+        Existing journals contain hashes of exactly this text, so its format must not change.
         """
         text = (
             f"Trial(name={self.name!r}, number={self.number}, seed={self.seed}, "
             f"placements={self.placements}, seconds={self.seconds}, with_mip={self.with_mip}, "
-            f"network={self.network and _spelt_out(self.network)})"
+            f"network={self.network and _network_text(self.network)})"
         )
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-def _spelt_out(network: Network) -> str:
+def _network_text(network: Network) -> str:
     links = tuple(
         (link.source, link.target, *(link.weights if link.reverse_weight else [link.weight]))
         for link in network.links
@@ -91,7 +91,7 @@ def run_trial(trial: Trial) -> Outcome:
 
 
 def _network(trial: Trial) -> tuple[int, Routing]:
-    """The seed that `linktomo plan` would need, and the network. The paper's are connected."""
+    """Return a seed for `linktomo plan` and its network, redrawn until it is connected."""
     if trial.network:
         return trial.seed, Routing(trial.network)
     draws = Random(f"{trial.seed} {trial.name} {trial.number}")

@@ -1,4 +1,4 @@
-"""Trials on local cores, or on a Dask cluster. Outcomes come back as they finish."""
+"""Runs trials on local cores or on a Dask cluster, and yields outcomes as they finish."""
 
 import multiprocessing
 import os
@@ -14,8 +14,8 @@ from linktomo.experiments.paper.trials import Outcome, Trial, run_trial
 
 Finished = Generator[tuple[Trial, Outcome], None, None]
 
-CONNECT_SECONDS = 10  # to reach a Dask scheduler; a judgement
-WORKER_SECONDS = 60  # for its first worker to join; a judgement
+CONNECT_SECONDS = 10  # timeout for connecting to a Dask scheduler
+WORKER_SECONDS = 60  # timeout for its first worker to join
 
 
 def on_cores(trials: Sequence[Trial], workers: int | None) -> Finished:
@@ -23,13 +23,13 @@ def on_cores(trials: Sequence[Trial], workers: int | None) -> Finished:
         usable = getattr(os, "sched_getaffinity", None)
         workers = len(usable(0)) if usable else os.cpu_count() or 1
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(min(workers, len(trials)), context, _follow_parent)
+    pool = ProcessPoolExecutor(min(workers, len(trials)), context, _exit_with_parent)
     try:
         futures = {pool.submit(run_trial, trial): trial for trial in trials}
         for future in as_completed(futures):
             yield futures[future], future.result()
     except BrokenProcessPool:
-        raise MachineError("a worker was killed; run the command again to go on") from None
+        raise MachineError("a worker was killed; run the command again to resume") from None
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -54,12 +54,12 @@ def on_dask(trials: Sequence[Trial], address: str) -> Finished:
         except Exception as error:  # whatever a remote machine raises
             raise MachineError(
                 f"the Dask cluster failed ({error!r}). It needs workers, with this version of "
-                "linktomo on them and on the scheduler. Run the command again to go on"
+                "linktomo on them and on the scheduler. Run the command again to resume"
             ) from None
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it however it ends."""
+def _exit_with_parent() -> None:
+    """Make a worker ignore Ctrl-C, and exit when its parent process does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = multiprocessing.parent_process()
 

@@ -1,1 +1,1 @@
-"""One module a format. Each makes a Draft, and applies no policy."""
+"""One module per input format. Each returns a Draft; ``detect.py`` chooses the reader."""

@@ -1,10 +1,10 @@
-"""What the columns of a table, or the attributes of a graph, say about links and nodes."""
+"""Converts table columns and graph attributes, such as "latency" or "lon", to Draft fields."""
 
 import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from linktomo.base.limits import MAX_ATTRIBUTES, MAX_MAGNITUDE
+from linktomo.base.limits import MAX_ATTRIBUTES, MAX_MAGNITUDE, check_limit
 from linktomo.base.spreadsheet.columns import Column, Heading, Vocabulary
 from linktomo.base.spreadsheet.quantities import (
     KILOMETRES,
@@ -16,9 +16,8 @@ from linktomo.base.spreadsheet.quantities import (
     unit_of,
 )
 from linktomo.base.wording import quote
-from linktomo.topologies.draft import Draft, Entry
+from linktomo.topologies.draft import Draft, Entry, Options
 from linktomo.topologies.geography import great_circle_km, on_earth
-from linktomo.topologies.options import Options
 
 
 def aliases(text: str) -> list[str]:
@@ -58,8 +57,8 @@ _NODES = Vocabulary(
         Column("transit_network"),
     ]
 )
-# The unit of a value that names none, and how that reading is put to the user.
-_BARE = {
+# For values without a unit: the unit to assume, and its description in the warning.
+_DEFAULT_UNITS = {
     "length_km": ("km", "a length in km, which is not a weight"),
     "capacity_mbit": ("mbit", "a capacity in Mbit/s"),
     "rate_mbit": ("mbit", "a rate limit in Mbit/s"),
@@ -68,11 +67,11 @@ _BARE = {
 }
 _CARRIER = re.compile(r"\b(OC|STM)[- ]?([0-9]{1,4})", re.IGNORECASE)
 _CARRIER_KBIT = {"OC": 51_840, "STM": 155_520}  # SONET and SDH, at level 1
-_SUSPECT = re.compile("delay|latenc|weight|cost|metric", re.IGNORECASE)
+_LOOKS_IMPORTANT = re.compile("delay|latenc|weight|cost|metric", re.IGNORECASE)
 
 
-class Interpreter:
-    """Adds nodes and entries to a draft, and notes each unit that it has to assume."""
+class DraftBuilder:
+    """Adds nodes and links to a draft from their attributes, and warns of each unit it assumes."""
 
     def __init__(
         self,
@@ -85,11 +84,12 @@ class Interpreter:
         self.numbers = numbers or Numbers(draft.notes)
         self._delay_unit = options.delay_unit or delay_unit
         self._noted: set[str] = set()
-        self._drawn: dict[Hashable, tuple[float, float]] = {}
+        self._xy: dict[Hashable, tuple[float, float]] = {}
 
     def fill(self, entry: Entry, name: str, heading: Heading, text: str) -> None:
-        """Set the value of one of LINK_COLUMNS, which must come in that order."""
-        # NaN is how NumPy marks a gap. As a weight it would change the routes, so it is refused.
+        """Set one field of an entry. Call in the order of LINK_COLUMNS, so delay precedes RTT."""
+        # NumPy writes NaN for a missing value. A NaN weight is an error, since it would affect
+        # routes.
         if text.casefold() in MISSING or (text.casefold() == "nan" and name != "weight"):
             return
         if name == "capacity_mbit" and self.options.weights != "capacity":
@@ -110,7 +110,7 @@ class Interpreter:
         if name == "loss_pct" and value > 100:
             raise self._error(entry, f"{heading.text} {quote(text)} is more than 100%")
         if name == "rate_mbit" and not value:
-            return  # to Mininet and to routers, a limit of 0 is no limit
+            return  # in Mininet and on routers, 0 means unlimited
         if name == "parallels":
             if value < 1 or not value.is_integer():
                 raise self._error(entry, f"{heading.text} {quote(text)} is not a count of links")
@@ -129,7 +129,8 @@ class Interpreter:
         line: int | None = None,
     ) -> None:
         values = self._by_name(attributes, line)
-        # Units that these publishers document, but leave out of the name.
+        # The Topology Zoo and topohub document these attributes' units, but omit them from the
+        # names.
         for published, plain in (("LinkSpeedRaw", "capacity_bps"), ("dist", "length_km")):
             if published in values:
                 values.setdefault(plain, values.pop(published))
@@ -141,7 +142,7 @@ class Interpreter:
             if heading := found.get(name):
                 self.fill(entry, name, heading, str(values.pop(heading.text)).strip())
         for key in values:
-            if len(self._noted) < 20 and _SUSPECT.search(key):
+            if len(self._noted) < 20 and _LOOKS_IMPORTANT.search(key):
                 self._note(f"the link attribute {quote(key)} was ignored")
         self.draft.add_entry(entry)
 
@@ -160,42 +161,41 @@ class Interpreter:
         if place := _point((found.get("longitude"), found.get("latitude"))):
             self.draft.positions[key] = place
         elif place := _point(found.get("pos")) or _point((found.get("x"), found.get("y"))):
-            self._drawn[key] = place
+            self._xy[key] = place
 
     def mark_transit(self, key: Hashable, answer: str) -> None:
-        """Take a node for a transit network, if the answer is yes."""
+        """Mark the node as a transit network if `answer` is 1, true or yes."""
         if answer.casefold() in ("1", "true", "yes"):
             self.draft.transit.add(key)
 
     def finish(self) -> Draft:
-        """Settle the positions. Unnamed coordinates are geographic if the lengths bear it out."""
-        draft, drawn = self.draft, self._drawn
+        """Set the positions. Plain x and y count as geographic if they match most link lengths."""
+        draft, xy = self.draft, self._xy
         if draft.positions:
             draft.geographic = True
             return draft
-        draft.positions = drawn
+        draft.positions = xy
         agreement = [
-            abs(great_circle_km(drawn[e.source], drawn[e.target]) - e.length_km) < e.length_km / 4
-            for e in (draft.entries if on_earth(drawn.values()) else [])
-            if e.length_km and e.source in drawn and e.target in drawn
+            abs(great_circle_km(xy[e.source], xy[e.target]) - e.length_km) < e.length_km / 4
+            for e in (draft.entries if on_earth(xy.values()) else [])
+            if e.length_km and e.source in xy and e.target in xy
         ]
         draft.geographic = 2 * sum(agreement) > len(agreement)
         return draft
 
     def _by_name(self, attributes: Mapping[Any, object], line: int | None) -> dict[str, object]:
-        if len(attributes) > MAX_ATTRIBUTES:
-            raise self.draft.error(f"more attributes than the limit of {MAX_ATTRIBUTES}", line)
+        check_limit(len(attributes), MAX_ATTRIBUTES, "attributes", self.draft.file, line)
         return {str(key): value for key, value in attributes.items() if value is not None}
 
     def _assumed_unit(self, name: str) -> str | None:
-        if name in _BARE:
-            return _BARE[name][0]
+        if name in _DEFAULT_UNITS:
+            return _DEFAULT_UNITS[name][0]
         return self._delay_unit if _LINKS.columns[name].units is MILLISECONDS else None
 
     def _note_assumed(self, name: str, heading: Heading, unit: str) -> None:
         self._noted.add(heading.text)
-        if name in _BARE:
-            self._note(f"{quote(heading.text)} was read as {_BARE[name][1]}")
+        if name in _DEFAULT_UNITS:
+            self._note(f"{quote(heading.text)} was read as {_DEFAULT_UNITS[name][1]}")
         elif not self.options.delay_unit:
             self._note(f"{quote(heading.text)} has no unit: read as {unit} (see --delay-unit)")
 
@@ -219,4 +219,4 @@ def _point(value: Any) -> tuple[float, float] | None:
     except (TypeError, ValueError, OverflowError):
         return None
     finite = abs(x) < MAX_MAGNITUDE and abs(y) < MAX_MAGNITUDE
-    return (round(x, 25), round(y, 25)) if finite else None  # dust below the limit becomes 0
+    return (round(x, 25), round(y, 25)) if finite else None  # tiny values become 0

@@ -1,4 +1,4 @@
-"""Graphviz DOT. pydot parses it, and this module follows its statements as Graphviz would."""
+"""Reads Graphviz DOT. pydot parses the file, and this module evaluates its statements."""
 
 import re
 import warnings
@@ -6,13 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from linktomo.base.limits import MAX_ATTRIBUTES, MAX_DOT_DEPTH, MAX_DOT_TOKENS, MAX_LINKS
+from linktomo.base import limits
 from linktomo.base.spreadsheet.columns import Vocabulary
 from linktomo.base.text import TextFile
 from linktomo.base.wording import count, quote
-from linktomo.topologies.draft import Draft, Listing
-from linktomo.topologies.options import Options
-from linktomo.topologies.readers.attributes import LINK_COLUMNS, Interpreter
+from linktomo.topologies.draft import Draft, Listing, Options
+from linktomo.topologies.readers.attributes import LINK_COLUMNS, DraftBuilder
 
 _Attributes = dict[str, str]
 
@@ -34,19 +33,19 @@ def read_dot(file: TextFile, options: Options) -> Draft:
     if graph["type"] == "digraph":
         draft.listing = Listing.ARCS
     drawing = _Drawing(draft)
-    drawing.follow(graph, {"node": {}, "edge": {}})
-    interpreter = Interpreter(draft, options)
+    drawing.evaluate(graph, {"node": {}, "edge": {}})
+    builder = DraftBuilder(draft, options)
     for name, attributes in drawing.nodes.items():
         labelled = not _MARKUP.search(attributes.get("label", attributes.get("name", "")))
-        interpreter.add_node(name, attributes, labelled=labelled)
+        builder.add_node(name, attributes, labelled=labelled)
     edges = [edge for edge in drawing.edges if "invis" not in edge.attributes.get("style", "")]
     if hidden := len(drawing.edges) - len(edges):
         draft.notes.append(f"{count(hidden, 'invisible edge')} left out")
     _read_labels(edges, draft)
     for edge in edges:
-        edge.attributes.pop("len", None)  # inches on the page, which is no length of a link
-        interpreter.add_link(edge.source, edge.target, edge.attributes)
-    return interpreter.finish()
+        edge.attributes.pop("len", None)  # in DOT this is a drawing length in inches
+        builder.add_link(edge.source, edge.target, edge.attributes)
+    return builder.finish()
 
 
 @dataclass
@@ -58,15 +57,15 @@ class _Edge:
 
 @dataclass
 class _Drawing:
-    """The nodes and edges that the statements so far have made."""
+    """The nodes and edges created by the statements evaluated so far."""
 
     draft: Draft
     nodes: dict[str, _Attributes] = field(default_factory=dict)
     edges: list[_Edge] = field(default_factory=list)
 
-    def follow(self, graph: Mapping[str, Any], outer: Mapping[str, _Attributes]) -> list[str]:
-        """Carry out the statements of a graph or a subgraph, and return the nodes that it names."""
-        defaults = dict(outer)  # what `node [...]` and `edge [...]` set, until the closing brace
+    def evaluate(self, graph: Mapping[str, Any], outer: Mapping[str, _Attributes]) -> list[str]:
+        """Evaluate the statements of a graph or subgraph, and return the nodes that it mentions."""
+        defaults = dict(outer)  # `node [...]` and `edge [...]` apply until the closing brace
         statements = [
             statement
             for kind in ("nodes", "edges", "subgraphs")
@@ -80,7 +79,7 @@ class _Drawing:
                 self._add_edges(sources, targets, self._updated(defaults["edge"], statement))
                 named += sources + targets
             elif statement["type"] != "node":
-                named += self.follow(statement, defaults)
+                named += self.evaluate(statement, defaults)
             elif (name := statement["name"]) in defaults:
                 defaults[name] = self._updated(defaults[name], statement)
             elif name != "graph":
@@ -90,28 +89,27 @@ class _Drawing:
         return list(dict.fromkeys(named))
 
     def _ends(self, point: Any, defaults: Mapping[str, _Attributes]) -> list[str]:
-        """One end of an edge is a node, or a subgraph that stands for all its nodes."""
+        """The nodes at one end of an edge: a single node, or all the nodes of a subgraph."""
         if not isinstance(point, str):
-            return self.follow(point, defaults)
+            return self.evaluate(point, defaults)
         name = _unquoted(next(_NAME_BEFORE_PORT.finditer(point))[0])
         self.nodes.setdefault(name, defaults["node"])
         return [name]
 
     def _add_edges(self, sources: list[str], targets: list[str], attributes: _Attributes) -> None:
-        if len(self.edges) + len(sources) * len(targets) > MAX_LINKS:
-            raise self.draft.error(f"there are more links than the limit of {MAX_LINKS:,}")
+        total = len(self.edges) + len(sources) * len(targets)
+        limits.check_limit(total, limits.MAX_LINKS, "links", self.draft.file)
         self.edges += (_Edge(one, other, attributes) for one in sources for other in targets)
 
     def _updated(self, attributes: _Attributes, statement: Mapping[str, Any]) -> _Attributes:
-        """A copy of the attributes, with those of the statement."""
+        """A copy of the attributes, updated with the statement's."""
         updated = dict(attributes)
         for name, value in statement["attributes"].items():
             if value is None:  # delay=2us is parsed as delay=2, and then "us"
                 cause = f'{quote(name)} has no value: put a number with a unit in quotes, as "2ms"'
                 raise self.draft.error(cause)
             updated[_unquoted(name)] = _unquoted(value)
-        if len(updated) > MAX_ATTRIBUTES:
-            raise self.draft.error(f"more attributes than the limit of {MAX_ATTRIBUTES}")
+        limits.check_limit(len(updated), limits.MAX_ATTRIBUTES, "attributes", self.draft.file)
         return updated
 
 
@@ -120,7 +118,7 @@ def _unquoted(text: str) -> str:
 
 
 def _read_labels(edges: list[_Edge], draft: Draft) -> None:
-    """Drawings show a cost or a delay as the edge's label, if they have no attribute for either."""
+    """If no edge has a weight or delay attribute, try to read one from the edge labels."""
     given = Vocabulary(LINK_COLUMNS).match(list({key for edge in edges for key in edge.attributes}))
     labels = [edge.attributes.get("label", "").strip() for edge in edges]
     if "weight" in given or "delay_ms" in given or not re.search("[0-9]", "".join(labels)):
@@ -137,14 +135,14 @@ def _read_labels(edges: list[_Edge], draft: Draft) -> None:
 def _parse(text: str, draft: Draft) -> Mapping[str, Any]:
     _check_size(text, draft)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pydot calls pyparsing by names that it has deprecated
+        warnings.simplefilter("ignore")  # pydot uses deprecated pyparsing names
         from pydot.dot_parser import GraphParser
         from pyparsing import ParseBaseException
 
     # pydot passes attributes as Python keywords, and these would clash with its own unless quoted.
     text = _STRING_OR_KEYWORD.sub(lambda found: f'"{found[1]}"' if found[1] else found[0], text)
     try:
-        # pydot's own entry point prints its errors, and passes over what follows the graph.
+        # pydot's public function prints errors instead of raising, and ignores trailing text.
         graphs = GraphParser.parser.parse_string(text, parse_all=True)
     except ParseBaseException as error:
         cause = f"cannot read this Graphviz DOT from {quote(text[error.loc :][:30].strip())} on"
@@ -156,13 +154,12 @@ def _parse(text: str, draft: Draft) -> Mapping[str, Any]:
 
 
 def _check_size(text: str, draft: Draft) -> None:
-    """pydot parses a subgraph twice over, so each level of braces doubles what a token costs."""
+    """Limit the parsing work. pydot parses a subgraph twice, so each nesting level doubles it."""
     depth = work = 0
     for token in _TOKEN.finditer(_ESCAPE.sub("", text)):
         depth = max(0, depth + (token[0] == "{") - (token[0] == "}"))
         work += 2 ** max(0, depth - 1)
-        if depth > MAX_DOT_DEPTH:
-            raise draft.error(f"the nesting is deeper than the limit of {MAX_DOT_DEPTH}")
-        if work > MAX_DOT_TOKENS:
-            limit = f"the limit of {MAX_DOT_TOKENS:,} words and signs"
+        limits.check_depth(depth, limits.MAX_DOT_DEPTH, draft.file)
+        if work > limits.MAX_DOT_TOKENS:
+            limit = f"the limit of {limits.MAX_DOT_TOKENS:,} tokens"
             raise draft.error(f"this Graphviz DOT is past {limit}: convert it to CSV or GraphML")

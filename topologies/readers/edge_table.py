@@ -1,4 +1,4 @@
-"""CSV, TSV and plain edge lists: a row a link."""
+"""Reads CSV, TSV and plain-text edge lists, which have one row per link."""
 
 import shlex
 from collections.abc import Hashable, Sequence
@@ -9,14 +9,15 @@ from linktomo.base.spreadsheet.sheet import Sheet
 from linktomo.base.spreadsheet.tables import Table, open_sheet, unescape_cell
 from linktomo.base.text import TextFile
 from linktomo.base.wording import quote, some
-from linktomo.topologies.draft import Draft, Entry, Listing
-from linktomo.topologies.options import Options
-from linktomo.topologies.readers.attributes import LINK_COLUMNS, Interpreter, aliases
+from linktomo.topologies.draft import Draft, Entry, Listing, Options
+from linktomo.topologies.readers.attributes import LINK_COLUMNS, DraftBuilder, aliases
 
 _BY_POSITION = ("source", "target", "weight", "delay")
 _HINT = " (see --columns)"
-_THINGS = aliases("node, router, switch, site, city, pop, device, vertex, endpoint, end, name, id")
-_PLACES = {
+_NODE_WORDS = aliases(
+    "node, router, switch, site, city, pop, device, vertex, endpoint, end, name, id"
+)
+_NODE_FIELDS = {
     "lon": ["longitude", "lng"],
     "lat": ["latitude"],
     "x": [],
@@ -27,9 +28,9 @@ _PLACES = {
 
 
 def _end_columns(name: str, words: list[str], marks: list[str], letter: str) -> list[Column]:
-    spellings = [*words, *(f"{word} {thing}" for word in [name, *words] for thing in _THINGS)]
+    spellings = [*words, *(f"{word} {thing}" for word in [name, *words] for thing in _NODE_WORDS)]
     spellings += [f"{word} node id" for word in [name, *words]]
-    spellings += [f"{thing} {mark}" for thing in _THINGS for mark in marks]
+    spellings += [f"{thing} {mark}" for thing in _NODE_WORDS for mark in marks]
     spellings += [*(f"{mark} end" for mark in marks), letter]
     return [
         Column(name, spellings, required=True, text=True),
@@ -37,7 +38,7 @@ def _end_columns(name: str, words: list[str], marks: list[str], letter: str) -> 
             Column(
                 f"{name}_{place}", [f"{w} {p}" for w in [name, *words] for p in [place, *others]]
             )
-            for place, others in _PLACES.items()
+            for place, others in _NODE_FIELDS.items()
         ),
     ]
 
@@ -60,14 +61,14 @@ def read_edge_table(sheet: Sheet, options: Options) -> Draft:
     by_position, forced = _column_order(options)
     table = Table(sheet, COLUMNS, by_position, forced, hint=_HINT)
     draft = Draft(table.path.stem, "edge list", table.path, Listing.EITHER)
-    interpreter = Interpreter(draft, options, table.numbers)
+    builder = DraftBuilder(draft, options, table.numbers)
     values = [
         (place, column.name, table.headings[column.name])
         for place, column in enumerate(COLUMNS)
         if column in LINK_COLUMNS and table.has(column)
     ]
     draft.geographic = "source_lon" in table.headings
-    described = any(table.has(column) for column in _SOURCE[1:] + _TARGET[1:])
+    has_node_fields = any(table.has(column) for column in _SOURCE[1:] + _TARGET[1:])
     order: dict[Hashable, int] = {}
     for line, cells in table.rows():
         ends = cells[: len(_SOURCE)], cells[len(_SOURCE) : 2 * len(_SOURCE)]
@@ -76,10 +77,10 @@ def read_edge_table(sheet: Sheet, options: Options) -> Draft:
             entry = Entry(source, target, line)
             for place, name, heading in values:
                 try:
-                    interpreter.fill(entry, name, heading, cells[place])
+                    builder.fill(entry, name, heading, cells[place])
                 except InputError as error:
-                    way_out = table.way_out(heading.position) if table.guessed else ""
-                    raise InputError(f"{error}{way_out}") from None
+                    skip_advice = table.skip_advice(heading.position) if table.guessed else ""
+                    raise InputError(f"{error}{skip_advice}") from None
             draft.add_entry_and_ends(entry)
         elif source and ends[0][-1] and not any(cells[len(_SOURCE) :]):  # a node without links
             if source not in draft.labels:
@@ -87,9 +88,9 @@ def read_edge_table(sheet: Sheet, options: Options) -> Draft:
         else:
             raise draft.error(f"the row has no {'target' if source else 'source'}", line)
         for node, (_, lon, lat, x, y, transit, index) in zip((source, target), ends, strict=True):
-            if described and node:
-                _place(draft, table, node, (lon, lat) if draft.geographic else (x, y), line)
-                interpreter.mark_transit(node, transit)
+            if has_node_fields and node:
+                _set_position(draft, table, node, (lon, lat) if draft.geographic else (x, y), line)
+                builder.mark_transit(node, transit)
                 if index:
                     order[node] = table.integer(_SOURCE[-1], index, line)
     if not draft.labels:
@@ -107,13 +108,13 @@ def read_edge_table(sheet: Sheet, options: Options) -> Draft:
 
 
 def _weighted_columns(table: Table) -> str:
-    """The flag that reads the table as now, with its first unknown numbers as the weights."""
-    # A heading that was recognised can stand for its column's name, and so keeps its unit.
+    """The --columns option that would also read the first ignored numeric column as weights."""
+    # Use a recognised heading as the column's name, so that its unit is kept.
     headed = [f"{n if n in _BY_POSITION else h.text}={h.text}" for n, h in table.headings.items()]
     return "--columns " + shlex.quote(",".join([*headed, f"weight={table.ignored_numbers[0]}"]))
 
 
-def _place(draft: Draft, table: Table, node: str, cells: tuple[str, str], line: int) -> None:
+def _set_position(draft: Draft, table: Table, node: str, cells: tuple[str, str], line: int) -> None:
     if all(cells) and node not in draft.positions:
         try:
             x, y = (float(table.numbers.signed(cell)) for cell in cells)
@@ -123,7 +124,7 @@ def _place(draft: Draft, table: Table, node: str, cells: tuple[str, str], line: 
 
 
 def _column_order(options: Options) -> tuple[Sequence[str], bool]:
-    """What the columns hold where no header says, and whether the user said so."""
+    """The column order to assume without a header, and whether the user gave it."""
     if not options.columns:
         return _BY_POSITION, False
     names = [text.partition("=")[0].strip() for text in options.columns]

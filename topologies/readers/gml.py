@@ -1,6 +1,6 @@
-"""GML, as the Topology Zoo writes it too.
+"""Reads GML, including the Topology Zoo's files.
 
-NetworkX's reader will not do: it rejects repeated labels and links, and has no limits.
+NetworkX's reader is not used because it rejects repeated labels and links, and has no size limits.
 """
 
 import html
@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from linktomo.base.limits import MAX_ATTRIBUTES, MAX_DEPTH, MAX_VALUES
+from linktomo.base.limits import MAX_ATTRIBUTES, MAX_DEPTH, MAX_VALUES, check_depth, check_limit
 from linktomo.base.text import TextFile
 from linktomo.base.wording import quote
-from linktomo.topologies.draft import Draft, Listing
-from linktomo.topologies.options import Options
-from linktomo.topologies.readers.attributes import Interpreter
+from linktomo.topologies.draft import Draft, Listing, Options
+from linktomo.topologies.readers.attributes import DraftBuilder
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 _REFERENCE = re.compile(r"&#?\w{1,10};")
@@ -29,7 +28,7 @@ class _Block:
 
 def read_gml(file: TextFile, options: Options) -> Draft:
     draft = Draft(file.path.stem, "GML", file.path)
-    interpreter = Interpreter(draft, options)
+    builder = DraftBuilder(draft, options)
     graphs = 0
     for depth, block in _blocks(file.text(), draft):
         values = block.values
@@ -43,14 +42,14 @@ def read_gml(file: TextFile, options: Options) -> Draft:
             drawing = values.get("graphics")
             if isinstance(drawing, dict):
                 values = {"x": drawing.get("x"), "y": drawing.get("y")} | values
-            interpreter.add_node(_needed(block, "id", draft), values, block.line)
+            builder.add_node(_required(block, "id", draft), values, block.line)
         elif (depth, block.key) == (2, "edge"):
-            source, target = _needed(block, "source", draft), _needed(block, "target", draft)
-            interpreter.add_link(source, target, values, block.line)
-    return interpreter.finish()
+            source, target = _required(block, "source", draft), _required(block, "target", draft)
+            builder.add_link(source, target, values, block.line)
+    return builder.finish()
 
 
-def _needed(block: _Block, key: str, draft: Draft) -> str:
+def _required(block: _Block, key: str, draft: Draft) -> str:
     value = block.values.get(key)
     if not isinstance(value, str):
         raise draft.error(f"this {block.key} has no {key}", block.line)
@@ -58,13 +57,13 @@ def _needed(block: _Block, key: str, draft: Draft) -> str:
 
 
 def _blocks(text: str, draft: Draft) -> Iterator[tuple[int, _Block]]:
-    """Each bracketed block as it closes, with its depth."""
+    """Yield each bracketed block, with its depth, when its closing bracket is reached."""
     if "\n" not in text:
         text = text.replace("\r", "\n")
-    # A value is two words. Counting them first, a slice at a time, is quick and takes no memory.
+    # A key and its value are two words. Count them in slices first, which is fast and saves memory.
     words = sum(len(text[at : at + 2**20].split()) for at in range(0, len(text), 2**20))
-    if max(words / 2, text.count("["), text.count('"') / 2) > MAX_VALUES:
-        raise draft.error(f"there are more values than the limit of {MAX_VALUES:,}")
+    values = max(words / 2, text.count("["), text.count('"') / 2)
+    check_limit(values, MAX_VALUES, "values", draft.file)
     stack = [_Block("", 1)]
     key = None
     line, counted = 1, 0
@@ -73,8 +72,7 @@ def _blocks(text: str, draft: Draft) -> Iterator[tuple[int, _Block]]:
         line, counted = line + text.count("\n", counted, match.start()), match.start()
         if token[0] == "#":
             continue
-        if len(stack[-1].values) > MAX_ATTRIBUTES:
-            raise draft.error(f"more attributes than the limit of {MAX_ATTRIBUTES}", line)
+        check_limit(len(stack[-1].values), MAX_ATTRIBUTES, "attributes", draft.file, line)
         if key is None:
             if token == "]" and len(stack) > 1:
                 block = stack.pop()
@@ -87,14 +85,14 @@ def _blocks(text: str, draft: Draft) -> Iterator[tuple[int, _Block]]:
                 raise draft.error(f"expected the name of an attribute, not {quote(token)}", line)
             continue
         if token == "[":
-            if len(stack) > MAX_DEPTH:
-                raise draft.error(f"the nesting is deeper than the limit of {MAX_DEPTH}", line)
+            check_depth(len(stack), MAX_DEPTH, draft.file, line)
             stack.append(_Block(key.lower(), line))
         elif token == "]":
             raise draft.error(f"{quote(key)} has no value", line)
         else:
             value = _text(token, draft, line) if token[0] == '"' else token
-            # A repeated key is a list, such as NetworkX's `pos`. It must not pass for one number.
+            # A repeated key is a list, such as NetworkX's `pos`. Join it so it is not read as a
+            # number.
             before = stack[-1].values.get(key)
             stack[-1].values[key] = f"{before[:100]}; {value}" if isinstance(before, str) else value
         key = None
@@ -109,7 +107,7 @@ def _text(token: str, draft: Draft, line: int) -> str:
 
 
 def _character(reference: re.Match[str]) -> str:
-    # html.unescape would take &#133; for a character of Windows-1252, and drop control codes.
+    # html.unescape would read &#133; as Windows-1252, and drop control characters.
     digits = reference[0][2:-1]
     if reference[0][1] == "#" and digits.isdecimal() and int(digits) <= 0x10FFFF:
         return chr(int(digits))

@@ -1,4 +1,4 @@
-"""GraphML, read as a stream so that the limits hold before memory is spent."""
+"""Reads GraphML with a streaming parser, so that size limits apply before memory is used."""
 
 from dataclasses import dataclass, field
 from xml.parsers import expat
@@ -6,12 +6,13 @@ from xml.parsers import expat
 from linktomo.base.limits import MAX_ATTRIBUTES, MAX_DEPTH, MAX_NAME_CHARACTERS, MAX_VALUES
 from linktomo.base.text import TextFile
 from linktomo.base.wording import quote
-from linktomo.topologies.draft import Draft, Listing
-from linktomo.topologies.options import Options
-from linktomo.topologies.readers.attributes import Interpreter
+from linktomo.topologies.draft import Draft, Listing, Options
+from linktomo.topologies.readers.attributes import DraftBuilder
 
-_MAX_TAG_CHARACTERS = 2**20  # read at a time. A judgement: a tag may run to four times this
-_KEPT = MAX_NAME_CHARACTERS + 1  # of a key's name and default, which every node or link repeats
+_CHUNK_CHARACTERS = 2**20  # characters parsed at a time; a tag may be four times as long
+_MAX_KEY_CHARACTERS = (
+    MAX_NAME_CHARACTERS + 1
+)  # truncates a key's name and default, which every element copies
 
 
 @dataclass
@@ -28,14 +29,9 @@ def read_graphml(file: TextFile, options: Options) -> Draft:
     return _Reader(Draft(file.path.stem, "GraphML", file.path), options).read(file)
 
 
-def _elements(file: TextFile) -> int:
-    text = file.text()
-    return text.count("<") - text.count("</")
-
-
 class _Reader:
     def __init__(self, draft: Draft, options: Options) -> None:
-        self.draft, self.interpreter = draft, Interpreter(draft, options)
+        self.draft, self.builder = draft, DraftBuilder(draft, options)
         self.stack: list[_Element] = []
         self.names: dict[str, str] = {}
         self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
@@ -48,22 +44,24 @@ class _Reader:
         parser.StartDoctypeDeclHandler = self._doctype
 
     def read(self, file: TextFile) -> Draft:
-        self._count(_elements(file))
+        text = file.text()
+        self._count(text.count("<") - text.count("</"))
+        del text  # the parser reads the file in chunks
         stream = file.open()
         try:
-            chunk, fed = stream.read(_MAX_TAG_CHARACTERS).lstrip(), 0
+            chunk, fed = stream.read(_CHUNK_CHARACTERS).lstrip(), 0
             while chunk:
                 self.parser.Parse(chunk, False)
                 fed += len(chunk.encode())
-                # The parser keeps an unfinished tag whole, however many attributes it has.
-                if fed - self.parser.CurrentByteIndex > 4 * _MAX_TAG_CHARACTERS:
+                # expat buffers an unfinished tag, so limit its length.
+                if fed - self.parser.CurrentByteIndex > 4 * _CHUNK_CHARACTERS:
                     raise self._error("a tag is longer than the limit of 4 MiB")
-                chunk = stream.read(_MAX_TAG_CHARACTERS)
+                chunk = stream.read(_CHUNK_CHARACTERS)
             self.parser.Parse("", True)
         except expat.ExpatError as error:
             cause = f"this is not valid XML: {expat.ErrorString(error.code)}"
             raise self.draft.error(cause, error.lineno) from None
-        return self.interpreter.finish()
+        return self.builder.finish()
 
     def _error(self, cause: str) -> Exception:
         return self.draft.error(cause, self.parser.CurrentLineNumber)
@@ -102,17 +100,17 @@ class _Reader:
         element = self.stack.pop()
         tag, attributes, text = element.tag, element.attributes, "".join(element.text).strip()
         if tag == "default":
-            self.stack[-1].text = [text[:_KEPT]]
+            self.stack[-1].text = [text[:_MAX_KEY_CHARACTERS]]
         elif tag == "key":
-            key = self._needed(element, "id")
-            self.names[key] = attributes.get("attr.name", key)[:_KEPT]
+            key = self._required(element, "id")
+            self.names[key] = attributes.get("attr.name", key)[:_MAX_KEY_CHARACTERS]
             if len(self.names) > MAX_ATTRIBUTES:
-                raise self._error(f"more attributes than the limit of {MAX_ATTRIBUTES}")
+                raise self._error(f"there are more attributes than the limit of {MAX_ATTRIBUTES:,}")
             for kind, defaults in self.defaults.items():
                 if text and attributes.get("for", "all") in (kind, "all"):
                     defaults[self.names[key]] = text
         elif tag == "data" and text:
-            key = self._needed(element, "key")
+            key = self._required(element, "key")
             self.stack[-1].data[self.names.get(key, key)] = text
         elif tag in ("NodeLabel", "Geometry"):
             self._read_yed(element, text)
@@ -125,16 +123,16 @@ class _Reader:
             directed = element.attributes.get("directed")
             if directed == "true" or (self.directed and directed != "false"):
                 self.draft.listing = Listing.ARCS
-            source, target = self._needed(element, "source"), self._needed(element, "target")
-            # Files typed by hand often carry the weight on the tag itself.
-            self.interpreter.add_link(source, target, element.attributes | data, element.line)
+            source, target = self._required(element, "source"), self._required(element, "target")
+            # Hand-written files often give the weight as an XML attribute.
+            self.builder.add_link(source, target, element.attributes | data, element.line)
         elif element.is_group:
             self.draft.notes.append("groups of nodes were flattened")
         else:
-            self.interpreter.add_node(self._needed(element, "id"), data, element.line)
+            self.builder.add_node(self._required(element, "id"), data, element.line)
 
     def _read_yed(self, element: _Element, text: str) -> None:
-        """yEd keeps a node's name and place in its drawing, where y points down."""
+        """Read a node's label and position from yEd's drawing data, in which y points down."""
         node = next((outer for outer in reversed(self.stack) if outer.tag == "node"), None)
         if node and text:
             node.data.setdefault("label", text)
@@ -142,7 +140,7 @@ class _Reader:
             node.data.setdefault("x", element.attributes["x"])
             node.data.setdefault("y", y[1:] if y.startswith("-") else f"-{y}")
 
-    def _needed(self, element: _Element, attribute: str) -> str:
+    def _required(self, element: _Element, attribute: str) -> str:
         if attribute not in element.attributes:
             raise self.draft.error(f"this {element.tag} has no {attribute}", element.line)
         return element.attributes[attribute]

@@ -1,4 +1,4 @@
-"""JSON within the limits on size. Numbers stay text, so that weights stay exact."""
+"""Parses JSON with size limits. Numbers are kept as text, so that weights stay exact."""
 
 import json
 import re
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from linktomo.base.errors import InputError
-from linktomo.base.limits import MAX_DEPTH, MAX_VALUES
+from linktomo.base.limits import MAX_DEPTH, MAX_VALUES, check_depth, check_limit
 from linktomo.base.text import TextFile
 
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
@@ -17,10 +17,10 @@ _OBJECT_START = re.compile(r"^[ \t]*(\{)", re.MULTILINE)
 
 
 def parse_json(file: TextFile) -> Any:
-    """The one document of a JSON file."""
+    """Parse a file that holds a single JSON document."""
     text = file.text()
     _check_values(text, file.path)
-    _check_depth(_without_escapes(text), 0, file.path)
+    _check_nesting(_without_escapes(text), 0, file.path)
     try:
         return _DECODER.decode(text)
     except json.JSONDecodeError as error:
@@ -28,11 +28,11 @@ def parse_json(file: TextFile) -> Any:
 
 
 def json_objects(text: str, path: Path) -> Iterator[Any]:
-    """Each object that starts a line. The text between them, such as prompts, is passed over."""
+    """Yield each JSON object that starts a line, skipping text between them, such as prompts."""
     _check_values(text, path)
     plain, end = _without_escapes(text), 0
     while start := _OBJECT_START.search(text, end):
-        _check_depth(plain, start.start(1), path)
+        _check_nesting(plain, start.start(1), path)
         try:
             document, end = _DECODER.raw_decode(text, start.start(1))
         except json.JSONDecodeError as error:
@@ -45,20 +45,18 @@ def _invalid(error: json.JSONDecodeError, path: Path) -> InputError:
 
 
 def _check_values(text: str, path: Path) -> None:
-    if text.count(",") + text.count("[") + text.count("{") > MAX_VALUES:
-        raise InputError(f"there are more values than the limit of {MAX_VALUES:,}", path)
+    check_limit(text.count(",") + text.count("[") + text.count("{"), MAX_VALUES, "values", path)
 
 
 def _without_escapes(text: str) -> str:
-    """Text of the same length, in which every quote opens or closes a string."""
+    """Blank out escapes, keeping the length, so that every quote opens or closes a string."""
     return _ESCAPE.sub("__", text)
 
 
-def _check_depth(text: str, start: int, path: Path) -> None:
+def _check_nesting(text: str, start: int, path: Path) -> None:
     depth = 0
     for number, token in enumerate(_STRING_OR_BRACKET.finditer(text, start)):
         depth += (token[0] in "[{") - (token[0] in "]}")
-        if depth > MAX_DEPTH:
-            raise InputError(f"the nesting is deeper than the limit of {MAX_DEPTH}", path)
-        if depth <= 0 or number > 4 * MAX_VALUES:  # the end, or else no JSON
+        check_depth(depth, MAX_DEPTH, path)
+        if depth <= 0 or number > 4 * MAX_VALUES:  # the document has ended, or is not JSON
             break

@@ -1,4 +1,4 @@
-"""Adjacency matrices, with names along the top, down the side, on both or on neither."""
+"""Detects and reads adjacency matrices, with or without row and column labels."""
 
 import re
 from collections.abc import Hashable, Iterator
@@ -23,10 +23,10 @@ _HEADINGS = Vocabulary(COLUMNS)
 
 @dataclass(frozen=True)
 class Shape:
-    skip: int  # the rows of title and header
-    left: int  # the columns before the values: none, the names, or an index and the names
+    skip: int  # the number of title and header rows
+    left: int  # columns before the values: 0, 1 (labels) or 2 (an index and labels)
     size: int
-    top: list[str]  # names along the top, if any
+    top: list[str]  # column labels, if any
 
 
 def matrix_shape(sheet: Sheet) -> Shape | None:
@@ -36,13 +36,13 @@ def matrix_shape(sheet: Sheet) -> Shape | None:
         header, below = _trimmed(cells), rows[skip + 1 :]
         above = _trimmed(rows[skip - 1]) if skip else []
         for left in (1, 2) if below else ():
-            if shape := _named(skip + 1, header, below, left):
+            if shape := _labelled_shape(skip + 1, header, below, left):
                 return shape
-        if shape := _square(sheet, skip, above, rows[skip:]):
+        if shape := _square_shape(sheet, skip, above, rows[skip:]):
             return shape
         is_count = len(header) == 2 and all(len(cells) > 2 for cells in below)
         if sum(map(looks_numeric, header)) > 1 and not is_count:
-            break  # this is no title, so the table has begun
+            break  # not a title, so the data has started
     return None
 
 
@@ -57,10 +57,10 @@ def read_matrix(sheet: Sheet, shape: Shape) -> Draft:
     for index in range(shape.size):
         draft.add_node(index, names[index] if names else "")
     unread = {name: index for index, name in enumerate(names)}
-    in_order = len(unread) < shape.size  # names that repeat cannot place a row
+    in_order = len(unread) < shape.size  # with duplicate labels, match rows by position
     rows = 0
     triangles = set()
-    # The line of each -1, by the cell that mirrors it.
+    # The line number of each -1, keyed by the transposed cell.
     minus_one: dict[tuple[Hashable, Hashable], int] = {}
     for line, cells in _body(sheet, shape):
         row = rows
@@ -93,15 +93,17 @@ def read_matrix(sheet: Sheet, shape: Shape) -> Draft:
                 triangles.add((row > column) - (row < column))
     if rows < shape.size:
         raise draft.error(f"the matrix has {shape.size} columns, but {count(rows, 'row')}")
-    for entry in draft.entries:  # -1 means no link only where the way back has none either
+    for entry in draft.entries:  # -1 means "no link" only if the reverse has no link either
         if line := minus_one.get((entry.source, entry.target), 0):
-            raise draft.error("the value '-1' is negative, and the way back is a link", line)
+            raise draft.error(
+                "the value '-1' is negative, and the reverse direction is a link", line
+            )
     if not triangles >= {-1, 1}:
-        draft.listing = Listing.LINKS  # one triangle says it all
+        draft.listing = Listing.LINKS  # a triangular matrix lists each link once
     meaning = "delays" if any(entry.delay_ms for entry in draft.entries) else "weights"
     draft.notes.append(f"the matrix was read as {meaning}, with 0, -1 and {NO_LINK} for no link")
     if not (shape.top and shape.left) and shape.size + shape.left <= _WIDEST_EDGE_LIST:
-        draft.notes.append("if it is a list of links, and no matrix, give --columns")
+        draft.notes.append("if it is a list of links and not a matrix, give --columns")
     return draft
 
 
@@ -121,51 +123,53 @@ def _is_value(cell: str) -> bool:
     return cell.lower() in _BLANK or looks_numeric(cell)
 
 
-def _heads_links(header: list[str]) -> bool:
-    """Textbook matrices call their nodes u and v, so those two prove nothing."""
+def _is_edge_list_header(header: list[str]) -> bool:
+    """Whether this is an edge list's header. Ignores u and v, which are common node names."""
     words = [cell for cell in header if cell.lower() not in ("u", "v")]
     return _HEADINGS.match(words).keys() >= {"source", "target"}
 
 
-def _named(skip: int, header: list[str], body: list[list[str]], left: int) -> Shape | None:
-    """A matrix whose names along the top come back down the side."""
+def _labelled_shape(skip: int, header: list[str], body: list[list[str]], left: int) -> Shape | None:
+    """Detect a matrix whose column labels also appear as row labels."""
     if len(header) < left or any(len(cells) < left for cells in body):
         return None
     header, body = header[left - 1 :], [cells[left - 1 :] for cells in body]
     side = [cells[0] for cells in body]
-    hollow = all(_is_blank(cells[i]) for i, cells in enumerate(body, 1) if i < len(cells))
-    if left > 1 and not (hollow and side[1:] and side == header[1 : len(side) + 1]):
-        return None  # a column is passed over only where all else fits
-    # Names that do not match are a fault to report, and no reason to read a list of links.
-    shaped = hollow and len(body) > 1 and {len(cells) for cells in body} == {len(header)}
-    shaped = shaped and not _heads_links(header) and not any(map(looks_numeric, header))
-    # The corner may be empty, hold a word, or be missing altogether.
+    empty_diagonal = all(_is_blank(cells[i]) for i, cells in enumerate(body, 1) if i < len(cells))
+    if left > 1 and not (empty_diagonal and side[1:] and side == header[1 : len(side) + 1]):
+        return None  # skip an index column only if everything else matches
+    # With the shape of a matrix, mismatched labels are an error, not a sign of an edge list.
+    shaped = empty_diagonal and len(body) > 1 and {len(cells) for cells in body} == {len(header)}
+    shaped = shaped and not _is_edge_list_header(header) and not any(map(looks_numeric, header))
+    # The top-left cell may be empty, hold a word, or be missing.
     for top in (header[1:], header):
         named = side[:2] == top[:2] or (len(set(side)) == len(side) > 1 and set(side) <= set(top))
         if not (named or (shaped and top is not header)) or len(top) < 2 or not all(top):
             continue
         if top is header:
-            fits = all(len(cells) > len(top) for cells in body) and (hollow or len(top) > 2)
-        else:  # 0,1,2 is a link, or a row of values
-            worded = not looks_numeric(header[0]) and (hollow or not looks_numeric(top[1]))
-            fits = worded and max(map(filled_width, body)) <= len(header)
+            fits = all(len(cells) > len(top) for cells in body) and (empty_diagonal or len(top) > 2)
+        else:  # a header such as 0,1,2 could be a link or a row of values
+            has_words = not looks_numeric(header[0]) and (
+                empty_diagonal or not looks_numeric(top[1])
+            )
+            fits = has_words and max(map(filled_width, body)) <= len(header)
         if not header[0] or (fits and all(map(_is_value, body[0][1:]))):
             return Shape(skip, left, len(top), top)
     return None
 
 
-def _square(sheet: Sheet, skip: int, above: list[str], body: list[list[str]]) -> Shape | None:
-    """A square of numbers that has names on one side at most."""
+def _square_shape(sheet: Sheet, skip: int, above: list[str], body: list[list[str]]) -> Shape | None:
+    """Detect a square of numbers that has row labels or column labels, or neither."""
     left = int(not all(_is_value(cells[0]) for cells in body))
     values = [cells[left:] for cells in body]
     size = len(values[0]) - all(cells[-1:] == [""] for cells in values)
     if size < 2 or not all(len(cells) >= size and all(map(_is_value, cells)) for cells in values):
         return None
     corner = range(min(size, len(values)))
-    hollow = all(_is_blank(values[i][i]) for i in corner)
-    mirrored = all(values[i][j] == values[j][i] for i in corner for j in corner)
-    # A short list of links between numbered nodes can be square by chance.
-    if _heads_links(above) or not (hollow or (mirrored and size > 3)):
+    empty_diagonal = all(_is_blank(values[i][i]) for i in corner)
+    symmetric = all(values[i][j] == values[j][i] for i in corner for j in corner)
+    # A short edge list with numbered nodes can be square by chance.
+    if _is_edge_list_header(above) or not (empty_diagonal or (symmetric and size > 3)):
         return None
     if sum(1 for _ in islice(sheet.rows(), skip, skip + size + 1)) != size:
         return None

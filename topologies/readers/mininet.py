@@ -1,17 +1,20 @@
-"""Mininet's networks: MiniEdit files and Topo objects."""
+"""Reads Mininet networks (MiniEdit files and Topo objects), leaving out their end hosts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from linktomo.topologies.draft import Draft, Listing
-from linktomo.topologies.options import Options
-from linktomo.topologies.readers.end_hosts import without_end_hosts
+from linktomo.base.wording import count, some
+from linktomo.topologies.draft import Draft, Listing, Options
+from linktomo.topologies.readers.attributes import DraftBuilder
 
 Details = Mapping[str, object]
 
 _CONDITIONS = ("delay", "jitter", "loss", "bw")
+# TCLink's options, renamed to include the units that Mininet uses.
+_RENAMED = {"bw": "bw_mbit", "loss": "loss_pct"}
+_TC_TIME_UNIT = "us"  # tc, and so Mininet, reads a delay without a unit as microseconds
 
 
 def read_miniedit(document: Mapping[str, Any], path: Path, options: Options) -> Draft:
@@ -32,12 +35,12 @@ def read_miniedit(document: Mapping[str, Any], path: Path, options: Options) -> 
 
 @dataclass
 class MininetNetwork:
-    """What matters of a Topo, as plain data that can leave the process that built it."""
+    """The nodes and links of a Topo, as plain data that can be sent between processes."""
 
     name: str
     routers: list[tuple[str, Details]] = field(default_factory=list)
     hosts: list[str] = field(default_factory=list)
-    # The two ends, then the options of their interfaces. Each shapes what leaves by it.
+    # Each link's two ends, then each end's interface options, which apply to outgoing packets.
     links: list[tuple[str, str, Details, Details]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -78,3 +81,58 @@ def _hostname(node: Mapping[str, Any], prefix: str) -> str:
 
 def _canvas(node: Mapping[str, Any]) -> dict[str, float]:
     return {"x": float(node["x"]), "y": -float(node["y"])} if "x" in node else {}
+
+
+class Cable(NamedTuple):
+    """A link as an emulator lists it, with Mininet's options such as `delay` and `bw`."""
+
+    source: str
+    target: str
+    options: Mapping[str, object]
+    line: int | None = None
+
+
+def end_hosts(hosts: Iterable[str], cables: Sequence[Cable]) -> list[str]:
+    """The hosts with fewer than two neighbours. They cannot forward, so they are left out."""
+    neighbours: dict[str, set[str]] = {host: set() for host in hosts}
+    for cable in cables:
+        for end, other in ((cable.source, cable.target), (cable.target, cable.source)):
+            if end in neighbours and other != end:
+                neighbours[end].add(other)
+    return [host for host, found in neighbours.items() if len(found) < 2]
+
+
+def note_end_hosts(left_out: Sequence[str], draft: Draft) -> None:
+    if left_out:
+        hosts = count(len(left_out), "end host")
+        draft.notes.append(f"{hosts} left out, as hosts are not routers: {some(left_out)}")
+
+
+def without_end_hosts(
+    draft: Draft,
+    routers: Iterable[tuple[str, Mapping[str, object]]],
+    hosts: Sequence[str],
+    links: Iterable[Cable | tuple[str, str, Mapping[str, object]]],
+    options: Options,
+    delay_unit: str = _TC_TIME_UNIT,
+) -> Draft:
+    """Fill a draft with the routers, the hosts that forward, and the links between them."""
+    cables = [Cable(*link) for link in links]
+    ends = end_hosts(hosts, cables)
+    left_out = set(ends)
+    builder = DraftBuilder(draft, options, delay_unit=delay_unit)
+    for name, attributes in routers:
+        builder.add_node(name, attributes, labelled=False)
+    if forwarding := [host for host in hosts if host not in left_out]:
+        for name in forwarding:
+            draft.add_node(name)
+        kept = count(len(forwarding), "host")
+        draft.notes.append(f"{kept} with several neighbours, taken to forward: {some(forwarding)}")
+    if not draft.labels:
+        raise draft.error("the network has no switches or routers, and end hosts are left out")
+    for cable in cables:
+        if cable.source not in left_out and cable.target not in left_out:
+            renamed = {_RENAMED.get(key, key): value for key, value in cable.options.items()}
+            builder.add_link(cable.source, cable.target, renamed, cable.line)
+    note_end_hosts(ends, draft)
+    return builder.finish()

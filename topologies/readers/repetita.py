@@ -1,17 +1,16 @@
-"""REPETITA's .graph files: a NODES section, then an EDGES section of directed arcs."""
+"""Reads REPETITA's .graph files: a NODES section, then an EDGES section of directed arcs."""
 
 from collections.abc import Iterator
 from statistics import median
 
 from linktomo.base.spreadsheet.quantities import MEGABITS, MILLISECONDS, Numbers
 from linktomo.base.text import TextFile
-from linktomo.topologies.draft import Draft, Entry, Listing
+from linktomo.topologies.draft import Draft, Entry, Listing, Options
 from linktomo.topologies.geography import on_earth
-from linktomo.topologies.options import Options
 
 _Lines = Iterator[tuple[int, list[str]]]
 
-_LONGEST_TYPICAL_MS = 150  # a median past this is no network on Earth
+_LONGEST_TYPICAL_MS = 150  # a larger median delay must be in microseconds
 
 
 def read_repetita(file: TextFile, options: Options) -> Draft:
@@ -42,7 +41,7 @@ def read_repetita(file: TextFile, options: Options) -> Draft:
     if surplus := next(lines, None):
         raise draft.error("there are more arcs than EDGES announces", surplus[0])
 
-    if from_zoo or not any(map(any, draft.positions.values())):  # 0 0 stands for unknown
+    if from_zoo or not any(map(any, draft.positions.values())):  # (0, 0) means unknown
         draft.positions = {key: place for key, place in draft.positions.items() if any(place)}
     draft.geographic = from_zoo and on_earth(draft.positions.values())
     _scale_delays(draft, options.delay_unit, from_zoo)

@@ -1,26 +1,25 @@
-"""Rocketfuel's two layouts: PoP maps (edges.wt, edges.lat) and router maps (*.intra)."""
+"""Reads Rocketfuel's PoP-level maps (edges.wt, edges.lat) and router-level maps (*.intra)."""
 
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from linktomo.base.errors import InputError
-from linktomo.base.limits import MAX_LINKS, MAX_TOPOLOGY_BYTES, MAX_TOPOLOGY_LINES
+from linktomo.base.limits import MAX_LINKS, MAX_TOPOLOGY_BYTES, MAX_TOPOLOGY_LINES, check_limit
 from linktomo.base.spreadsheet.quantities import MILLISECONDS, Numbers
 from linktomo.base.text import TextFile, read_text
 from linktomo.base.wording import count
-from linktomo.topologies.draft import Draft, Entry, Listing
-from linktomo.topologies.options import Options
+from linktomo.topologies.draft import Draft, Entry, Listing, Options
 
-UNKNOWN_LATENCY = 100_000  # what the published files have where a latency is not known
+UNKNOWN_LATENCY = 100_000  # the published files' value for an unknown latency
 
-# Each layout's weights, latencies, and bare links. The number in `edges` counts traceroutes.
+# The file names for weights, latencies and plain links. The numbers in `edges` count traceroutes.
 _LAYOUTS = (("edges.wt", "edges.lat", "edges"), ("weights.intra", "latencies.intra"))
 _POP_LINE = re.compile(r"\s*[0-9]+:[^\n]{1,200} -> [0-9]+:")
 
 
 def is_rocketfuel(file: TextFile, head: str) -> bool:
-    # A file that is only called "edges" could be anything.
+    # The name "edges" alone is too generic to identify the format.
     named = file.path.name.lower().endswith((*_LAYOUTS[0][:2], *_LAYOUTS[1]))
     return named or bool(_POP_LINE.match(head))
 
@@ -64,7 +63,7 @@ def read_rocketfuel(path: Path, options: Options, encoding: str | None) -> Draft
 
 
 def _files(path: Path, folder: Path) -> list[Path | None]:
-    """The weights, the latencies and the bare links. They may share a prefix, as in 1755.*."""
+    """Find the weight, latency and plain link files. They may share a prefix, as in 1755.*."""
     name = path.name.lower() if path != folder else ""
     try:
         present = {entry.name.lower(): entry for entry in folder.iterdir()}
@@ -75,7 +74,7 @@ def _files(path: Path, folder: Path) -> list[Path | None]:
         files = [present.get(prefix + part) for part in layout]
         if any(file and name in ("", file.name.lower()) for file in files):
             return [*files, None][:3]
-    # Under another name, only its suffix says what the numbers are.
+    # For any other file name, the suffix says what the numbers are.
     return [path if name.endswith(suffix) else None for suffix in (".wt", ".lat", "")]
 
 
@@ -95,6 +94,6 @@ def _arcs(
         words = [source, *rest.rsplit(None, 1)] if arrow else text.split(None, 3)
         if len(words) != 3:
             raise InputError("expected two nodes and a number", path, line)
-        if (arcs := arcs + 1) > MAX_LINKS:
-            raise InputError(f"there are more links than the limit of {MAX_LINKS:,}", path, line)
+        arcs += 1
+        check_limit(arcs, MAX_LINKS, "links", path, line)
         yield line, words[0].strip(), words[1].strip(), words[2]

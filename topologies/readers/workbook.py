@@ -1,4 +1,4 @@
-"""An Excel workbook (.xlsx). One of its sheets is read, by the same rules as a CSV file."""
+"""Reads one sheet of an Excel workbook (.xlsx), by the same rules as a CSV file."""
 
 import os
 import re
@@ -10,14 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from linktomo.base.errors import InputError
-from linktomo.base.limits import MAX_TOPOLOGY_BYTES, MAX_VALUES
+from linktomo.base.limits import MAX_TOPOLOGY_BYTES, MAX_VALUES, check_limit
 from linktomo.base.wording import quote, some
-from linktomo.topologies.draft import Draft
-from linktomo.topologies.options import Options
+from linktomo.topologies.draft import Draft, Options
 from linktomo.topologies.readers.table import read_cells
 
 _LINK_SHEET = re.compile(r"(links?|edges?)( ?list)?", re.IGNORECASE)
-_DIGITS_SHOWN = 15  # as many as Excel keeps, so that the sum of 0.1 and 0.2 is 0.3
+_DIGITS_SHOWN = 15  # Excel's precision, so that 0.1 + 0.2 reads as 0.3
 
 
 def is_workbook(path: Path) -> bool:
@@ -36,7 +35,7 @@ def read_workbook(path: Path, options: Options) -> Draft:
     """Read the sheet called "links" or "edges", or else the first that is not empty."""
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl warns of styles and the like that it drops
+            warnings.simplefilter("ignore")  # openpyxl warns about styles that it ignores
             title, others, rows = _read_sheet(path)
     except (InputError, MemoryError):
         raise
@@ -65,7 +64,7 @@ def _read_sheet(path: Path) -> tuple[str, list[str], list[list[str]]]:
             for cells in _rows(sheet, path):
                 rows.append([_text(cell) for cell in cells])
                 if has_formulas:
-                    unset |= set(map(_place, filter(_is_unset, cells)))
+                    unset |= {cell.coordinate for cell in cells if _is_unset(cell)}
             if unset:
                 _check_computed(path, sheet.title, unset)
             if any(map(any, rows)):
@@ -74,16 +73,16 @@ def _read_sheet(path: Path) -> tuple[str, list[str], list[list[str]]]:
 
 
 def _open(file: Any, values: bool) -> Any:
-    """With `values`, a formula's cell holds its last result. Without, it holds the formula."""
+    """Open a workbook. Formula cells hold their cached result if `values`, else the formula."""
     import openpyxl
 
     return openpyxl.load_workbook(file, read_only=True, data_only=values, keep_links=False)
 
 
 def _inspect(path: Path) -> bool:
-    """Refuse a workbook that would expand past the limits, and tell whether it has formulas."""
+    """Check the unpacked size against the limits. Return whether the workbook has formulas."""
     with zipfile.ZipFile(path) as archive:
-        # No part is ever unpacked past the size that it declares.
+        # Each part is read only up to its declared size, so this total is a true bound.
         if sum(part.file_size for part in archive.infolist()) > MAX_TOPOLOGY_BYTES:
             limit = f"the limit of {MAX_TOPOLOGY_BYTES >> 20} MiB"
             raise InputError(f"unpacked, the workbook is larger than {limit}", path)
@@ -96,17 +95,16 @@ def _inspect(path: Path) -> bool:
                 raise InputError(cause, path)
             elements += content.count(b"<") - content.count(b"</")
             has_formulas |= b"</f>" in content or b":f>" in content
-    if elements > MAX_VALUES:
-        raise InputError(f"there are more values than the limit of {MAX_VALUES:,}", path)
+    check_limit(elements, MAX_VALUES, "values", path)
     return has_formulas
 
 
 def _rows(sheet: Any, path: Path) -> Iterator[Any]:
-    sheet.reset_dimensions()  # some programs state a size that is far too small, or too large
+    sheet.reset_dimensions()  # some programs write wrong dimensions
     cells = 0
     for row in sheet.iter_rows():
-        if (cells := cells + max(1, len(row))) > MAX_VALUES:
-            raise InputError(f"there are more cells than the limit of {MAX_VALUES:,}", path)
+        cells += max(1, len(row))
+        check_limit(cells, MAX_VALUES, "cells", path)
         yield row
 
 
@@ -120,22 +118,18 @@ def _text(cell: Any) -> str:
 
 
 def _is_unset(cell: Any) -> bool:
-    """Whether a cell is in the file, but has no value: not even a formula's empty text."""
+    """Whether a cell is present in the file but has no value, not even an empty string."""
     return cell.value is None and hasattr(cell, "row") and cell.data_type == "n"
 
 
-def _place(cell: Any) -> str:
-    return str(cell.coordinate)
-
-
 def _check_computed(path: Path, title: str, unset: set[str]) -> None:
-    """Scripts write formulas without their results, which would pass for missing values."""
+    """Reject formulas without a cached result, which would be read as missing values."""
     with path.open("rb") as file, closing(_open(file, values=False)) as book:
         for row in _rows(book[title], path):
             for cell in row:
-                if cell.data_type == "f" and _place(cell) in unset:
+                if cell.data_type == "f" and cell.coordinate in unset:
                     raise InputError(
-                        f"the formula in cell {_place(cell)} was never computed: open the "
+                        f"the formula in cell {cell.coordinate} was never computed: open the "
                         "workbook in a spreadsheet program, and save it",
                         path,
                         cell.row,

@@ -1,4 +1,4 @@
-"""Which of the topologies that a script offers is meant."""
+"""Selects one of the topologies that a Mininet script defines."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +11,7 @@ Namespace = Mapping[str, Any]
 
 
 def named_topo(namespace: Namespace, spec: str) -> Any:
-    """Call a key of `topos`, one of `mn`'s own, or else a class or function of the script."""
+    """Build the topology in `spec`: a `topos` key, an `mn` built-in, a class or a function."""
     from mininet import topo, topolib, util
 
     topos = {
@@ -34,9 +34,9 @@ def named_topo(namespace: Namespace, spec: str) -> Any:
 
 
 def only_topo(namespace: Namespace, made: Sequence[Any]) -> Any:
-    """For a script that has built no network by its end: the one topology that it offers.
+    """Build the script's only topology, for a script that ended without building a network.
 
-    `made` are the Topo objects that it has made.
+    `made` holds the Topo objects that the script created.
     """
     linked = [topo for topo in made if topo.links()]
     if len(linked) == 1 and not namespace.get("topos"):
@@ -56,7 +56,7 @@ def only_topo(namespace: Namespace, made: Sequence[Any]) -> Any:
 
 
 def _classes(namespace: Namespace) -> dict[str, Callable[..., Any]]:
-    """Its own Topo classes or else those it imports, less Mininet's and those it only extends."""
+    """The script's Topo classes (or else imported ones), except Mininet's and base classes."""
     from mininet.topo import Topo
 
     classes = {
@@ -72,7 +72,7 @@ def _classes(namespace: Namespace) -> dict[str, Callable[..., Any]]:
 
 
 def _functions(namespace: Namespace) -> dict[str, Callable[..., Any]]:
-    """Its functions that make a Mininet or a Topo."""
+    """The script's functions that create a Mininet or a Topo."""
     return {
         name: function
         for name, function in namespace.items()

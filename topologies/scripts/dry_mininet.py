@@ -1,6 +1,6 @@
-"""Mininet with nothing underneath: its nodes and links are Python objects, and no more.
+"""Patches Mininet so that it records nodes and links without creating them on the machine.
 
-The classes are the real ones, so that a script can subclass them and ask them what it likes.
+The real classes are kept, so that a script can subclass and query them as usual.
 """
 
 import re
@@ -31,14 +31,14 @@ class DryMininet:
     def install(self) -> None:
         from mininet import moduledeps, util
 
-        # First of all, since the other modules import these by name.
+        # Patch these first, because Mininet's other modules import them by name.
         util.errRun = lambda *command, **_: (self._system.skip(*command), "", 0)
         util.fixLimits = util.waitListening = moduledeps.pathCheck = nothing
         util.numCores = lambda: 1
 
         from mininet import clean, cli, link, net, node, topo
 
-        _make_plain(node.Node, node.Node.__subclasses__())
+        _strip_methods(node.Node, node.Node.__subclasses__())
         for name in _NODE_ACTIONS.split():
             setattr(node.Node, name, nothing)
         node.Node.cmd = node.Node.sendCmd = lambda host, *words, **_: self._command(host, words)
@@ -49,12 +49,12 @@ class DryMininet:
         clean.Cleanup.cleanup = clean.cleanup = nothing
         net.Mininet.waitConnected = net.Mininet.startTerms = net.Mininet.staticArp = nothing
 
-        _after(node.Node, "__init__", lambda made: self._nodes.update({made.name: made}))
-        _after(link.Link, "__init__", self._links.append)
-        _after(topo.Topo, "__init__", self.topos.append)
+        _call_after(node.Node, "__init__", lambda made: self._nodes.update({made.name: made}))
+        _call_after(link.Link, "__init__", self._links.append)
+        _call_after(topo.Topo, "__init__", self.topos.append)
         link.Link.delete = link.Link.stop = lambda gone: self._links.remove(gone)
-        _after(net.Mininet, "build", lambda _: setattr(self, "is_built", True))
-        _after(net.Mininet, "__init__", lambda _: setattr(self, "is_built", False))
+        _call_after(net.Mininet, "build", lambda _: setattr(self, "is_built", True))
+        _call_after(net.Mininet, "__init__", lambda _: setattr(self, "is_built", False))
         for name in _NEEDS_A_RUNNING_NETWORK.split():
             setattr(net.Mininet, name, lambda network, *_, **__: self._start(network))
         cli.CLI.__init__ = lambda _, mininet=None, *__, **___: self._start(mininet)
@@ -64,7 +64,8 @@ class DryMininet:
         from mininet.node import Controller, Node, Switch
 
         links = [(link.intf1, link.intf2) for link in self._links]
-        # A node gives way to a later one of its name, as when a script makes a second network.
+        # A later node replaces an earlier one of the same name, as when a script builds two
+        # networks.
         links = [ends for ends in links if all(self._nodes[e.node.name] is e.node for e in ends)]
         network = MininetNetwork("Mininet")
         for name, made in self._nodes.items():
@@ -89,10 +90,10 @@ class DryMininet:
         self._on_start()
 
 
-def _make_plain(base: type, kinds: list[Any]) -> None:
-    """Each kind of switch or controller drives some program. Leave it only what any node does."""
+def _strip_methods(base: type, kinds: list[Any]) -> None:
+    """Strip switch and controller subclasses of their methods, which would run real programs."""
     for kind in kinds:
-        _make_plain(base, kind.__subclasses__())
+        _strip_methods(base, kind.__subclasses__())
         for name in [
             n for n in vars(kind) if not n.startswith("__") and callable(getattr(kind, n))
         ]:
@@ -102,7 +103,7 @@ def _make_plain(base: type, kinds: list[Any]) -> None:
                 setattr(kind, name, nothing)
 
 
-def _after(cls: type, name: str, then: Callable[[Any], object]) -> None:
+def _call_after(cls: type, name: str, then: Callable[[Any], object]) -> None:
     method = getattr(cls, name)
 
     def followed(self: Any, *arguments: Any, **options: Any) -> None:
@@ -113,7 +114,7 @@ def _after(cls: type, name: str, then: Callable[[Any], object]) -> None:
 
 
 def _configure(interface: Any, **options: Any) -> dict[str, object]:
-    """As with tc, new conditions replace the old ones, and an address alone changes none."""
+    """Record link settings. As with tc, new ones replace old ones; setting only an IP does not."""
     if options.get("ip"):
         interface.ip = options["ip"].partition("/")[0]
     shapes = not options.keys().isdisjoint(("delay", "jitter", "loss", "bw"))

@@ -1,4 +1,4 @@
-"""The process that runs a script, and replies with its network or with what went wrong."""
+"""The child process that runs a script and writes its network, or the error, to a reply file."""
 
 import json
 import os
@@ -19,10 +19,10 @@ from linktomo.topologies.scripts.choosing import named_topo, only_topo
 from linktomo.topologies.scripts.dry_mininet import DryMininet
 from linktomo.topologies.scripts.dry_system import DrySystem
 
-# A judgement: a script that sleeps or asks this often is in an endless loop.
-_MOST_WAITS = 100_000
-# What Python 3 raises at Python 2's print, xrange, k/2 and iteritems.
-_PYTHON2_FAULTS = (SyntaxError, NameError, TypeError, AttributeError)
+# A script that sleeps or asks for input this many times is assumed to be in an endless loop.
+_MAX_WAITS = 100_000
+# The errors that Python 3 raises on Python 2's print, xrange, k/2 and iteritems.
+_PYTHON2_ERRORS = (SyntaxError, NameError, TypeError, AttributeError)
 
 
 @dataclass
@@ -39,12 +39,12 @@ def main() -> None:
 
 
 class DryRun:
-    """Ends the process as soon as the network is known, so that no more of the script runs."""
+    """Runs a script, and exits as soon as its network is known so that the rest does not run."""
 
     def __init__(self, request: Request) -> None:
         self._request, self._waits = request, 0
         self._folder = Path(request.path).resolve().parent
-        # `mn` does not run a script's main part, and `python` does.
+        # `python` runs a script's `__main__` block, but `mn` does not.
         self._script = ModuleType("custom" if request.spec else "__main__")
         self._is_choosing = False
         self._system = DrySystem(Path(request.reply).parent, self._folder, self._wait)
@@ -54,13 +54,13 @@ class DryRun:
         request, script = self._request, self._script
         self._system.install()
         self._mininet.install()
-        self._system.commands.clear()  # Mininet's own
+        self._system.commands.clear()  # discard those from importing Mininet
         sys.argv, script.__file__ = [request.path], request.path
         sys.modules[script.__name__] = script
         sys.path.insert(0, str(self._folder))
         try:
             if request.as_python2:
-                self._turn_to_python2()
+                self._emulate_python2()
                 exec(python2.translate(request.code, request.path), vars(script))
             else:
                 exec(compile(request.code, request.path, "exec"), vars(script))
@@ -70,17 +70,15 @@ class DryRun:
                 self._fail(error)
         self._finish()
 
-    def _turn_to_python2(self) -> None:
-        """The modules beside the script are taken to be Python 2 as well."""
+    def _emulate_python2(self) -> None:
+        """Emulate Python 2, also for modules imported from the script's folder."""
         python2.restore_builtins()
         usual = SourceFileLoader.get_code
 
         def get_code(loader: SourceFileLoader, name: str) -> Any:
             beside = self._folder / name.partition(".")[0]
-            if (
-                Path(loader.path) == beside.with_suffix(".py")
-                or beside in Path(loader.path).parents
-            ):
+            path = Path(loader.path)
+            if path == beside.with_suffix(".py") or beside in path.parents:
                 return python2.translate(loader.get_source(name) or "", loader.path)
             return usual(loader, name)
 
@@ -88,15 +86,15 @@ class DryRun:
 
     def _wait(self) -> None:
         self._waits += 1
-        if self._waits > _MOST_WAITS:
+        if self._waits > _MAX_WAITS:
             self._finish()
 
     def _finish(self, *notes: str) -> NoReturn:
-        """The script has ended, or has come to where its network would start."""
+        """Reply with the network. Called when the script ends or would start its network."""
         namespace, spec, mininet = vars(self._script), self._request.spec, self._mininet
         try:
             topo = None
-            if not self._is_choosing:  # else the function that was chosen has started a network
+            if not self._is_choosing:  # otherwise the chosen function has just started a network
                 self._is_choosing = True
                 if spec:
                     topo = named_topo(namespace, spec)
@@ -127,12 +125,15 @@ class DryRun:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == request.path]
         line = lines[-1] if lines else getattr(error, "lineno", None)
-        fault = f"{type(error).__name__}: {error}"
+        description = f"{type(error).__name__}: {error}"
         if self._mininet.is_built and not request.spec:
-            # It wants the output of a command, most likely, and that is past what we need.
-            self._finish(f"the network was taken as built, though line {line} then met {fault}")
+            # The network is complete. The script probably failed on a skipped command's empty
+            # output.
+            self._finish(
+                f"the network was taken as built, though line {line} then raised {description}"
+            )
         doing = f"building {quote(request.spec)}" if request.spec else "the script"
-        cause = f"{doing} failed{' as Python 2' * request.as_python2} with {fault}"
+        cause = f"{doing} failed{' as Python 2' * request.as_python2} with {description}"
         if isinstance(error, InputError):
             cause, line = str(error), None
         elif isinstance(error, SyntaxError):
@@ -148,7 +149,7 @@ class DryRun:
             {
                 "error": cause,
                 "line": line,
-                "may_be_python2": isinstance(error, _PYTHON2_FAULTS),
+                "may_be_python2": isinstance(error, _PYTHON2_ERRORS),
                 "is_syntax": isinstance(error, SyntaxError),
             }
         )

@@ -1,6 +1,6 @@
-"""Keeps a script from running commands and from changing files. There is no way back.
+"""Patches Python, irreversibly, so that a script cannot run commands or change files.
 
-This guards against what an honest script does on its way to a network. It is no sandbox.
+This prevents the side effects of an ordinary script. It is not a sandbox against a malicious one.
 """
 
 import builtins
@@ -17,7 +17,8 @@ from pathlib import Path
 from typing import Any
 
 _CHANGE_FILES = "remove unlink rmdir mkdir rename replace chmod chown link symlink truncate utime"
-# Python announces these whichever function leads to them, so nothing gets past the stand-ins.
+# Audit events. Python raises them for every route to these calls, including any that we did not
+# patch.
 _START_PROCESSES = {"subprocess.Popen", "os.system", "os.exec", "os.fork", "os.forkpty"}
 _START_PROCESSES |= {"os.posix_spawn", "os.spawn"}
 _ALTER_FOLDERS = {"os.remove", "os.rename", "os.mkdir", "os.rmdir"}
@@ -25,12 +26,12 @@ _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC
 
 
 def nothing(*_: object, **__: object) -> str:
-    """Stands in for whatever would act on the machine. It is a command's empty output."""
+    """A no-op that replaces functions with side effects. It returns a command's empty output."""
     return ""
 
 
 class DrySystem:
-    """`commands` lists those that were not run. `on_wait` is called in place of each wait."""
+    """Installs the patches. `commands` lists skipped commands, and `on_wait` replaces each wait."""
 
     def __init__(self, scratch: Path, script_folder: Path, on_wait: Callable[[], None]) -> None:
         self.commands: list[str] = []
@@ -49,7 +50,8 @@ class DrySystem:
 
         vars(subprocess).update(Popen=Process)
         vars(os).update(system=lambda command: len(self.skip(command)), kill=nothing)
-        vars(os).update(killpg=nothing, getuid=lambda: 0, geteuid=lambda: 0)  # scripts ask for root
+        # scripts check for root
+        vars(os).update(killpg=nothing, getuid=lambda: 0, geteuid=lambda: 0)
         vars(os).update({n: self._in_scratch_only(getattr(os, n)) for n in _CHANGE_FILES.split()})
         vars(shutil).update(rmtree=nothing, copystat=nothing, copymode=nothing)
         vars(time).update(sleep=lambda _: self._on_wait())
@@ -58,14 +60,14 @@ class DrySystem:
         real_os_open = os.open
 
         def os_open(path: Any, flags: int, *rest: Any, **options: Any) -> int:
-            if flags & _WRITING and not self._is_ours(path):
+            if flags & _WRITING and not self._may_write(path):
                 return real_os_open(os.devnull, os.O_RDWR)
             return real_os_open(path, flags, *rest, **options)
 
         vars(os).update(open=os_open)
         for method in ("start", "join", "terminate"):
             setattr(BaseProcess, method, nothing)
-        sys.addaudithook(self._refuse_the_rest)
+        sys.addaudithook(self._audit)
 
     def skip(self, *command: object, **_: object) -> str:
         self.commands.append(" ".join(map(str, command)))
@@ -77,8 +79,10 @@ class DrySystem:
         return ""
 
     def _open(self, file: Any, mode: str = "r", *rest: Any, **options: Any) -> Any:
-        """A file that the script writes is a copy in the scratch folder, which it can read back."""
-        if not self._is_ours(file):
+        """Open a file, redirecting writes to a copy in the scratch folder that later reads also
+        use.
+        """
+        if not self._may_write(file):
             name = os.fsdecode(file)
             path = os.path.abspath(name)
             if "r" in mode and not os.path.exists(path) and (self._script_folder / name).exists():
@@ -92,8 +96,8 @@ class DrySystem:
             file = self._copies.get(path, file)
         return self._real_open(file, mode, *rest, **options)
 
-    def _is_ours(self, file: Any) -> bool:
-        if isinstance(file, int):  # it is open already
+    def _may_write(self, file: Any) -> bool:
+        if isinstance(file, int):  # a file descriptor
             return True
         path = os.path.abspath(os.fsdecode(file))
         return path == os.devnull or Path(path).is_relative_to(self._scratch)
@@ -101,16 +105,16 @@ class DrySystem:
     def _in_scratch_only(self, change: Callable[..., object]) -> Callable[..., object]:
         def guarded(*arguments: Any, **options: Any) -> object:
             paths = [a for a in arguments if isinstance(a, str | bytes | os.PathLike)]
-            allowed = paths and not options and all(map(self._is_ours, paths))
+            allowed = paths and not options and all(map(self._may_write, paths))
             return change(*arguments) if allowed else None
 
         return guarded
 
-    def _refuse_the_rest(self, event: str, arguments: tuple[Any, ...]) -> None:
+    def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
         writes = event == "open" and arguments[2] & _WRITING
         if event in _START_PROCESSES:
             raise PermissionError("a script that is only being read starts no process")
-        if (writes or event in _ALTER_FOLDERS) and not self._is_ours(arguments[0]):
+        if (writes or event in _ALTER_FOLDERS) and not self._may_write(arguments[0]):
             raise PermissionError("a script that is only being read changes no file")
 
 

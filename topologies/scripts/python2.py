@@ -1,4 +1,4 @@
-"""Enough of Python 2 to build a network. Many courses still hand out scripts in it."""
+"""Emulates enough of Python 2 to run old Mininet scripts, which many courses still use."""
 
 import ast
 import builtins
@@ -9,7 +9,7 @@ from types import CodeType
 from typing import Any
 
 _REWRITES = (
-    # What is printed is still worked out, as the items of a tuple.
+    # Turn a print statement into a tuple, so that its arguments are still evaluated.
     (r"(^|[:;])([ \t]*)print\b(?![ \t]*\()[ \t]*(>>)?", r"\1\2(), "),
     (r"^([ \t]*except[ \t]+(?:[\w.]+|\([^()\n]*\)))[ \t]*,[ \t]*(\w+)", r"\1 as \2"),
     (r"\.iter(items|keys|values)\(", r".\1("),
@@ -22,13 +22,13 @@ def is_declared(code: str) -> bool:
 
 
 def translate(code: str, path: str) -> CodeType:
-    """Compile Python 2, line for line. It runs once `restore_builtins` has been called."""
+    """Compile Python 2 source, keeping line numbers. Call `restore_builtins` before running it."""
     code = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(8), code)
     for pattern, replacement in _REWRITES:
         code = re.sub(pattern, replacement, code, flags=re.MULTILINE)
     tree = ast.parse(code, path)
     if not re.search(r"from __future__ import[^\n]*division", code):
-        tree = ast.fix_missing_locations(_OldMeanings().visit(tree))
+        tree = ast.fix_missing_locations(_Python2Semantics().visit(tree))
     return compile(tree, path, "exec")
 
 
@@ -38,8 +38,8 @@ def restore_builtins() -> None:
     vars(builtins).update({f"_{f.__name__}_list": _listed(f) for f in (range, map, filter, zip)})
 
 
-class _OldMeanings(ast.NodeTransformer):
-    """In Python 2, k/2 is a whole number, and range, map, filter and zip give lists."""
+class _Python2Semantics(ast.NodeTransformer):
+    """Restores Python 2's integer division, and its list results of range, map, filter and zip."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)

@@ -1,4 +1,4 @@
-"""The Topo that a Mininet script builds, or that `mn` knows by name."""
+"""Gets the network of a Mininet script, or of one of `mn`'s built-in topologies."""
 
 import json
 import os
@@ -16,7 +16,7 @@ from linktomo.topologies.readers.mininet import MininetNetwork
 from linktomo.topologies.scripts import python2
 from linktomo.topologies.scripts.choosing import named_topo
 
-# The child imports from where we do, and not from the folder that it is started in.
+# The child gets our sys.path, so that it does not import from its working directory.
 _CHILD = """import sys
 sys.path[:] = sys.argv[1:]
 from linktomo.topologies.scripts.dry_run import main
@@ -24,9 +24,10 @@ main()"""
 
 
 def build_topo(spec: str | None, custom: str | Path | None = None) -> object:
-    """What `mn --custom CUSTOM --topo SPEC` would build, or with no `spec`, `python CUSTOM`.
+    """Build what `mn --custom CUSTOM --topo SPEC` would, or `python CUSTOM` if `spec` is None.
 
-    This runs the file's code, up to where it would start its network. `load` takes the result.
+    This runs the script up to the point where it would start its network. Pass the result to
+    `load`.
     """
     if custom is None:
         return _built_in(spec or "")
@@ -35,7 +36,7 @@ def build_topo(spec: str | None, custom: str | Path | None = None) -> object:
     answer = _run_dry(code, custom, spec, as_python2)
     if answer.get("may_be_python2") and not as_python2:
         second = _run_dry(code, custom, spec, as_python2=True)
-        # If both fail, the run that came further names the true fault.
+        # If both runs fail, report the error of the one that got past parsing.
         if "error" not in second or (answer["is_syntax"] and not second["is_syntax"]):
             answer = second
     if "error" in answer:
@@ -63,7 +64,7 @@ def _run_dry(code: str, custom: str | Path, spec: str | None, as_python2: bool) 
                 input=json.dumps({**request, "reply": str(reply)}).encode(),
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                env={**os.environ, "TMPDIR": scratch, "MPLBACKEND": "Agg"},  # no plot's window
+                env={**os.environ, "TMPDIR": scratch, "MPLBACKEND": "Agg"},  # no plot windows
                 timeout=MAX_SCRIPT_SECONDS,
             )
         except subprocess.TimeoutExpired:

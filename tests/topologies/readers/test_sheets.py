@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from linktomo.topologies.options import Options
+from linktomo.topologies.draft import Options
 from linktomo.topologies.readers.table import read_cells
 
 

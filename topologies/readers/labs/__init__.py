@@ -1,1 +1,1 @@
-"""The files that describe an emulated lab: containerlab, Mini-NDN and the P4 tutorials."""
+"""Readers for emulators' lab files: containerlab, Mini-NDN and the P4 tutorials."""

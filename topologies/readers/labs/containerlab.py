@@ -1,4 +1,4 @@
-"""containerlab's topology files. They hold nodes and cables, but no costs or delays."""
+"""Reads containerlab topology files. They have nodes and links, but no costs or delays."""
 
 import re
 from collections.abc import Iterator
@@ -6,13 +6,12 @@ from typing import Any
 
 from linktomo.base.text import TextFile
 from linktomo.base.wording import count, quote, some
-from linktomo.topologies.draft import Draft, Entry
-from linktomo.topologies.options import Options
-from linktomo.topologies.readers.end_hosts import Cable, end_hosts, note_end_hosts
+from linktomo.topologies.draft import Draft, Entry, Options
 from linktomo.topologies.readers.labs.yaml_text import parse_yaml, template_error
+from linktomo.topologies.readers.mininet import Cable, end_hosts, note_end_hosts
 
 _BRIDGES = ("bridge", "ovs-bridge")
-_COMPUTERS = ("linux", "ext-container", "host")  # every other kind is a network system's
+_COMPUTERS = ("linux", "ext-container", "host")  # every other kind is a network operating system
 _ROUTING_IMAGE = re.compile(r"frr|quagga|bird|vyos|openwrt|holo|bgp|router", re.IGNORECASE)
 _OUTSIDE = ("host", "mgmt-net", "macvlan")  # ends that are not nodes of the lab
 
@@ -33,7 +32,7 @@ def read_containerlab(file: TextFile, options: Options) -> Draft:
     cables = list(_cables(lab, nodes, draft))
     left_out = end_hosts(computers, cables)
     direct, lans = _wiring(cables, bridges, set(left_out))
-    if not direct and not lans:  # a lab of computers alone, which are then its network
+    if not direct and not lans:  # the lab has only hosts, so keep them all
         left_out = []
         direct, lans = _wiring(cables, bridges, set())
     not_routers = {*bridges, *left_out}
@@ -46,7 +45,7 @@ def read_containerlab(file: TextFile, options: Options) -> Draft:
     if dropped := [bridge for bridge in bridges if bridge not in draft.transit]:
         draft.notes.append(
             f"{count(len(dropped), 'bridge')} taken as part of a link or of another LAN, or left "
-            f"out for want of two routers: {some(dropped)}"
+            f"out for having fewer than two routers: {some(dropped)}"
         )
     note_end_hosts(left_out, draft)
     return draft
@@ -82,7 +81,7 @@ def _cables(lab: dict[str, Any], nodes: dict[str, Any], draft: Draft) -> Iterato
         raise draft.error("'links' must be a list")
     outward = 0
     for number, link in enumerate(links, 1):
-        if isinstance(link, dict) and "endpoint" in link:  # a tunnel, a dummy, or the host's
+        if isinstance(link, dict) and "endpoint" in link:  # a tunnel, a dummy or a link to the host
             outward += 1
             continue
         endpoints = link.get("endpoints") if isinstance(link, dict) else None
@@ -91,7 +90,7 @@ def _cables(lab: dict[str, Any], nodes: dict[str, Any], draft: Draft) -> Iterato
         source, target = ends = [_node_of(endpoint) for endpoint in endpoints]
         for end in ends:
             if end not in nodes and end not in _OUTSIDE:
-                raise draft.error(f"link {number} ends at {quote(end)}, which is no node")
+                raise draft.error(f"link {number} ends at {quote(end)}, which is not a node")
         if source in nodes and target in nodes:
             yield Cable(source, target, {})
         else:
@@ -101,7 +100,7 @@ def _cables(lab: dict[str, Any], nodes: dict[str, Any], draft: Draft) -> Iterato
 
 
 def _node_of(endpoint: Any) -> str:
-    """An endpoint is "node:interface", or has an entry for each."""
+    """The node of an endpoint, which is "node:interface" or a mapping with a "node" key."""
     name = endpoint.get("node") if isinstance(endpoint, dict) else endpoint
     return name.partition(":")[0] if isinstance(name, str) else ""
 
@@ -109,9 +108,9 @@ def _node_of(endpoint: Any) -> str:
 def _wiring(
     cables: list[Cable], bridges: list[str], left_out: set[str]
 ) -> tuple[list[Cable], dict[str, list[str]]]:
-    """The cables between two routers, and the routers on each LAN that has several.
+    """Return the router-to-router links, and the routers on each LAN that has at least two.
 
-    Bridges that are cabled together make one LAN, which is named after the first of them.
+    Connected bridges form one LAN, named after the first of them.
     """
     ports: dict[str, list[str]] = {bridge: [] for bridge in bridges}
     direct = []
@@ -127,7 +126,7 @@ def _wiring(
     lans, is_bridge = {}, set(bridges)
     for bridge in bridges:
         reached = ports.pop(bridge, [])
-        for node in reached:  # the list grows as further bridges are met
+        for node in reached:  # breadth-first search: the list grows
             reached += ports.pop(node, [])
         routers = [node for node in dict.fromkeys(reached) if node not in is_bridge]
         if len(routers) > 1:
@@ -136,7 +135,7 @@ def _wiring(
 
 
 def _add_lans(lans: dict[str, list[str]], draft: Draft) -> None:
-    """As in OSPF, a LAN of two routers is a plain link, and one of more is a transit network."""
+    """As in OSPF, a LAN with two routers becomes a link, and a larger one a transit network."""
     for bridge, routers in lans.items():
         if len(routers) == 2:
             draft.add_entry(Entry(routers[0], routers[1]))

@@ -1,23 +1,22 @@
-"""Mini-NDN's topology files: sections of nodes, then links such as `a:b delay=10ms`."""
+"""Reads Mini-NDN topology files: sections of nodes, then links such as `a:b delay=10ms`."""
 
 import re
 
 from linktomo.base.limits import MAX_LINKS, MAX_NODES
 from linktomo.base.text import TextFile
 from linktomo.base.wording import quote
-from linktomo.topologies.draft import Draft
-from linktomo.topologies.options import Options
-from linktomo.topologies.readers.end_hosts import Cable, without_end_hosts
+from linktomo.topologies.draft import Draft, Options
+from linktomo.topologies.readers.mininet import Cable, without_end_hosts
 
 _SECTION = re.compile(r"\[([^\]]*)\]")
-# Every node runs a forwarder, whatever its section. Early versions had the last two.
+# Nodes in all these sections forward packets. The last two are from early Mini-NDN versions.
 _NODE_SECTIONS = ("nodes", "switches", "hosts", "routers")
 
 
 def read_minindn(file: TextFile, options: Options) -> Draft:
     draft = Draft(file.path.stem, "Mini-NDN", file.path)
     section = ""
-    names: dict[str, str] = {}  # by their lower case, since Mini-NDN ignores case
+    names: dict[str, str] = {}  # keyed by lower case, since Mini-NDN ignores case
     cables = []
     for line, text in enumerate(map(str.strip, file.open()), 1):
         if not text or text.startswith(("#", ";")):
@@ -54,6 +53,6 @@ def _link_options(settings: list[str], draft: Draft, line: int) -> dict[str, str
         name, _, value = setting.partition("=")
         if name and value:
             found[name] = value
-        elif setting != "_":  # which stands for no settings
+        elif setting != "_":  # "_" means no settings
             raise draft.error(f"expected a setting such as 'delay=2ms', not {quote(setting)}", line)
     return found

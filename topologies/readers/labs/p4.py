@@ -1,15 +1,14 @@
-"""The P4 tutorials' topology.json, and the like part of P4-Utils' p4app.json.
+"""Reads the P4 tutorials' topology.json, and the topology section of P4-Utils' p4app.json.
 
-A link is a list: its two ends, then either a delay and a rate, or an object of Mininet's options.
+A link is a list: its two ends, then either a delay and a rate, or an object of Mininet options.
 """
 
 import re
 from pathlib import Path
 from typing import Any
 
-from linktomo.topologies.draft import Draft
-from linktomo.topologies.options import Options
-from linktomo.topologies.readers.end_hosts import Cable, without_end_hosts
+from linktomo.topologies.draft import Draft, Options
+from linktomo.topologies.readers.mininet import Cable, without_end_hosts
 
 _PORT = re.compile(r"-p\d+$")  # "s1-p2" is port 2 of s1
 _DEFAULTS = ("weight", "delay", "jitter", "loss", "bw")  # what P4-Utils can set for all links
@@ -41,7 +40,8 @@ def read_p4(lab: dict[str, Any], path: Path, options: Options) -> Draft:
             raise draft.error(f"link {number} must be a list that starts with its two ends")
         source, target = (end if end in known else _PORT.sub("", end) for end in link[:2])
         rest = link[2:]
-        given = rest[0] if rest and isinstance(rest[0], dict) else _by_position(rest)
+        by_position = dict(zip(("delay", "bw"), rest, strict=False))
+        given = rest[0] if rest and isinstance(rest[0], dict) else by_position
         cables.append(Cable(source, target, defaults | given))
     nodes: list[tuple[str, dict[str, object]]] = [(name, {}) for name in routers]
     return without_end_hosts(draft, nodes, hosts, cables, options, delay_unit="ms")
@@ -56,7 +56,3 @@ def _names(lab: dict[str, Any], key: str, draft: Draft) -> list[str]:
 
 def _is_text(value: object) -> bool:
     return isinstance(value, str)
-
-
-def _by_position(values: list[object]) -> dict[str, object]:
-    return dict(zip(("delay", "bw"), values, strict=False))

@@ -1,10 +1,10 @@
-"""YAML within the limits on size. Every value stays text, so a node may be called `no` or `007`."""
+"""Parses YAML with size limits. Scalars stay text, so that a node can be named `no` or `007`."""
 
 import re
 from typing import Any
 
 from linktomo.base.errors import InputError
-from linktomo.base.limits import MAX_DEPTH, MAX_YAML_VALUES
+from linktomo.base.limits import MAX_DEPTH, MAX_YAML_VALUES, check_depth
 from linktomo.base.text import TextFile
 
 
@@ -12,7 +12,7 @@ def parse_yaml(file: TextFile) -> Any:
     """The document, as dicts, lists and text. An empty value is ""."""
     import yaml
 
-    # The safe loaders build plain data only. The one in C is not in every build of PyYAML.
+    # Safe loaders build only plain data. Not every PyYAML build has the faster C loader.
     safe_loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     merge_key = {"<": [("tag:yaml.org,2002:merge", re.compile("<<$"))]}
     loader = type("TextLoader", (safe_loader,), {"yaml_implicit_resolvers": merge_key})
@@ -22,7 +22,7 @@ def parse_yaml(file: TextFile) -> Any:
         return yaml.load(text, loader)
     except InputError:
         raise
-    except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:  # or a tag's own error
+    except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:  # tags raise the others
         mark = getattr(error, "problem_mark", None)
         if template := re.search(r"^[^#\n]*(\{\{|\{%)", text, re.MULTILINE):
             raise template_error(file, text.count("\n", 0, template.start()) + 1) from None
@@ -37,7 +37,7 @@ def template_error(file: TextFile, line: int | None = None) -> InputError:
 
 
 def _check_size(text: str, loader: Any, file: TextFile) -> None:
-    """Count the values before any is built. An alias counts as all that it stands for."""
+    """Check the size, with aliases expanded, before any value is built."""
     import yaml
 
     values = 0
@@ -51,14 +51,13 @@ def _check_size(text: str, loader: Any, file: TextFile) -> None:
         elif isinstance(event, yaml.CollectionStartEvent):
             open_collections.append((event.anchor, values))
             values += 1
-            if event.anchor:  # an alias within its own anchor would never end
+            if event.anchor:  # a recursive alias would expand for ever
                 sizes[event.anchor] = MAX_YAML_VALUES
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, before = open_collections.pop()
             if anchor:
                 sizes[anchor] = values - before
-        if len(open_collections) > MAX_DEPTH:
-            raise InputError(f"the nesting is deeper than the limit of {MAX_DEPTH}", file.path)
+        check_depth(len(open_collections), MAX_DEPTH, file.path)
         if values > MAX_YAML_VALUES:
             cause = f"there are more values than the limit of {MAX_YAML_VALUES:,}, aliases expanded"
             raise InputError(cause, file.path)

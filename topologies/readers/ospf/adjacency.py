@@ -1,4 +1,4 @@
-"""The graph that an area's routers compute their routes on (RFC 2328, section 16.1)."""
+"""Builds an area's graph from its LSAs, as routers do (RFC 2328, section 16.1)."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,10 +6,10 @@ from fractions import Fraction
 
 from linktomo.base.wording import count, name_of_ends, some
 from linktomo.topologies.draft import Draft, Entry
-from linktomo.topologies.readers.ospf.database import LinkKind, Lsa, RouterLink, subnet
+from linktomo.topologies.readers.ospf.lsa import LinkKind, Lsa, RouterLink, subnet
 
 _HOST_MASKS = ("32", "255.255.255.255")
-# The links of each router to one LAN. A router with two interfaces on it has two.
+# For one LAN, each attached router's links to it (one per interface).
 _Attachments = dict[str, list[RouterLink]]
 
 
@@ -50,7 +50,7 @@ def _add_arc(source: str, target: str, link: RouterLink, draft: Draft) -> None:
 
 
 def _add_point_to_point(routers: Sequence[Lsa], draft: Draft) -> list[str]:
-    """Add the links that both ends list, and name the others."""
+    """Add the links that both ends advertise. Return the names of those that only one end does."""
     listed = set(_ends(routers, LinkKind.POINT_TO_POINT))
     one_sided = []
     for router in routers:
@@ -65,12 +65,12 @@ def _add_point_to_point(routers: Sequence[Lsa], draft: Draft) -> list[str]:
 def _attach(
     routers: Sequence[Lsa], networks: Sequence[Lsa]
 ) -> tuple[list[tuple[Lsa, _Attachments]], list[str]]:
-    """Each LAN with the routers that it lists and that list it, and the links that found no LAN."""
+    """Match routers to LANs where each lists the other. Also return the unmatched links' names."""
     waiting: dict[tuple[str, str], list[RouterLink]] = {}
     for router in routers:
         for link in _links(router, LinkKind.TRANSIT):
             waiting.setdefault((router.lsa_id, link.link_id), []).append(link)
-    # A designated router that changes its id leaves a stale LSA of the same LAN, under the old id.
+    # A designated router that changes its id leaves a stale LSA for the same LAN. Handle that last.
     stale_last = sorted(networks, key=lambda lan: (lan.advertiser, lan.lsa_id) not in waiting)
     lans, unlisted = [], []
     for network in stale_last:
@@ -85,7 +85,7 @@ def _attach(
 
 
 def _add_lan(network: Lsa, attachments: _Attachments, draft: Draft) -> None:
-    """A LAN of two routers is a plain link. One of more is a node, which is free to leave."""
+    """A LAN with two routers becomes a link. A larger one becomes a transit network node."""
     if len(attachments) == 2:
         one, other = attachments
         for source, target in ((one, other), (other, one)):
@@ -104,18 +104,18 @@ def _add_lan(network: Lsa, attachments: _Attachments, draft: Draft) -> None:
 def _add_addresses(
     routers: Sequence[Lsa], lans: list[tuple[Lsa, _Attachments]], draft: Draft
 ) -> None:
-    """Give each router its subnets, and the addresses that are known to be its alone."""
+    """Record each router's subnets, and the addresses that belong to it alone."""
     interfaces: dict[str, set[str]] = {}
     hosts: dict[str, set[str]] = {}
     subnets: dict[str, set[str]] = {}
     for router in routers:
         name, stubs = router.lsa_id, _links(router, LinkKind.STUB)
         subnets[name] = {subnet(stub.link_id, stub.link_data) for stub in stubs}
-        # In place of an address, an unnumbered link has the index of its interface: 0.0.0.14.
+        # An unnumbered link has an interface index, such as 0.0.0.14, instead of an address.
         numbered = (link.link_data for link in router.links if link.kind is not LinkKind.STUB)
         interfaces[name] = {address for address in numbered if address[:2] not in ("", "0.")}
-        # A /32 is most often a loopback, but it may be the neighbour's end of a link (RFC 2328,
-        # section 12.4.1.1). Interface addresses tell them apart, or else a loopback's cost of 0.
+        # A /32 is usually a loopback, but may be the neighbour's end of a link (RFC 2328, section
+        # 12.4.1.1). Interface addresses distinguish the two; without them, a loopback has cost 0.
         hosts[name] = {
             stub.link_id
             for stub in stubs
@@ -129,7 +129,7 @@ def _add_addresses(
         name: own | {host for host in hosts[name] - taken if host == name or host not in hosts}
         for name, own in interfaces.items()
     }
-    # An address that several routers claim is anycast, and names none of them.
+    # An address that several routers advertise is anycast, and identifies none of them.
     claimants = Counter(address for addresses in claims.values() for address in addresses)
     for name, addresses in claims.items():
         draft.addresses[name] = tuple(sorted(a for a in addresses if claimants[a] == 1))

@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 
 from linktomo.base.wording import count, quote
-from linktomo.topologies.draft import Draft
-from linktomo.topologies.options import Options
-from linktomo.topologies.readers.ospf.database import Area, Lsa, area_number
+from linktomo.topologies.draft import Draft, Options
+from linktomo.topologies.readers.ospf.lsa import Area, Lsa, area_number
 
-_AREAS_NAMED = 12  # in a message: enough for most networks, and short enough to read
+_AREAS_NAMED = 12  # the most areas listed in a message
 
 
 def choose_area(lsas: Sequence[Lsa], options: Options, draft: Draft) -> Area:
-    """The area that the options pick: by default a backbone, and else the one with most routers."""
+    """Choose among the areas that match the options: the backbone, or else the largest."""
     routers: dict[Area, set[str]] = {}
     for lsa in lsas:
         if lsa.is_router:
@@ -41,21 +40,22 @@ def choose_area(lsas: Sequence[Lsa], options: Options, draft: Draft) -> Area:
 
 
 def lsas_of(area: Area, lsas: Sequence[Lsa], draft: Draft) -> list[Lsa]:
-    """The LSAs of an area. Where several routers or days printed one, the newest copy counts."""
+    """The LSAs of an area. If an LSA appears several times, keep the newest copy."""
     own = [lsa for lsa in lsas if lsa.area == area]
     if all(lsa.is_router for lsa in own):
-        own += _networks_under_another_name(area, lsas, draft)
+        own += _networks_of_other_process(area, lsas, draft)
     newest: dict[tuple[bool, str, str], Lsa] = {}
     undecided = set()
     for lsa in own:
         key = lsa.is_router, lsa.lsa_id, "" if lsa.is_router else lsa.advertiser
-        rival = newest.setdefault(key, lsa)
-        if rival is lsa or lsa.recency < rival.recency:
+        existing = newest.setdefault(key, lsa)
+        if existing is lsa or lsa.recency < existing.recency:
             continue
-        if lsa.recency == rival.recency and _content(lsa) != _content(rival):
+        if lsa.recency == existing.recency and _content(lsa) != _content(existing):
             undecided.add(key)
-        # Copies with one sequence number differ only if one was cut short. BIRD prints none.
-        if lsa.recency > rival.recency or not lsa.sequence or _size(lsa) > _size(rival):
+        # Copies with equal sequence numbers differ only if one was truncated, so keep the longer.
+        # BIRD prints no sequence numbers, so there the last copy wins.
+        if lsa.recency > existing.recency or not lsa.sequence or _size(lsa) > _size(existing):
             newest[key] = lsa
     if undecided:
         draft.notes.append(
@@ -66,7 +66,7 @@ def lsas_of(area: Area, lsas: Sequence[Lsa], draft: Draft) -> list[Lsa]:
 
 
 def _process_name(area: Area) -> str:
-    """What --process calls it."""
+    """The process's name, as given to --process."""
     return "/".join(filter(None, [area.process, area.vrf])) or "default"
 
 
@@ -84,10 +84,11 @@ def _wanted(areas: list[Area], options: Options, draft: Draft) -> list[Area]:
     return [area for area in areas if area.number == number]
 
 
-def _networks_under_another_name(area: Area, lsas: Sequence[Lsa], draft: Draft) -> list[Lsa]:
-    """A process id is local to a router, so two printouts of one area may not agree on it.
+def _networks_of_other_process(area: Area, lsas: Sequence[Lsa], draft: Draft) -> list[Lsa]:
+    """Find the area's network LSAs under a different process id.
 
-    No wrong link comes of this, as a link to a LAN counts only if both LSAs list it.
+    Process ids are local to a router, so dumps from two routers may differ in them. This cannot
+    create a false link, because a link to a LAN needs both LSAs to list it.
     """
     with_routers = {lsa.area for lsa in lsas if lsa.is_router}
     found = [

@@ -1,7 +1,7 @@
-"""BIRD: `show ospf state`, or `show ospf topology`, which leaves out the subnets.
+"""Parses BIRD's `show ospf state`, or `show ospf topology` (which omits subnets).
 
 BIRD prints a block for each router and LAN, without ages, sequence numbers or interface addresses.
-It names a LAN by its subnet, whose address therefore serves as the network LSA's id.
+It identifies a LAN by its subnet, so the subnet's address is used as the network LSA's id.
 """
 
 import re
@@ -10,7 +10,7 @@ from itertools import chain, pairwise
 from pathlib import Path
 
 from linktomo.base.errors import InputError
-from linktomo.topologies.readers.ospf.database import (
+from linktomo.topologies.readers.ospf.lsa import (
     ADDRESS,
     Area,
     LinkKind,
@@ -18,7 +18,7 @@ from linktomo.topologies.readers.ospf.database import (
     RouterLink,
     area_number,
 )
-from linktomo.topologies.readers.ospf.terminal import numbered_lines
+from linktomo.topologies.readers.ospf.terminal_log import numbered_lines
 
 _KINDS = {
     "router": LinkKind.POINT_TO_POINT,
@@ -26,10 +26,10 @@ _KINDS = {
     "stubnet": LinkKind.STUB,
     "vlink": LinkKind.VIRTUAL,
 }
-# Only the command says which of BIRD's protocols the output is of.
+# The protocol's name appears only in the echoed command.
 _COMMAND = re.compile(r"\bshow ospf (?:state|topology)(?: all\b)?(?: (\w+))?")
 _AREA = re.compile(rf"area ({ADDRESS})")
-# "router 10.0.0.1" opens a block, or is a member of a LAN. The next line tells which.
+# "router 10.0.0.1" either opens a block or lists a LAN member. These next lines mean a block.
 _SECOND_LINES = ("distance ", "unreachable", "dr ")
 _VERSION_3 = "this is an OSPFv3 database, and only OSPFv2 is read"
 
@@ -66,7 +66,7 @@ def _fill(lsa: Lsa, first: str, rest: list[str], line: int) -> None:
     if lsa.is_router and first in _KINDS:
         if len(rest) != 3 or rest[1] != "metric" or not rest[2].isdecimal():
             raise ValueError(f"expected '{first} ADDRESS metric COST'")
-        # BIRD puts brackets round the id of a LAN whose LSA it lacks.
+        # BIRD brackets the id of a LAN whose LSA is missing.
         address, _, length = rest[0].strip("[]").partition("/")
         if ":" in address or "-" in address:
             raise ValueError(_VERSION_3)

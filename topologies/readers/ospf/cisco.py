@@ -1,7 +1,7 @@
-"""Cisco IOS, NX-OS and IOS XR, and FRR, which took its wording from them.
+"""Parses the text output of Cisco IOS, NX-OS and IOS XR, and of FRR, which uses the same format.
 
-An LSA is a run of "name: value" lines that starts with its age. Headings above it name its process
-and its area.
+An LSA is a block of "name: value" lines that starts with its age. The headings above it give its
+process and area.
 """
 
 import re
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from linktomo.base.errors import InputError
 from linktomo.base.wording import quote
-from linktomo.topologies.readers.ospf.database import (
+from linktomo.topologies.readers.ospf.lsa import (
     ADDRESS,
     MAX_AGE_S,
     Area,
@@ -19,7 +19,7 @@ from linktomo.topologies.readers.ospf.database import (
     RouterLink,
     area_number,
 )
-from linktomo.topologies.readers.ospf.terminal import numbered_lines
+from linktomo.topologies.readers.ospf.terminal_log import numbered_lines
 
 _PROCESS = re.compile(r"\((?:Process|Instance) ID ([^\s,)]+)")
 _VRF = re.compile(r"\bVRF ([^\s)]+)")
@@ -69,11 +69,11 @@ def read_cisco(text: str, path: Path) -> Iterator[Lsa]:
 
 
 def link_kind(words: str) -> LinkKind:
-    """The kind that words such as "a Transit Network" name."""
+    """The link type described by text such as "a Transit Network"."""
     for word, kind in _KIND_WORDS.items():
         if word in words.lower():
             return kind
-    raise ValueError(f"{quote(words)} is no kind of OSPF link")
+    raise ValueError(f"{quote(words)} is not an OSPF link type")
 
 
 def _process(heading: str, announced: dict[str, str]) -> Area:

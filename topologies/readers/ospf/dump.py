@@ -1,4 +1,4 @@
-"""Reads what was saved from a router's terminal: one file, a pair of files, or a folder."""
+"""Reads an OSPF database dump (saved router output): one file, a pair of files, or a folder."""
 
 import os
 import re
@@ -6,39 +6,32 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from linktomo.base import limits
 from linktomo.base.errors import InputError
-from linktomo.base.limits import (
-    MAX_FOLDER_FILES,
-    MAX_LINKS,
-    MAX_OSPF_ADDRESSES,
-    MAX_TOPOLOGY_BYTES,
-    MAX_TOPOLOGY_LINES,
-)
 from linktomo.base.text import TextFile, read_text
 from linktomo.base.wording import count, some
-from linktomo.topologies.draft import Draft, Listing
-from linktomo.topologies.options import Options
+from linktomo.topologies.draft import Draft, Listing, Options
 from linktomo.topologies.readers.ospf.adjacency import add_area
 from linktomo.topologies.readers.ospf.areas import choose_area, lsas_of
 from linktomo.topologies.readers.ospf.bird import read_bird
 from linktomo.topologies.readers.ospf.cisco import read_cisco
-from linktomo.topologies.readers.ospf.database import ADDRESS, LinkKind, Lsa, address_number, subnet
 from linktomo.topologies.readers.ospf.frr_json import read_frr_json
 from linktomo.topologies.readers.ospf.junos import read_junos
-from linktomo.topologies.readers.ospf.terminal import without_noise
+from linktomo.topologies.readers.ospf.lsa import ADDRESS, LinkKind, Lsa, address_number, subnet
+from linktomo.topologies.readers.ospf.terminal_log import strip_terminal_codes
 
 OSPF_ORIGIN = "OSPF database"
-# How far into a file the database may start. A judgement: a log may hold a configuration first,
-# but every other format pays for this search.
+# How far into a file to look for a database. A log may start with a long configuration, but a
+# longer search slows down loading every other format.
 _HEAD_CHARACTERS = 2**20
 
 
 @dataclass(frozen=True)
 class _Dialect:
-    hints: tuple[str, ...]  # every dump has one, and they are quicker to seek than the pattern
+    hints: tuple[str, ...]  # substrings for a fast test before the pattern is tried
     pattern: str
     read: Callable[[str, Path], Iterator[Lsa]]
-    command: str  # prints the LSAs of one {kind}
+    command: str  # the router command that prints LSAs of one {kind}
 
 
 _DIALECTS = (
@@ -74,12 +67,11 @@ def is_ospf(file: TextFile) -> bool:
 
 
 def ospf_files(folder: Path, present: Sequence[Path], encoding: str | None) -> list[TextFile]:
-    """The dumps among what is present in a folder. All else is passed over."""
+    """The OSPF dumps among a folder's files. Other files are ignored."""
     paths = [path for path in present if os.path.isfile(path) and not path.name.startswith(".")]
-    if len(paths) > MAX_FOLDER_FILES:
-        raise InputError(f"there are more files than the limit of {MAX_FOLDER_FILES:,}", folder)
-    if sum(path.stat().st_size for path in paths) > MAX_TOPOLOGY_BYTES:
-        limit = f"the limit of {MAX_TOPOLOGY_BYTES >> 20} MiB"
+    limits.check_limit(len(paths), limits.MAX_FOLDER_FILES, "files", folder)
+    if sum(path.stat().st_size for path in paths) > limits.MAX_TOPOLOGY_BYTES:
+        limit = f"the limit of {limits.MAX_TOPOLOGY_BYTES >> 20} MiB"
         raise InputError(f"the files in this folder are together larger than {limit}", folder)
     return [file for path in paths if (file := _dump_at(path, encoding))]
 
@@ -87,14 +79,14 @@ def ospf_files(folder: Path, present: Sequence[Path], encoding: str | None) -> l
 def read_ospf(
     path: Path, files: Sequence[TextFile], options: Options, encoding: str | None
 ) -> Draft:
-    """Read one area from the dumps that `path` names: itself, or those in it if it is a folder."""
+    """Read one area from `files`, the dumps found at `path` (a file or a folder)."""
     name = path.resolve().name if path.is_dir() else path.stem
     draft = Draft(name, OSPF_ORIGIN, path, Listing.ARCS)
     lsas = [lsa for file in files for lsa in _lsas(file, draft)]
     if path.is_dir():
         names = [file.path.name for file in files]
         draft.notes.append(f"{count(len(files), 'file')} read as one dump: {some(names, 6)}")
-    elif len({lsa.is_router for lsa in lsas}) == 1 and (other := _other_half(path, encoding)):
+    elif len({lsa.is_router for lsa in lsas}) == 1 and (other := _companion_dump(path, encoding)):
         lsas += _lsas(other, draft)
         draft.notes.append(f"{other.path.name} was read with it")
     command = _dialects(files[0])[0].command
@@ -114,20 +106,20 @@ def read_ospf(
 def _dialects(file: TextFile) -> list[_Dialect]:
     head = file.open().read(_HEAD_CHARACTERS)
     likely = [dialect for dialect in _DIALECTS if any(hint in head for hint in dialect.hints)]
-    head = without_noise(head) if likely else ""
+    head = strip_terminal_codes(head) if likely else ""
     return [dialect for dialect in likely if re.search(dialect.pattern, head, re.MULTILINE)]
 
 
 def _dump_at(path: Path, encoding: str | None) -> TextFile | None:
     try:
-        file = read_text(path, MAX_TOPOLOGY_BYTES, encoding)
-    except InputError:  # a picture, say
+        file = read_text(path, limits.MAX_TOPOLOGY_BYTES, encoding)
+    except InputError:  # not a text file
         return None
     return file if is_ospf(file) else None
 
 
-def _other_half(path: Path, encoding: str | None) -> TextFile | None:
-    """The dump beside this one that has "network" for "router" in its name, or the reverse."""
+def _companion_dump(path: Path, encoding: str | None) -> TextFile | None:
+    """Find the companion dump, whose name has "network" instead of "router" or vice versa."""
     for word, other in (("router", "network"), ("network", "router")):
         before, found, after = path.name.rpartition(word)
         if found and os.path.isfile(sibling := path.with_name(before + other + after)):
@@ -136,21 +128,18 @@ def _other_half(path: Path, encoding: str | None) -> TextFile | None:
 
 
 def _lsas(file: TextFile, draft: Draft) -> Iterator[Lsa]:
-    file.check_lines(MAX_TOPOLOGY_LINES)
+    file.check_lines(limits.MAX_TOPOLOGY_LINES)
     text = file.text()
-    if text.count(".") // 3 > MAX_OSPF_ADDRESSES:
-        cause = f"there are more addresses than the limit of {MAX_OSPF_ADDRESSES:,}"
-        raise InputError(cause, file.path)
-    text = without_noise(text)
+    limits.check_limit(text.count(".") // 3, limits.MAX_OSPF_ADDRESSES, "addresses", file.path)
+    text = strip_terminal_codes(text)
     for dialect in _dialects(file):
-        for number, lsa in enumerate(dialect.read(text, file.path)):
-            if number >= MAX_LINKS:
-                raise draft.error(f"there are more LSAs than the limit of {MAX_LINKS:,}")
+        for number, lsa in enumerate(dialect.read(text, file.path), 1):
+            limits.check_limit(number, limits.MAX_LINKS, "LSAs", draft.file)
             yield lsa
 
 
 def _check_complete(lsas: Sequence[Lsa], network_command: str, draft: Draft) -> None:
-    """Refuse an area that lacks a part it cannot do without, and note one that may be cut short."""
+    """Raise an error if required LSAs are missing, and warn if the dump looks truncated."""
     for lsa in lsas:
         _check_fields(lsa)
     routers = [lsa for lsa in lsas if lsa.is_router and not lsa.aged_out]
@@ -166,7 +155,7 @@ def _check_complete(lsas: Sequence[Lsa], network_command: str, draft: Draft) -> 
     if missing := sorted(listed - printed):
         draft.notes.append(
             f"{count(len(missing), 'transit network')} without a network LSA, left out: "
-            f"{some(missing)}. Is the output of {network_command} whole?"
+            f"{some(missing)}. Is the output of {network_command} complete?"
         )
     if short := [lsa.lsa_id for lsa in routers if len(lsa.links) < lsa.links_announced]:
         draft.notes.append(

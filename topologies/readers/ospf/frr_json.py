@@ -1,4 +1,4 @@
-"""FRR's JSON. Its versions nest the LSAs differently, so they are sought at every depth."""
+"""Parses FRR's JSON output. Versions nest the LSAs differently, so every depth is searched."""
 
 import re
 from collections.abc import Iterator
@@ -8,9 +8,9 @@ from typing import Any
 from linktomo.base.errors import InputError
 from linktomo.topologies.readers.json_text import json_objects
 from linktomo.topologies.readers.ospf.cisco import link_kind
-from linktomo.topologies.readers.ospf.database import ADDRESS, Area, Lsa, RouterLink, area_number
+from linktomo.topologies.readers.ospf.lsa import ADDRESS, Area, Lsa, RouterLink, area_number
 
-_AREA_KEY = re.compile(ADDRESS)  # it may go on, as in "0.0.0.1 [Stub]"
+_AREA_KEY = re.compile(ADDRESS)  # a suffix may follow, as in "0.0.0.1 [Stub]"
 _MEMBERS = ("attchedRouters", "attachedRouters")  # the first is how FRR 8 spells it
 _LINK_IDS = ("neighborRouterId", "designatedRouterAddress", "networkAddress")
 _LINK_DATA = ("routerInterfaceAddress", "networkMask")
@@ -27,7 +27,7 @@ def read_frr_json(text: str, path: Path) -> Iterator[Lsa]:
 
 
 def _search(value: Any, area: Area, path: Path, in_area: bool) -> Iterator[Lsa]:
-    """The LSAs under a value. The first key on the way that is an address names their area."""
+    """Yield the LSAs inside a JSON value. The outermost key that is an address is their area."""
     if isinstance(value, list):
         for item in value:
             yield from _search(item, area, path, in_area)

@@ -1,7 +1,7 @@
-"""Junos: `show ospf database extensive`, or `detail`.
+"""Parses Junos's `show ospf database extensive` or `detail`.
 
-An LSA starts with a row of the database's table. Its list "Topology default" repeats the links
-that come before it, and is passed over.
+Each LSA starts with a row of the summary table. Its "Topology default" list repeats the links above
+it, and is ignored.
 """
 
 import re
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from linktomo.base.errors import InputError
-from linktomo.topologies.readers.ospf.database import (
+from linktomo.topologies.readers.ospf.lsa import (
     ADDRESS,
     Area,
     LinkKind,
@@ -17,9 +17,9 @@ from linktomo.topologies.readers.ospf.database import (
     RouterLink,
     area_number,
 )
-from linktomo.topologies.readers.ospf.terminal import numbered_lines
+from linktomo.topologies.readers.ospf.terminal_log import numbered_lines
 
-# Only the command says which routing instance the output is of.
+# The routing instance's name appears only in the echoed command.
 _COMMAND = re.compile(r"\bsh[a-z]* ospf d[a-z]*\b(?:.* ins[a-z]* (?P<instance>\S+))?")
 _AREA = re.compile(rf"OSPF(?P<version>3?) (?:link state )?database, [Aa]rea (?P<area>{ADDRESS})")
 _ROW = re.compile(
@@ -36,7 +36,7 @@ _MEMBER = re.compile(r"\battached router (\S+)")
 def read_junos(text: str, path: Path) -> Iterator[Lsa]:
     area, version_3 = Area(), False
     lsa: Lsa | None = None  # None within other kinds of LSA
-    detailed = False  # the plain table has the same rows, with nothing under them
+    detailed = False  # the summary table has the same rows, without details
     for number, line in numbered_lines(text):
         if row := _ROW.search(line):
             if lsa and detailed:
@@ -72,7 +72,7 @@ def _begin(row: re.Match[str], area: Area, path: Path, line: int) -> Lsa:
 
 
 def _fill(lsa: Lsa, line: str, number: int) -> bool:
-    """Take what a line says of the LSA, and tell whether it said anything."""
+    """Update the LSA from one line. Return whether the line was recognised."""
     if not lsa.is_router:
         if found := _MASK.search(line):
             lsa.mask = found[1]

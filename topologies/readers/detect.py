@@ -1,4 +1,4 @@
-"""Recognises a file's format by what is in it."""
+"""Detects a file's format from its content, and calls the matching reader."""
 
 import os
 import re
@@ -9,17 +9,14 @@ from linktomo.base.errors import InputError
 from linktomo.base.limits import MAX_TOPOLOGY_BYTES, MAX_TOPOLOGY_LINES
 from linktomo.base.text import TextFile, read_text
 from linktomo.base.wording import some
-from linktomo.topologies.draft import Draft
-from linktomo.topologies.options import Options
+from linktomo.topologies.draft import Draft, Options
 from linktomo.topologies.readers.dot import read_dot
-from linktomo.topologies.readers.edge_dicts import read_edge_dicts
 from linktomo.topologies.readers.gml import read_gml
 from linktomo.topologies.readers.graphml import read_graphml
 from linktomo.topologies.readers.labs.containerlab import read_containerlab
 from linktomo.topologies.readers.labs.minindn import read_minindn
-from linktomo.topologies.readers.node_link import read_node_link
+from linktomo.topologies.readers.networkx_formats import read_edge_dicts, read_node_link
 from linktomo.topologies.readers.ospf.dump import is_ospf, ospf_files, read_ospf
-from linktomo.topologies.readers.refused import refuse_known_document, refuse_known_text
 from linktomo.topologies.readers.repetita import read_repetita
 from linktomo.topologies.readers.rocketfuel import (
     is_rocketfuel,
@@ -27,10 +24,11 @@ from linktomo.topologies.readers.rocketfuel import (
     read_rocketfuel,
 )
 from linktomo.topologies.readers.table import read_table
+from linktomo.topologies.readers.unsupported import refuse_known_document, refuse_known_text
 from linktomo.topologies.readers.workbook import is_workbook, read_workbook
 
-# A format is told from the start of its file. Most are plain within a few lines, but a lab may
-# have long settings before its nodes. Both sizes are judgements.
+# The format is detected from the start of the file. Most formats show in the first few lines, but a
+# lab file may have long settings before its nodes, so it needs the larger sample.
 _HEAD_CHARACTERS = 2**16
 _FIRST_CHARACTERS = 4000
 _READERS = (
@@ -102,13 +100,13 @@ def _read_file(file: TextFile, head: str, options: Options) -> Draft:
         except InputError:
             refuse_known_document(start, file.path)
             raise
-    if not options.columns:  # which say that it is a table
+    if not options.columns:  # --columns implies a table
         refuse_known_text(start, file.path)
     return read_table(file, options)
 
 
 def _reader_for(head: str, path: Path) -> Callable[[TextFile, Options], Draft] | None:
-    """The reader of any format but a table, which is what remains."""
+    """The reader for this file, or None if no format matches and it should be read as a table."""
     start = head[:_FIRST_CHARACTERS]
     for pattern, reader in _READERS:
         if re.match(pattern, start, re.MULTILINE):

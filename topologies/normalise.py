@@ -1,4 +1,4 @@
-"""One policy for each quirk: turns any reader's draft into a Topology."""
+"""Turns a reader's Draft into a Topology: unique names, merged links, weights and delays."""
 
 import hashlib
 import unicodedata
@@ -8,20 +8,19 @@ from fractions import Fraction
 
 from linktomo.base.spreadsheet.quantities import exact_text
 from linktomo.base.wording import count, quote, some
-from linktomo.topologies.draft import Draft, Entry, Listing
+from linktomo.topologies.draft import Draft, Entry, Listing, Options
 from linktomo.topologies.geography import KM_PER_MS, great_circle_km, on_earth
 from linktomo.topologies.merging import merge
 from linktomo.topologies.model import Link, Topology
-from linktomo.topologies.options import Options
 
-# 100 Gbit/s. A judgement: routers' own default of 100 Mbit/s would give most links a cost of 1.
+# 100 Gbit/s. With the routers' usual default of 100 Mbit/s, most links would cost 1.
 DEFAULT_REFERENCE_MBIT = Fraction(100_000)
-# 1 to 20 ms, which is 200 to 4,000 km of fibre: a judgement of what a backbone's links span.
+# Random delays are 1 to 20 ms: 200 to 4,000 km of fibre, typical of backbone links.
 _SEEDED_US = range(1_000, 20_001)
 _ZERO, _ONE = Fraction(0), Fraction(1)
 
 
-def finish(draft: Draft, options: Options) -> Topology:
+def normalise(draft: Draft, options: Options) -> Topology:
     """Name the nodes, merge the entries into links, and give each link its weights and delay."""
     if not draft.labels:
         raise draft.error("the network has no nodes")
@@ -30,7 +29,7 @@ def finish(draft: Draft, options: Options) -> Topology:
         draft.notes.append("the coordinates are not longitudes and latitudes: they give no delays")
     names = _distinct_names(draft)
     _note_lookalikes(draft)
-    # Weights come first, since they decide which of some parallel links stays.
+    # Choose weights before merging, because they decide which parallel link is kept.
     weight_source = _choose_weights(draft, options)
     entries = merge(draft, names, options.symmetric)
     delays, delay_source = _delays(draft, entries, names, options.seed)
@@ -42,17 +41,17 @@ def finish(draft: Draft, options: Options) -> Topology:
         Link(
             source=names[entry.source],
             target=names[entry.target],
-            weight=there,
+            weight=forward,
             delay_ms=delay,
             jitter_ms=entry.jitter_ms or 0.0,
             loss_pct=entry.loss_pct or 0.0,
             rate_mbit=entry.rate_mbit,
             cross_mbit=entry.cross_mbit or 0.0,
-            reverse_weight=None if back is there or back == there else back,
+            reverse_weight=None if back == forward else back,
             skew_ms=entry.skew_ms,
             parallels=entry.parallels or 1,
         )
-        for entry, (there, back), delay in zip(entries, weights, delays, strict=True)
+        for entry, (forward, back), delay in zip(entries, weights, delays, strict=True)
     )
     nodes = tuple(names.values())
     sizes = component_sizes(nodes, links)
@@ -115,7 +114,7 @@ def _distinct_names(draft: Draft) -> dict[Hashable, str]:
 
 
 def _note_lookalikes(draft: Draft) -> None:
-    """Names stay as typed, so a slip such as "paris" for "Paris" makes a node of its own."""
+    """Warn of names that differ only in case or spacing, since one is probably a typo."""
     if draft.listing is not Listing.EITHER:  # other inputs list their nodes, or are generated
         return
     spellings: dict[str, str] = {}
@@ -128,7 +127,7 @@ def _note_lookalikes(draft: Draft) -> None:
 
 
 def _choose_weights(draft: Draft, options: Options) -> str:
-    """Set each entry's weight, or clear it, and say where the weights come from."""
+    """Set or clear each entry's weight. Return a description of where the weights come from."""
     if options.weights == "capacity":
         return _weights_from_capacity(draft, options.reference_mbit)
     if options.weights == "file" and any(entry.weight is not None for entry in draft.entries):
@@ -152,28 +151,28 @@ def _weights_from_capacity(draft: Draft, reference: Fraction | None) -> str:
     if faster := sum(capacity > reference for capacity in known):
         draft.notes.append(f"{count(faster, 'link')} faster than the reference, and given cost 1")
     for entry, capacity in zip(draft.entries, capacities, strict=True):
-        entry.weight = Fraction(max(1, reference // (capacity or slowest)))  # as routers round
+        entry.weight = Fraction(max(1, reference // (capacity or slowest)))  # as routers do
     return f"a reference bandwidth of {float(reference) / 1000:g} Gbit/s over each capacity"
 
 
 def _weights_both_ways(draft: Draft, entries: list[Entry]) -> list[tuple[Fraction, Fraction]]:
-    """Each link's weight there and back: 0 to leave a transit network, and else above 0."""
+    """Each link's forward and reverse weight: 0 out of a transit network, otherwise positive."""
     if 0 < (missing := sum(entry.weight is None for entry in entries)) < len(entries):
         draft.notes.append(f"{count(missing, 'link')} without a weight, given 1")
-    least = _ONE
+    smallest = _ONE
     if zeros := sum(entry.weight == 0 or entry.reverse_weight == 0 for entry in entries):
         given = (weight for entry in entries for weight in (entry.weight, entry.reverse_weight))
-        least = min(filter(None, given), default=_ONE)
-        draft.notes.append(f"{count(zeros, 'zero weight')} raised to {exact_text(least)}")
+        smallest = min(filter(None, given), default=_ONE)
+        draft.notes.append(f"{count(zeros, 'zero weight')} raised to {exact_text(smallest)}")
     weights = []
     for entry in entries:
-        there = _ONE if entry.weight is None else entry.weight or least
-        back = there if entry.reverse_weight is None else entry.reverse_weight or least
+        forward = _ONE if entry.weight is None else entry.weight or smallest
+        back = forward if entry.reverse_weight is None else entry.reverse_weight or smallest
         if entry.source in draft.transit:
-            there = _ZERO
+            forward = _ZERO
         if entry.target in draft.transit:
             back = _ZERO
-        weights.append((there, back))
+        weights.append((forward, back))
     return weights
 
 
@@ -208,6 +207,6 @@ def _fibre_ms(length_km: float) -> float:
 
 
 def _seeded_ms(seed: int, one: str, other: str) -> float:
-    """A hash of the ends, so that the order of the input's rows does not matter."""
+    """A pseudo-random delay, hashed from the link's ends so that row order does not matter."""
     digest = hashlib.sha256("\0".join([str(seed), *sorted((one, other))]).encode()).digest()
     return _SEEDED_US[int.from_bytes(digest[:8], "big") % len(_SEEDED_US)] / 1000

@@ -1,4 +1,4 @@
-"""Formats that are known but not read. Naming one tells the user more than an error in a row."""
+"""Recognises formats that we do not read, so that the error can name the format."""
 
 import re
 from pathlib import Path
@@ -9,7 +9,7 @@ _CONVERT = "convert it to CSV, GraphML or GML"
 _BUNDLED = "its networks are bundled, and `linktomo topologies` lists them"
 _DUMP = "give the OSPFv2 database of FRR, BIRD, Cisco or Junos"
 
-# What the start of the file matches, less its comments; what the file is; and what to do.
+# Each item: a pattern for the start of the file (without comments), the format, and advice.
 _FORMATS = (
     (r"(?i)^\*vertices\b", "a Pajek network", _CONVERT),
     (r"\A%%MatrixMarket", "a Matrix Market file", _CONVERT),
@@ -38,7 +38,7 @@ _FORMATS = (
     (r"\A\{\{|^\{\{-? ?(if|range|end)\b", "a Go template", "give the rendered file"),
     (r"\A(---\n)?([\w-]+:.*\n|\n){0,20}[\w-]+:\n+ *(- |[\w-]+:)", "YAML", _CONVERT),
 )
-# XML by its root element, and JSON by an entry that only that program writes.
+# XML formats are recognised by their root element, and JSON formats by a distinctive key.
 _DOCUMENTS = (
     (r"<gexf\b", "Gephi's GEXF, not GraphML", _CONVERT),
     (r"<mxfile\b|<mxGraphModel\b", "a draw.io drawing", _CONVERT),
@@ -53,14 +53,14 @@ _DOCUMENTS = (
 
 
 def refuse_known_text(head: str, path: Path) -> None:
-    """Refuse a format that would otherwise be taken for a table."""
+    """Raise an error for a known text format that would otherwise be read as a table."""
     for pattern, what, advice in _FORMATS:
         if re.search(pattern, head, re.MULTILINE):
             raise InputError(f"this is {what}: {advice}", path)
 
 
 def refuse_known_document(head: str, path: Path) -> None:
-    """Name the format of XML or JSON that could not be read, if it is a known one."""
+    """Raise an error that names the format, if unreadable XML or JSON is of a known kind."""
     for pattern, what, advice in _DOCUMENTS:
         if re.search(pattern, head):
             raise InputError(f"this is {what}: {advice}", path) from None

@@ -1,4 +1,4 @@
-"""The link-state advertisements (LSAs) that describe an OSPF area, whichever router printed them.
+"""The link-state advertisements (LSAs) of an OSPF area, in a vendor-neutral form.
 
 Every router lists its links in a router LSA. One router on each LAN, its designated router, lists
 the LAN's members in a network LSA. The fields are those of RFC 2328, appendix A.4.
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from linktomo.base.wording import quote
 
-ADDRESS = r"\d{1,3}\.\d{1,3}\.\d{1,3}\.\d{1,3}"  # a pattern, for the dialects
+ADDRESS = r"\d{1,3}\.\d{1,3}\.\d{1,3}\.\d{1,3}"  # regular expression for an IPv4 address
 MAX_AGE_S = 3600  # RFC 2328, appendix B: an LSA of this age has been withdrawn
 _DO_NOT_AGE = 0x8000  # RFC 1793 keeps a flag in the top bit of the age
 _ALL_ONES = 2**32 - 1
@@ -20,7 +20,7 @@ _DOTTED = re.compile(ADDRESS, re.ASCII)
 
 
 class LinkKind(Enum):
-    """What a router's link leads to, by its number in RFC 2328."""
+    """The type of a router's link, numbered as in RFC 2328."""
 
     POINT_TO_POINT = 1  # another router
     TRANSIT = 2  # a LAN that has other routers on it
@@ -54,9 +54,9 @@ class Lsa:
     line: int | None = None
     is_router: bool = True
     lsa_id: str = ""  # the router's id, or the address of the LAN's designated router
-    advertiser: str = ""  # the id of the router that wrote it
+    advertiser: str = ""  # the id of the advertising router
     age_s: int = 0
-    sequence: int = 0  # as printed, without a sign
+    sequence: int = 0  # unsigned, as printed
     links: list[RouterLink] = field(default_factory=list)
     links_announced: int = 0
     mask: str = ""  # dotted, or a length in bits
@@ -68,13 +68,13 @@ class Lsa:
 
     @property
     def recency(self) -> tuple[int, bool]:
-        """Of two copies of an LSA, the newer has the greater recency (RFC 2328, section 13.1)."""
+        """A sort key that is greater for the newer copy of an LSA (RFC 2328, section 13.1)."""
         signed = self.sequence - 2**32 if self.sequence >= 2**31 else self.sequence
         return signed, self.aged_out
 
 
 def address_number(text: str) -> int:
-    """The number that a dotted address stands for. Raises ValueError for other text."""
+    """Convert a dotted IPv4 address to an integer. Raises ValueError for other text."""
     if _DOTTED.fullmatch(text):
         octets = [int(octet) for octet in text.split(".")]
         if max(octets) < 256:
@@ -83,7 +83,7 @@ def address_number(text: str) -> int:
 
 
 def area_number(text: str) -> int:
-    """Routers print an area either as a number or as an address: 1 is 0.0.0.1."""
+    """Parse an area id, which is either a number or dotted: 1 and 0.0.0.1 are the same."""
     return int(text) if text.isdecimal() and len(text) <= 10 else address_number(text)
 
 

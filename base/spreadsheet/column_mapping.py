@@ -1,4 +1,4 @@
-"""Where a table's rows begin, and what each column holds."""
+"""Works out where a table's data starts, and which column is at which position."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,61 +6,61 @@ from itertools import islice
 
 from linktomo.base.errors import InputError
 from linktomo.base.spreadsheet.columns import Heading, Positions, Vocabulary
-from linktomo.base.spreadsheet.evidence import Evidence
 from linktomo.base.spreadsheet.headers import (
     SAMPLE_ROWS,
     commented_header,
     find_header,
-    is_plain_header,
+    is_certain_header,
     quote_row,
 )
 from linktomo.base.spreadsheet.quantities import looks_numeric, unit_of
+from linktomo.base.spreadsheet.row_classifier import RowClassifier
 from linktomo.base.spreadsheet.sheet import Row, Sheet, filled_width
 from linktomo.base.wording import quote
 
-# A judgement: this much of a table is weighed. More would cost memory, and tell nothing new.
-_MAX_HELD_ROWS, _MAX_HELD_CELLS = 100_000, 500_000
-_RULE = "-–=:"  # what a line under the header is drawn with
+# Detection looks at no more than this much of a table, to bound its memory.
+_MAX_ROWS, _MAX_CELLS = 100_000, 500_000
+_UNDERLINE = "-–=:"  # characters used to underline a header
 
 
 @dataclass
-class Arrangement:
-    header: list[str]  # as typed; empty if there is none
-    first_line: int  # rows begin here
+class ColumnMapping:
+    header: list[str]  # as written in the file; empty if there is none
+    first_line: int  # the line number where the data starts
     sample: list[Row]  # the first rows
     notes: list[str]
     headings: dict[str, Heading] = field(default_factory=dict)  # by column name
-    by_position: bool = False  # neither a header nor the user said what the columns hold
+    by_position: bool = False  # True if the columns were guessed from their order alone
 
 
-def find_arrangement(
+def map_columns(
     sheet: Sheet, vocabulary: Vocabulary, positions: Positions, hint: str
-) -> Arrangement:
-    """`positions` name the columns if the header does not, or if the user gave them."""
+) -> ColumnMapping:
+    """Map columns to positions, using `positions` if the user gave it or no header is known."""
     comments: list[tuple[int, str]] = []
 
     def keep(line: int, text: str) -> None:
         if line < SAMPLE_ROWS:
             comments.append((line, text))
 
-    rows = _held(sheet.rows(keep), SAMPLE_ROWS)
+    rows = _first_rows(sheet.rows(keep), SAMPLE_ROWS)
     if not rows:
         raise InputError("the file has no rows", sheet.path)
-    if positions.names and not is_plain_header(rows[0].cells, vocabulary):
-        rows = _held(sheet.rows(), _MAX_HELD_ROWS)  # a name may come back anywhere
-    evidence = Evidence(rows, vocabulary, positions)
+    if positions.names and not is_certain_header(rows[0].cells, vocabulary):
+        rows = _first_rows(sheet.rows(), _MAX_ROWS)  # a name may recur far down the file
+    classifier = RowClassifier(rows, vocabulary, positions)
     notes: list[str] = []
-    start, header = find_header(evidence, sheet, notes, hint)
+    start, header = find_header(classifier, sheet, notes, hint)
     if titles := rows[: start - bool(header)]:
         more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
         text = quote_row(titles[0].cells)
         skipped = f"line {titles[0].line}{more} ({text}) was skipped"
-        notes.append(f"{skipped}, as no row of the table{hint}")
+        notes.append(f"{skipped}, because it is not a data row{hint}")
     first_line = rows[start].line if start < len(rows) else rows[-1].line + 1
     if not header:
         above = [text for line, text in comments if line < first_line]
-        header = commented_header(above, sheet.delimiter, vocabulary, evidence.width)
-    found = Arrangement(header, first_line, rows[start : start + SAMPLE_ROWS], notes)
+        header = commented_header(above, sheet.delimiter, vocabulary, classifier.width)
+    found = ColumnMapping(header, first_line, rows[start : start + SAMPLE_ROWS], notes)
     if positions.given:
         found.headings = vocabulary.match(positions.columns)
         for name, heading in found.headings.items():
@@ -74,24 +74,24 @@ def find_arrangement(
         names = _reorder_by_units(positions.columns, vocabulary, found.sample)
         found.headings, found.by_position = vocabulary.match(names), True
         width = max((filled_width(cells) for _, cells in found.sample), default=0)
-        lack = f"the header {quote(','.join(header))} is unknown" if header else "no header"
-        notes.append(f"{lack}: columns were read as {', '.join(names[:width])}{hint}")
+        problem = f"the header {quote(','.join(header))} is unknown" if header else "no header"
+        notes.append(f"{problem}: columns were read as {', '.join(names[:width])}{hint}")
     _take_row_of_units(found, vocabulary)
     return found
 
 
-def _held(rows: Iterator[Row], most: int) -> list[Row]:
-    held, cells = [], 0
-    for row in islice(rows, most):
-        held.append(row)
+def _first_rows(rows: Iterator[Row], limit: int) -> list[Row]:
+    kept, cells = [], 0
+    for row in islice(rows, limit):
+        kept.append(row)
         cells += len(row.cells)
-        if cells > _MAX_HELD_CELLS:
+        if cells > _MAX_CELLS:
             break
-    return held
+    return kept
 
 
-def _take_row_of_units(found: Arrangement, vocabulary: Vocabulary) -> None:
-    """A row under the header that holds nothing but units, or dashes, belongs to it."""
+def _take_row_of_units(found: ColumnMapping, vocabulary: Vocabulary) -> None:
+    """Treat a row of only units or dashes, directly below the header, as part of the header."""
     if not found.header or not found.sample or any(map(looks_numeric, found.sample[0].cells)):
         return
     line, cells = found.sample[0]
@@ -101,16 +101,16 @@ def _take_row_of_units(found: Arrangement, vocabulary: Vocabulary) -> None:
         column = vocabulary.columns[name]
         if cell in column.units and (not heading.unit or heading.unit == cell):
             units[name] = replace(heading, unit=cell)
-        elif (column.text or column.units) and cell.strip(_RULE):
+        elif (column.text or column.units) and cell.strip(_UNDERLINE):
             return
-    if units or not "".join(cells).strip(_RULE):
+    if units or not "".join(cells).strip(_UNDERLINE):
         found.headings.update(units)
         found.first_line = line + 1
         del found.sample[0]
 
 
 def _reorder_by_units(names: Sequence[str], vocabulary: Vocabulary, sample: list[Row]) -> list[str]:
-    """In `A,B,5ms` the third column is a delay, whatever usually stands there."""
+    """Let units override the default order: in `A,B,5ms` the third column is a delay."""
     order = list(names)
     for name, heading in vocabulary.match(names).items():
         units = vocabulary.columns[name].units
@@ -123,26 +123,28 @@ def _reorder_by_units(names: Sequence[str], vocabulary: Vocabulary, sample: list
     return order
 
 
-def _check_header(
-    arrangement: Arrangement, vocabulary: Vocabulary, sheet: Sheet, hint: str
-) -> None:
-    """Names in the leading columns are safe to take under any heading. Numbers are not."""
-    taken = {heading.position for heading in arrangement.headings.values()}
-    free = [i for i, text in enumerate(arrangement.header) if text and i not in taken]
+def _check_header(mapping: ColumnMapping, vocabulary: Vocabulary, sheet: Sheet, hint: str) -> None:
+    """Check that the header has every required column.
+
+    A missing text column is taken from the leading unrecognised columns, with a warning. A missing
+    numeric column is an error, because a wrong guess would go unnoticed.
+    """
+    taken = {heading.position for heading in mapping.headings.values()}
+    free = [i for i, text in enumerate(mapping.header) if text and i not in taken]
     missing = [
-        c for c in vocabulary.columns.values() if c.required and c.name not in arrangement.headings
+        c for c in vocabulary.columns.values() if c.required and c.name not in mapping.headings
     ]
     leading = [i for i in free if i < max(taken)] or free
     if missing and (len(leading) != len(missing) or not all(c.text for c in missing)):
         names = " or ".join(column.name for column in missing)
-        cause = f"the header {quote(','.join(arrangement.header))} has no column for {names}{hint}"
+        cause = f"the header {quote(','.join(mapping.header))} has no column for {names}{hint}"
         raise InputError(cause, sheet.path)
     for column, position in zip(missing, leading, strict=False):
-        arrangement.headings[column.name] = Heading(position, arrangement.header[position], None, 0)
-        text = quote(arrangement.header[position])
-        arrangement.notes.append(f"column {text} was read as {column.name}{hint}")
-    for position, text in enumerate(arrangement.header):
-        cells = {row[position] for _, row in arrangement.sample if position < len(row)} - {""}
-        if not text and len(cells) > 1 and cells <= set(arrangement.header):
+        mapping.headings[column.name] = Heading(position, mapping.header[position], None, 0)
+        text = quote(mapping.header[position])
+        mapping.notes.append(f"column {text} was read as {column.name}{hint}")
+    for position, text in enumerate(mapping.header):
+        cells = {row[position] for _, row in mapping.sample if position < len(row)} - {""}
+        if not text and len(cells) > 1 and cells <= set(mapping.header):
             cause = "this looks like a matrix, whose names must be in its first column"
             raise InputError(cause, sheet.path)

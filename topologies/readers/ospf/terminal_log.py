@@ -1,4 +1,4 @@
-"""What a terminal's log holds besides what the router printed."""
+"""Cleans a terminal log: removes escape sequences, backspaces and pager prompts."""
 
 import re
 from collections.abc import Iterator
@@ -11,11 +11,11 @@ _PAGER = re.compile(
 )
 _BACKSPACE = re.compile(r"\x08|\^H")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
-_LONGEST_LINE = 1000  # far past any line of an LSA, so the rest of a longer one is not looked at
+_LONGEST_LINE = 1000  # longer lines are truncated; no LSA line comes close
 
 
-def without_noise(text: str) -> str:
-    """The text as the screen showed it, less pager marks. Every line keeps its number."""
+def strip_terminal_codes(text: str) -> str:
+    """Return the text as the screen showed it, without pager prompts. Line numbers are kept."""
     if "\n" not in text:
         text = text.replace("\r", "\n")
     text = _ESCAPE_SEQUENCE.sub("", text)
@@ -27,9 +27,9 @@ def without_noise(text: str) -> str:
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, with single blanks between their words.
+    """Yield the non-blank lines with their numbers, and with whitespace collapsed.
 
-    Indentation says nothing, since pagers and pasting both change it.
+    Indentation is ignored, because pagers and pasting both change it.
     """
     for number, line in enumerate(_LINE.finditer(text), 1):
         if words := line[0][:_LONGEST_LINE].split():
@@ -37,7 +37,7 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _erase(line: str) -> str:
-    """Let each backspace take away the character before it."""
+    """Apply backspaces: each deletes the character before it."""
     first, *rest = _BACKSPACE.split(line)
     if not rest:
         return line
