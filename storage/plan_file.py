@@ -102,7 +102,8 @@ def read_plan(path: FilePath) -> Plan:
     """Read a plan, and check that its links, monitors and paths fit together."""
     stored = decode(_StoredPlan, read_document(path, FORMAT_VERSION), path)
     links = tuple(_planned_link(link, stored.transit, path) for link in stored.links)
-    plan = Plan(**vars(stored) | {"links": links, "transit": frozenset(stored.transit)})
+    converted: Document = {"links": links, "transit": frozenset(stored.transit)}
+    plan = Plan(**vars(stored) | converted)
     if error := _graph_error(plan) or _path_error(plan) or _option_error(plan):
         raise InputError(error, path)
     return plan
