@@ -35,12 +35,12 @@ class Timing(Enum):
     ONE_WAY = auto()  # needs synchronised clocks, and the same delay in both directions
     # A probe and its reply. The reply may take another path, so this too needs symmetric delays.
     ROUND_TRIP = auto()
-    # The path and its exact reverse, each on a five-tuple of its own. This assumes nothing.
+    # The path and its exact reverse, each with its own five-tuple. This needs neither assumption.
     BOTH_WAYS = auto()
 
 
 class FoundPath(NamedTuple):
-    """Paths of the plan, by index, and the five-tuples that were seen to take them."""
+    """The five-tuples seen to take a path of the plan (and its return path), by path index."""
 
     flows: tuple[Flow, ...]  # one; or for BOTH_WAYS, one there and one back
     path: int

@@ -1,11 +1,16 @@
-"""A limit on a search: counted steps, so that it repeats, and the clock behind them."""
+"""Limits a search by counted steps, so that it is reproducible, with a deadline as a fallback.
+
+A *step* is about one pass of a small Python loop. Each piece of a search calls ``Effort.spend``
+with an estimate of its running time: a constant for the call, plus a term for each part of its
+complexity, scaled down where NumPy or HiGHS does the work. The estimates never affect whether a
+plan is correct. If they are too low the deadline ends a search, and if too high it ends early.
+Changing one changes the plan that a seed gives, unless that plan is proven optimal.
+"""
 
 import math
 import time
 
-# A step is about one pass of a small Python loop. A second of time limit buys fewer steps than a
-# current core makes in a second, so the count normally runs out before the clock does.
-# The margin is a judgement. step_costs.py says what each piece of work is charged.
+# Fewer than a current core does in a second, so that the steps normally run out before the time.
 STEPS_PER_SECOND = 4_000_000
 
 
@@ -14,9 +19,9 @@ class Exhausted(Exception):
 
 
 class Effort:
-    """An allowance of steps and seconds. By default it has no limit.
+    """A limit on steps and seconds, by default none. ``spend`` raises ``Exhausted`` past either.
 
-    The first ``assured`` steps may be taken however late it is.
+    The deadline does not apply to the first ``assured`` steps.
     """
 
     def __init__(
@@ -41,11 +46,11 @@ class Effort:
             raise Exhausted
 
     def reserve(self, seconds: float) -> None:
-        """Stop this much earlier."""
+        """Bring the deadline forward by this many seconds."""
         self._deadline -= seconds
 
     def part(self, share: float) -> "Effort":
-        """Hand over this share of the steps and the time that are left."""
+        """Split off this share of the remaining steps and time."""
         part = Effort(self.steps_left * share, self.seconds_left * share)
         self._steps = self.spent + self.steps_left * (1 - share)
         return part

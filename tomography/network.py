@@ -1,4 +1,4 @@
-"""What the planner may know of a topology: its graph and weights, and no delay."""
+"""The planner's view of a topology: its graph and routing weights, without any delay."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class NetworkLink(NamedTuple):
 
     @classmethod
     def weighing(cls, link: HasEnds, weights: tuple[Fraction, Fraction]) -> "NetworkLink":
-        """A link between the same ends, with these weights there and back."""
+        """A link with the same ends as ``link``, and these (forward, reverse) weights."""
         there, back = weights
         return cls(
             link.source, link.target, there, None if back is there or back == there else back
@@ -68,7 +68,7 @@ class Network:
 
     @classmethod
     def sketch(cls, links: str) -> "Network":
-        """A network for an example. Each node is a letter, and each link weighs 1.
+        """A small network for examples. Each node is a letter, and each link has weight 1.
 
         >>> Network.sketch("ab bc").nodes
         ('a', 'b', 'c')
@@ -77,5 +77,5 @@ class Network:
         return cls(nodes, tuple(NetworkLink(k[0], k[1], Fraction(1)) for k in links.split()))
 
     def ends_of(self, links: Iterable[int]) -> tuple[LinkEnds, ...]:
-        """Numbered links by the names of their ends, in the network's order."""
+        """The end nodes' names of the links with these indices, in the network's order."""
         return tuple((self.links[i].source, self.links[i].target) for i in sorted(links))

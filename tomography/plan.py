@@ -1,4 +1,4 @@
-"""A plan: where the monitors stand and which paths they measure. It holds no delay."""
+"""A plan: which nodes are monitors, and which paths they measure. It holds no delay."""
 
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -15,7 +15,7 @@ class PlannedLink:
     target: str
     weight: Fraction  # from source to target
     identifiable: bool
-    noise_gain: float | None = None  # the estimate's standard error when each path's is 1
+    noise_gain: float | None = None  # the estimate's standard error if every path's is 1
     reason: str | None = None  # why the link is not identifiable
     reverse_weight: Fraction | None = None  # from target to source, where that differs
     one_way: LinkEnds | None = None  # from and to, if traffic crosses it in one direction
@@ -27,14 +27,14 @@ class PlannedLink:
 
 
 class BlindSpot(NamedTuple):
-    """A link whose failure leaves others usable, but not identifiable from the plan's monitors."""
+    """A link failure, and the links that still carry traffic but are no longer identifiable."""
 
     failed: LinkEnds
     links: tuple[LinkEnds, ...]
 
 
 class NextMonitor(NamedTuple):
-    """Where one more monitor would identify the most."""
+    """The node where one more monitor would identify the most extra links."""
 
     node: str
     links: tuple[LinkEnds, ...]  # those that it would add
@@ -52,10 +52,10 @@ class Plan:
     method: str
     # For each path, the share of five-tuples that take it. Only the planner sets it.
     hash_chances: tuple[float, ...] = field(default=(), compare=False, repr=False)
-    # `best` had to stop MP-MPS, which might have placed fewer monitors. This is not stored either.
+    # `best` stopped MP-MPS early, which might have placed fewer monitors. Not saved to plan files.
     mp_mps_cut_short: bool = field(default=False, compare=False, repr=False)
     transit: frozenset[str] = frozenset()  # the nodes that are LANs, and host no monitor
-    # What the plan was asked for: see make_plan.
+    # The options that the plan was made with: see make_plan.
     ecmp: str = "use"
     survive: str | None = None
     identify: tuple[LinkEnds, ...] | None = None

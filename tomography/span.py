@@ -1,4 +1,4 @@
-"""The span of integer rows, built a row at a time in exact arithmetic.
+"""The row space of an integer matrix, built one row at a time by exact Gaussian elimination.
 
 Arithmetic is modulo the prime 2^61 - 1, so nothing is rounded and no number grows. Rows that are
 independent here are independent over the rationals. The converse fails only if that prime divides
@@ -7,29 +7,27 @@ every one of their largest minors.
 
 from collections.abc import Collection, Mapping
 
-from linktomo.tomography import step_costs
-
 PRIME = 2**61 - 1
 
 
 class Span:
-    """Rows map a column (a link's index) to its count.
+    """The span of the rows added so far. A row maps each column (a link's index) to its entry.
 
     >>> span = Span()
-    >>> span.add({0: 1, 1: 1}), span.add({1: 1, 2: 1}), span.contains({0: 1, 2: -1})
-    (True, True, True)
+    >>> span.add({0: 1, 1: 1}), span.add({1: 1, 2: 1}), span.add({0: 1, 2: -1})
+    (True, True, False)
     >>> span.add({0: 1, 2: 1}), span.rank, sorted(span.determined)
     (True, 3, [0, 1, 2])
     """
 
     def __init__(self) -> None:
         self.determined: set[int] = set()  # columns whose unit row lies in the span
-        self.steps = 0  # the arithmetic done so far
-        # Reduced echelon form: each other pivot as a combination of free columns.
+        self.steps = 0  # the work done so far, in ``Effort`` steps
+        # Reduced row echelon form: each undetermined pivot column as a combination of free columns.
         self._pivots: dict[int, dict[int, int]] = {}
         self._users: dict[int, set[int]] = {}  # the pivots that mention each free column
-        # A generic solution of "every row sums to zero". A row outside the span sums to zero over
-        # it with a chance of 2^-61, so bulk searches use it to pass over dependent rows.
+        # A pseudo-random vector of the null space. Its dot product with a row in the span is 0, and
+        # with any other row is 0 with probability 2^-61. That gives a fast test for dependent rows.
         self.null_vector = _NullVector()
 
     @property
@@ -38,22 +36,20 @@ class Span:
 
     @property
     def independent_columns(self) -> list[int]:
-        """Columns, ``rank`` of them, on which the rows are already independent."""
+        """``rank`` columns that form a basis of the column space."""
         return sorted([*self.determined, *self._pivots])
 
     def is_free(self, column: int) -> bool:
-        """Whether the rows leave this column to take any value, with the pivots following it."""
+        """Whether the column is a free variable, that is, not a pivot."""
         return column not in self.determined and column not in self._pivots
 
     def solution(self, free: int) -> dict[int, int]:
-        """The values, where not 0, at which every row sums to zero and this free column is 1.
+        """The null-space basis vector of a free column, as its nonzero entries.
 
-        The other free columns are 0. Adding a row that sums to zero over it leaves it unchanged.
+        It is 1 in that column and 0 in the other free ones. Adding a row orthogonal to it leaves it
+        unchanged.
         """
         return {free: 1} | {pivot: self._pivots[pivot][free] for pivot in self._users.get(free, ())}
-
-    def contains(self, row: Mapping[int, int]) -> bool:
-        return not self._reduce(row)
 
     def add(self, row: Mapping[int, int]) -> bool:
         """Add a row, and say whether the rank grew."""
@@ -76,20 +72,20 @@ class Span:
             self._pivots[pivot] = terms
         else:
             self.determined.add(pivot)
-        self.steps += step_costs.pivoting(len(terms), len(affected))
+        self.steps += 30 + (len(affected) + 2) * (2 * len(terms) + 6)  # rows changed x their length
         return True
 
     def copy(self) -> "Span":
-        twin = Span()
-        twin.determined = self.determined.copy()
-        twin._pivots = {pivot: terms.copy() for pivot, terms in self._pivots.items()}
-        twin._users = {column: pivots.copy() for column, pivots in self._users.items()}
-        twin.null_vector.update(self.null_vector)
-        twin.steps = step_costs.copying_span(self.rank + sum(map(len, self._pivots.values())))
-        return twin
+        clone = Span()
+        clone.determined = self.determined.copy()
+        clone._pivots = {pivot: terms.copy() for pivot, terms in self._pivots.items()}
+        clone._users = {column: pivots.copy() for column, pivots in self._users.items()}
+        clone.null_vector.update(self.null_vector)
+        clone.steps = (self.rank + sum(map(len, self._pivots.values()))) // 3  # 3 entries a step
+        return clone
 
     def _reduce(self, row: Mapping[int, int]) -> dict[int, int]:
-        """What is left of a row, in free columns alone."""
+        """The row after elimination, in free columns only. Empty if the row is in the span."""
         rest: dict[int, int] = {}
         for column, count in row.items():
             if column not in self.determined:
@@ -102,7 +98,7 @@ class Span:
         return {column: left for column, value in rest.items() if (left := value % PRIME)}
 
     def _substitute(self, user: int, pivot: int, terms: Mapping[int, int]) -> int:
-        """Replace a new pivot in one user's combination, and return the factor it had there."""
+        """Eliminate a new pivot from the row of pivot ``user``. Returns its coefficient there."""
         combination, users = self._pivots[user], self._users
         factor = combination.pop(pivot)
         for column, value in terms.items():
@@ -122,7 +118,7 @@ class Span:
 
 class _NullVector(dict[int, int]):
     def __missing__(self, column: int) -> int:
-        """A free column's value: a fixed scramble of its index, by SplitMix64's constants."""
+        """A free column's value: a hash of its index, with SplitMix64's constants."""
         value = (column + 1) * 0x9E3779B97F4A7C15 % 2**64
         value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9 % 2**64
         self[column] = value = (value ^ value >> 27) * 0x94D049BB133111EB % PRIME

@@ -3,17 +3,20 @@
 The measuring side only writes here, so configured values cannot leak into estimates.
 """
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from threading import Lock
 from typing import Any
+
+import numpy as np
 
 from linktomo.base.progress import Progress
 from linktomo.base.wording import count, link_name
 from linktomo.experiments.measure.job import RealJob
 from linktomo.experiments.validate.job import Job
 from linktomo.experiments.watch.controls import LinkChange
-from linktomo.experiments.watch.history import History
 from linktomo.probes.network import RoutingState
 from linktomo.probes.replanning import CUT
 from linktomo.storage.documents import Document
@@ -27,6 +30,53 @@ from linktomo.topologies.model import Link
 FORMAT_VERSION = 1  # of the state, and of the server's other answers
 KEPT_EVENTS = 100
 _REROUTING = "paths are being chosen for the new routes"
+SPANS_S = (120, 3600, 86_400)  # the time spans that the history offers
+HISTORY_COLUMNS = (
+    "estimated_ms",
+    "low_ms",
+    "high_ms",
+    "configured_ms",
+    "loss_pct",
+    "configured_loss_pct",
+)
+_POINTS = 400  # per time span: about as many as a chart can show
+
+
+class History:
+    """Each link's past values, for the charts: one ring buffer of time slots for each span.
+
+    A slot keeps the last values that fell in it.
+    """
+
+    def __init__(self, links: int) -> None:
+        self._times = np.full((len(SPANS_S), _POINTS), -np.inf)
+        self._values = np.full(
+            (len(SPANS_S), _POINTS, links, len(HISTORY_COLUMNS)), np.nan, np.float32
+        )
+        self._lock = Lock()
+
+    def add(self, time_s: float, rows: list[list[float | None]]) -> None:
+        """A row of HISTORY_COLUMNS for each link."""
+        values = np.array(rows, float)
+        with self._lock:
+            for ring, span_s in enumerate(SPANS_S):
+                slot = int(time_s / span_s * _POINTS) % _POINTS
+                self._times[ring, slot], self._values[ring, slot] = time_s, values
+
+    def of(self, link: int, span_s: int) -> list[dict[str, float | None]]:
+        ring = SPANS_S.index(span_s)
+        with self._lock:
+            times, values = self._times[ring].tolist(), self._values[ring, :, link].tolist()
+        start_s = max(times) - span_s
+        return [
+            {"time_s": time_s}
+            | {
+                k: None if math.isnan(v) else round(v, 4)
+                for k, v in zip(HISTORY_COLUMNS, row, strict=True)
+            }
+            for time_s, row in sorted(zip(times, values, strict=True), key=lambda point: point[0])
+            if time_s > start_s
+        ]
 
 
 class Dashboard:

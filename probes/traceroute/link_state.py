@@ -12,7 +12,7 @@ from linktomo.tomography.routing.forwarding import Forwarding
 # The routers of a path, as a trace shows them: without the transit networks between them.
 Routers = tuple[str, ...]
 
-# A shorter prefix may be a summary or a default route, which says nothing of who has an address.
+# A shorter prefix may be a summary or default route, and so does not identify an address's router.
 _SHORTEST_PREFIX = 24
 
 

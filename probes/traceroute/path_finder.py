@@ -24,7 +24,7 @@ class PathFinder:
         self._tracer, self._notes, self._follows_reroutes = tracer, notes, follows_reroutes
         self.per_packet_routers: set[str] = set()
         # Until a trace contradicts the database, only hops with equal-cost choices are probed.
-        self._trusts_database = tracer.database.has_addresses
+        self.trusts_database = tracer.database.has_addresses
 
     def search(self, flows: Sequence[Flow], absent: Collection[str]) -> dict[Flow, Routers]:
         """Trace the flows, and return the routers of those that can be measured.
@@ -131,12 +131,9 @@ class PathFinder:
     def may_meet_per_packet_router(self, trace: Traceroute) -> bool:
         return bool(self.per_packet_routers & self._tied_routers(trace.flow.source, trace.target))
 
-    def distrust_database(self) -> None:
-        self._trusts_database = False
-
     def _next_traces(self, waiting: Mapping[tuple[str, str], deque[Flow]]) -> list[Traceroute]:
         return [
-            Traceroute(flows.popleft(), pair[1], every_hop=not self._trusts_database)
+            Traceroute(flows.popleft(), pair[1], every_hop=not self.trusts_database)
             for pair, flows in waiting.items()
             if pair not in self.excluded_pairs and not self.hashing.is_exhausted(pair)
             for _ in range(min(len(flows), _FLOWS_AT_ONCE if self.hashing.varies_for(pair) else 1))
@@ -156,7 +153,7 @@ class PathFinder:
         return {router for router, count in choices.items() if count > 1}
 
     def _report_contradiction(self, trace: Traceroute) -> None:
-        self.distrust_database()
+        self.trusts_database = False
         self.hashing.gives_up_early = True
         outcome = (
             "the paths that are seen are used"

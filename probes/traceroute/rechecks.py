@@ -129,7 +129,7 @@ class Rechecks:
 
     def _report_move(self, trace: Traceroute) -> None:
         tracer, flow = self._tracer, trace.flow
-        self._finder.distrust_database()
+        self._finder.trusts_database = False
         if flow not in self._checked and not tracer.shortest_path_candidates(trace)[0]:
             # Warns that the database was wrong from the start.
             self._finder.confirmed_routers(trace)

@@ -16,7 +16,6 @@ def test_agrees_with_dense_rank(rows):
     span = Span()
     for i, row in enumerate(rows):
         grows = rank(rows[: i + 1]) > rank(rows[:i])
-        assert span.contains(row) != grows
         assert bool(sum(span.null_vector[c] * n for c, n in row.items()) % PRIME) == grows
         assert span.add(row) == grows
     assert span.rank == rank(rows)
@@ -37,4 +36,4 @@ def test_a_copy_grows_alone():
     twin = span.copy()
     twin.add({1: 2})
     assert (span.determined, twin.determined) == (set(), {0, 1})
-    assert not span.contains({0: 1})
+    assert span.add({0: 1})

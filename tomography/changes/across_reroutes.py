@@ -24,7 +24,7 @@ class RerouteComparison:
         self._rounds = 0
 
     def add(self, reading: Reading) -> Reading:
-        """The reading, with any finding that the comparison adds."""
+        """Take a round's reading, and return it with any changes found by the comparison."""
         self._rounds += 1
         known = {i: link for i, link in enumerate(reading.links) if link.ci95_ms}
         if self._rounds >= _FIRST_COMPARISON:

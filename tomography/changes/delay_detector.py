@@ -21,7 +21,7 @@ from linktomo.tomography.changes.noise_model import NoiseModel
 from linktomo.tomography.inference.path_statistics import Z95
 from linktomo.tomography.least_squares import Floats
 
-KEPT_ROUNDS = 150  # about a minute: long enough to outlast a spell of stalls
+KEPT_ROUNDS = 150  # about a minute, which is longer than a run of machine stalls
 SMALLEST_MS = 0.5  # smaller steps are ignored: the machine's load can cause them
 # These three limit the work per round. Lower values could miss simultaneous changes.
 MOST_AT_ONCE = 8
@@ -42,7 +42,7 @@ class _DelayStep(NamedTuple):
 
 class _Fit(NamedTuple):
     steps: list[_DelayStep]
-    shifts: Floats  # of paths
+    shifts: Floats  # the fitted shift of each path
     likelihood: float
 
 

@@ -27,7 +27,7 @@ _MAX_LEARNING_ROUNDS = 32  # so that a path that delivers nothing cannot hold up
 
 class Finding(NamedTuple):
     change: Change
-    before: LinkEstimate  # of its first link, from the probes before the change
+    before: LinkEstimate  # the estimate of the change's first link, from before the change
 
 
 class Reading(NamedTuple):

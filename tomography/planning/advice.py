@@ -1,4 +1,4 @@
-"""What a placement leaves to be desired: its blind spots, and where one more monitor helps most."""
+"""Advice on a placement: which failures it cannot survive, and where to add a monitor."""
 
 from collections import Counter, defaultdict
 from collections.abc import Set
@@ -6,18 +6,17 @@ from contextlib import suppress
 
 from linktomo.tomography.effort import Effort, Exhausted
 from linktomo.tomography.plan import BlindSpot, NextMonitor
-from linktomo.tomography.planning.placement.joint_coverage import JointCoverage
-from linktomo.tomography.planning.placement.problem import Problem
+from linktomo.tomography.planning.placement.problem import JointCoverage, Problem
 from linktomo.tomography.routing.usable_paths import Routing
 
 
 def blind_spots(
     routing: Routing, monitors: Set[int], links: frozenset[int] | None
 ) -> tuple[BlindSpot, ...]:
-    """Each link whose failure leaves the monitors unable to identify some other.
+    """Each link whose failure makes other links unidentifiable, with those links.
 
-    Only the given ``links`` count (by default, all), and only if they are usable once routes have
-    settled. A link that the monitors miss in the intact network is not blamed on any failure.
+    Only the given ``links`` count (by default, all), and only if they are usable after routes
+    converge. Links that were already unidentifiable before the failure are left out.
 
     >>> from linktomo.tomography.network import Network
     >>> star = Routing(Network.sketch("ax bx cx"))
@@ -41,9 +40,10 @@ def blind_spots(
 
 
 def next_monitor(problem: Problem, monitors: Set[int], effort: Effort) -> NextMonitor | None:
-    """The node at which one more monitor would gain the most wanted links, if any gains one.
+    """The node where one more monitor would identify the most wanted links, or None.
 
-    Nodes at which most missing links meet are tried first, in case the effort runs out.
+    Nodes with the most unidentified links are tried first. If the effort runs out, the best so far
+    is returned.
 
     >>> from linktomo.tomography.network import Network
     >>> star = Problem.constrained(Routing(Network.sketch("ax bx cx")))
@@ -55,12 +55,12 @@ def next_monitor(problem: Problem, monitors: Set[int], effort: Effort) -> NextMo
     most: Set[int] = set()
     with suppress(Exhausted):
         coverage_at: dict[int, JointCoverage] = {}
-        meetings: Counter[int] = Counter()
+        missing_degree: Counter[int] = Counter()
         for inner in graph.components(graph.linked - monitors):
             coverage = JointCoverage(problem, inner, effort)
             coverage_at |= dict.fromkeys(inner - problem.forbidden, coverage)
-            meetings.update(node for link in coverage.missing for node in graph.ends[link])
-        for node in sorted(coverage_at, key=lambda node: (-meetings[node], node)):
+            missing_degree.update(node for link in coverage.missing for node in graph.ends[link])
+        for node in sorted(coverage_at, key=lambda node: (-missing_degree[node], node)):
             missing = coverage_at[node].missing
             if len(missing) > len(most):
                 gained = missing - coverage_at[node].with_monitors([node]).missing

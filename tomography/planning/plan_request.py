@@ -14,16 +14,16 @@ METHODS = ("best", "mp-mps", "mip", "random")
 ECMP_CHOICES = ("use", "avoid")
 SURVIVE_CHOICES = ("link",)
 
-# Default time limits, in seconds. They are judgements of how long a user will wait for a plan.
+# Default time limits, in seconds. Longer ones may save monitors, but keep the user waiting.
 BEST_SECONDS, MIP_SECONDS = 10, 60
-LARGE_LINKS, LARGE_SECONDS = 1500, 30  # for a larger network, and for one that must survive
-LINKS_A_SECOND = 2500  # a huge network needs this long for MP-MPS and the choice of paths
+LARGE_LINKS, LARGE_SECONDS = 1500, 30  # for a larger network, or a plan that survives failures
+LINKS_PER_SECOND = 2500  # the rate at which MP-MPS and path selection handle a huge network
 
-# `best` starts from MP-MPS, whose time can grow with the square of the size. Under the default
-# limit it may run on for up to this long, a judgement of a user's patience.
+# `best` starts from MP-MPS, whose time can be quadratic in the network's size. Without a time limit
+# from the user, MP-MPS may run for this long.
 MOST_START_SECONDS = 300
-# Of a limit that the user gave, it leaves this much: what a plan without it takes on ba:10000,3.
-SECONDS_A_LINK_WITHOUT_START = 0.00025
+# With a time limit, MP-MPS stops early enough to plan without it (measured on ba:10000,3).
+SECONDS_PER_LINK_WITHOUT_START = 0.00025
 MAX_FAILURE_SIZE = 5000  # nodes, and links: each link's failure keeps a list as long as the nodes
 MAX_REDUNDANCY = 100_000
 
@@ -59,14 +59,15 @@ class PlanRequest:
             return MIP_SECONDS if self.method == "mip" else math.inf
         links = len(self.network.links)
         if links > LARGE_LINKS or self.survive:
-            return max(LARGE_SECONDS, links / LINKS_A_SECOND)
+            return max(LARGE_SECONDS, links / LINKS_PER_SECOND)
         return BEST_SECONDS
 
     @property
     def start_seconds(self) -> float:
+        """How long MP-MPS may run, to give ``best`` its starting placement."""
         if self.time_limit is None:
             return MOST_START_SECONDS
-        return self.seconds - SECONDS_A_LINK_WITHOUT_START * len(self.network.links)
+        return self.seconds - SECONDS_PER_LINK_WITHOUT_START * len(self.network.links)
 
     def _check_values(self) -> None:
         limit, redundancy, budget = self.time_limit, self.redundancy, self.budget
@@ -113,7 +114,7 @@ class PlanRequest:
             )
 
     def _check_method(self) -> None:
-        """The paper's methods work on any allowed paths, but know no other constraint."""
+        """The paper's methods support no constraint except the choice of allowed paths."""
         method = self.method
         if method == "best":
             return
@@ -143,11 +144,11 @@ def check_network(network: Network) -> None:
     nodes, seen = set(network.nodes), set()
     if len(nodes) < len(network.nodes):
         raise InputError("two nodes of the network have the same name")
-    if strangers := network.transit - nodes:
-        raise InputError(f"the transit network {min(strangers)!r} is not a node")
+    if unknown := network.transit - nodes:
+        raise InputError(f"the transit network {min(unknown)!r} is not a node")
     for link in network.links:
         ends = frozenset((link.source, link.target))
-        if len(ends & nodes) < 2 or ends in seen or not _is_well_weighted(link, network.transit):
+        if len(ends & nodes) < 2 or ends in seen or not _has_valid_weights(link, network.transit):
             raise InputError(
                 f"the link from {link.source!r} to {link.target!r} must join two different nodes "
                 "of the network, be listed once, and have a positive weight (but 0 out of a "
@@ -181,8 +182,8 @@ def link_numbers(network: Network, links: Iterable[LinkEnds]) -> frozenset[int]:
     return frozenset(index[a, b] if (a, b) in index else index[b, a] for a, b in listed)
 
 
-def _is_well_weighted(link: NetworkLink, transit: frozenset[str]) -> bool:
-    there, back = (weight.numerator for weight in link.weights)  # quicker than whole fractions
+def _has_valid_weights(link: NetworkLink, transit: frozenset[str]) -> bool:
+    there, back = (weight.numerator for weight in link.weights)  # faster than comparing fractions
     if link.source in transit:
         return there == 0 and back > 0 and link.target not in transit
     return there > 0 and (back == 0 if link.target in transit else back > 0)

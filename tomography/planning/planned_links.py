@@ -4,7 +4,7 @@ from collections.abc import Sequence, Set
 
 from linktomo.tomography.network import LinkEnds
 from linktomo.tomography.plan import PlannedLink
-from linktomo.tomography.planning.identifiability.of_paths import noise_gains
+from linktomo.tomography.planning.identifiability.noise_gains import noise_gains
 from linktomo.tomography.routing.graph import Route
 from linktomo.tomography.routing.usable_paths import Routing
 
@@ -12,15 +12,15 @@ UNUSED = "on no shortest path: a route of lower weight joins its ends"
 ONE_WAY = "carries traffic one way only, from {} to {}"
 TIED = "on no path without a tie: another route of the same weight joins its ends"
 BYPASSED = "left out: the plan's paths keep off it"
-UNCROSSED = "on no {} between two monitors"
-ENTANGLED = "measured only in sums with other links, which no {} between monitors split"
+NOT_ON_A_PATH = "on no {} between two monitors"
+ONLY_IN_SUMS = "measured only in sums with other links, which no {} between monitors split"
 LOST = "the paths that would identify it could not be measured"
 
 
 def planned_links(
     routing: Routing, routes: Sequence[Route], rank: int, forbidden: Set[int]
 ) -> tuple[PlannedLink, ...]:
-    """Every link of the network, as these routes measure it. ``rank`` of them are independent."""
+    """A ``PlannedLink`` for every link, when these routes, of this ``rank``, are measured."""
     network, forwarding = routing.network, routing.forwarding
     gains = noise_gains([route.links for route in routes], rank)
     crossed = {link for route in routes for link in route.links}
@@ -44,8 +44,8 @@ def planned_links(
         names = " and ".join(network.nodes[n] for n in routing.ends[link] if n in forbidden)
         cause = f" ({names} cannot host a monitor)" if names else ""
         if link in crossed:
-            return ENTANGLED.format(kind.format("s")) + cause
-        return UNCROSSED.format(kind.format("")) + cause
+            return ONLY_IN_SUMS.format(kind.format("s")) + cause
+        return NOT_ON_A_PATH.format(kind.format("")) + cause
 
     return tuple(
         PlannedLink(

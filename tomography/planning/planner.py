@@ -1,4 +1,4 @@
-"""From a network to a plan."""
+"""The planner's entry point: places monitors, selects their paths, and builds the plan."""
 
 import gc
 import time
@@ -14,7 +14,7 @@ from linktomo.tomography.effort import STEPS_PER_SECOND, Effort
 from linktomo.tomography.network import LinkEnds, Network, Path
 from linktomo.tomography.plan import Plan
 from linktomo.tomography.planning.advice import blind_spots, next_monitor
-from linktomo.tomography.planning.identifiability.of_paths import noise_gains
+from linktomo.tomography.planning.identifiability.noise_gains import noise_gains
 from linktomo.tomography.planning.placement import methods
 from linktomo.tomography.planning.placement.problem import Placement, Problem
 from linktomo.tomography.planning.plan_request import (
@@ -28,17 +28,18 @@ from linktomo.tomography.planning.selection.basis import select_routes
 from linktomo.tomography.planning.selection.redundancy import extra_routes
 from linktomo.tomography.routing.usable_paths import Routing
 
-# How the time limit is shared out. These are judgements: fewer monitors are worth the most.
+# How the time limit is divided. Placement gets most, since monitors cost more than noisier paths.
 SEARCH_SHARE = 0.8  # of the steps and of the clock, to place monitors
-POLISH_SHARE = 0.2  # of the steps, to choose quieter paths
-POLISH_BY = 0.9  # of the clock: polishing stops here, to leave time for the noise gains
+REFINE_SHARE = 0.2  # of the steps, to choose paths with lower noise gains
+REFINE_BY = 0.9  # of the time: refining stops here, leaving time to compute the noise gains
 ADVICE_SHARE = 0.4  # of the steps, to find the best next monitor while the clock allows
 LEAST_ADVICE_SECONDS = 0.8  # even if the rest has used up the time
-LEAST_STEPS = 300_000  # for polish or advice: enough for a small network, however short the time
-# However short the time, MP-MPS may take a second's steps, and this many a link. That is over twice
-# its need on ba:N,2, where its time is linear, and doing without it would save little.
+LEAST_STEPS = 300_000  # for refining or advice: enough for a small network, whatever the limit
+# Whatever the time limit, MP-MPS may take one second's steps plus this many per link. That is over
+# twice what it needs on ba:N,2, where its time is linear and skipping it would save little.
 START_STEPS_A_LINK = 300
-NEW_OBJECTS_A_COLLECTION = 200_000  # some 20 MB; Python's own threshold is 700 to 2,000
+# New objects between collections, about 20 MB; Python's default is 700 to 2,000.
+GC_THRESHOLD = 200_000
 
 
 def make_plan(
@@ -108,8 +109,8 @@ def make_plan(
     )
     bypassed, seconds, rng = link_numbers(network, bypass), request.seconds, Random(seed)
 
-    def allowance(share: float, until: float, least_seconds: float = 0) -> Effort:
-        """A share of the time limit's steps, to be spent before a share of it has passed."""
+    def effort_for(share: float, until: float, least_seconds: float = 0) -> Effort:
+        """``share`` of the time limit's steps, with a deadline at ``until`` times the limit."""
         steps = share * seconds * STEPS_PER_SECOND
         if steps <= LEAST_STEPS:
             return Effort(LEAST_STEPS)
@@ -118,7 +119,7 @@ def make_plan(
     search = Effort(SEARCH_SHARE * seconds * STEPS_PER_SECOND, SEARCH_SHARE * seconds)
     assured = STEPS_PER_SECOND + START_STEPS_A_LINK * len(network.links)
     for_start = Effort(seconds=request.start_seconds, assured=assured)
-    with _undisturbed():
+    with _tuned_runtime():
         routing = Routing(network, avoid_ties=ecmp == "avoid", bypassed=bypassed)
         forbidden = request.forbidden | routing.forwarding.transit
         problem = Problem.constrained(
@@ -126,8 +127,8 @@ def make_plan(
         )
         placement = _place(problem, request, rng, search, for_start)
         placed = placement.monitors
-        polish = allowance(POLISH_SHARE, POLISH_BY) if method == "best" else None
-        basis = select_routes(routing, placed, polish)
+        refine = effort_for(REFINE_SHARE, REFINE_BY) if method == "best" else None
+        basis = select_routes(routing, placed, refine)
         routes = basis + extra_routes(routing, placed, basis, redundancy, rng)
         plan = Plan(
             nodes=network.nodes,
@@ -145,27 +146,27 @@ def make_plan(
             identify=None if request.links is None else network.ends_of(request.links),
             bypass=network.ends_of(bypassed),
         )
-        if survive and placement.enough and not forbidden:
+        if survive and placement.feasible and not forbidden:
             plan = replace(plan, blind_spots=())
         elif survive or failures:
             plan = replace(plan, blind_spots=blind_spots(routing, placed, request.links))
-        if not advise or (placement.enough and request.links is None):
+        if not advise or (placement.feasible and request.links is None):
             return plan
-        if placement.enough:  # for the chosen links, so advise on all the others
+        if placement.feasible:  # for the chosen links, so advise on all the others
             problem = Problem.constrained(routing, forbidden=forbidden, survive=bool(survive))
-        effort = allowance(ADVICE_SHARE, 1, LEAST_ADVICE_SECONDS)
+        effort = effort_for(ADVICE_SHARE, 1, LEAST_ADVICE_SECONDS)
         return replace(plan, next_monitor=next_monitor(problem, placed, effort))
 
 
 @contextmanager
-def _undisturbed() -> Iterator[None]:
-    """Keep two things from slowing the planner down.
+def _tuned_runtime() -> Iterator[None]:
+    """Use one BLAS thread and fewer garbage collections, which makes the planner faster.
 
-    Its matrices are small, so threads only hinder, badly so on a busy machine. And it keeps
-    millions of objects alive, which the garbage collector would go through again and again.
+    Its matrices are too small to gain from threads, and it keeps millions of objects alive, which
+    the collector would scan again and again.
     """
     thresholds = gc.get_threshold()
-    gc.set_threshold(NEW_OBJECTS_A_COLLECTION)
+    gc.set_threshold(GC_THRESHOLD)
     try:
         with threadpool_limits(1):
             yield
@@ -188,7 +189,7 @@ def _place(
 
 
 def plan_with_paths(plan: Plan, paths: Sequence[Path]) -> Plan:
-    """The same monitors with other paths, and what those identify."""
+    """The plan with its paths replaced, and its links' identifiability recomputed."""
     monitors = set(plan.monitors)
     for path in paths:
         if len(path) < 2 or not monitors >= {path[0], path[-1]}:

@@ -18,9 +18,9 @@ from linktomo.tomography.routing.graph import Arc, Arcs, Route, arcs_of, arcs_wi
 
 
 class Forwarding:
-    """Each node's next hops towards each other, with nodes and links numbered as in the network.
+    """Each node's next hops to every target, with nodes and links numbered as in the network.
 
-    Weights are scaled to whole numbers, so ties are exact.
+    Weights are scaled to integers, so that equal costs compare exactly.
 
     >>> forwarding = Forwarding(Network.sketch("ab bc cd da"))
     >>> forwarding.hash_chance(("a", "b", "c")), forwarding.without(2).hash_chance(("a", "b", "c"))
@@ -32,7 +32,7 @@ class Forwarding:
         self.index = {name: node for node, name in enumerate(network.nodes)}
         self.ends = [(self.index[link.source], self.index[link.target]) for link in network.links]
         self.transit = frozenset(self.index[name] for name in network.transit)
-        self.there, self.back = _whole_weights(network)  # of each link, from its source and to it
+        self.there, self.back = _integer_weights(network)  # each link's forward and reverse weight
         self.symmetric = self.there == self.back
         shape = len(network.nodes), self.ends, range(len(self.ends))
         self.arcs: Arcs = arcs_of(*shape, self.there, self.back)
@@ -42,7 +42,7 @@ class Forwarding:
         table = distance_table(self._reverse)
         # By target, then node.
         self.distance_to: Distances = table or SearchedDistances(self._reverse, self.arcs)
-        self._forget_choices()
+        self._clear_caches()
 
     def without(self, link: int) -> "Forwarding":
         """The forwarding once this link has failed. Every link keeps its number."""
@@ -59,14 +59,14 @@ class Forwarding:
 
         after = copy.copy(self)
         after.arcs, after._reverse, after.distance_to = arcs, reverse, OnDemand(row_to)
-        after._forget_choices()
+        after._clear_caches()
         return after
 
     def next_hops(self, node: int, target: int) -> list[Arc]:
-        """The arcs by which shortest routes leave the node for the target."""
+        """The node's outgoing arcs that lie on a shortest route to the target."""
         left = self.distance_to[target]
         here = left[node]
-        if isinstance(left, SearchedRow) and (closer := left.last_but_one(node)) is not None:
+        if isinstance(left, SearchedRow) and (closer := left.predecessors(node)) is not None:
             return [arc for arc in self.arcs[node] if arc.neighbour in closer]
         return [arc for arc in self.arcs[node] if left[arc.neighbour] + arc.weight == here]
 
@@ -77,19 +77,19 @@ class Forwarding:
 
     def is_tied(self, source: int, target: int) -> bool:
         """Whether more than one shortest route leads from the source to the target."""
-        tied, node, way = self._tied[target], source, []
+        tied, node, visited = self._tied[target], source, []
         while node not in tied:
             choices = self.next_hops(node, target)
             if len(choices) == 1:
-                way.append(node)
+                visited.append(node)
                 node = choices[0].neighbour
             else:
                 tied[node] = bool(choices)
-        tied.update(dict.fromkeys(way, tied[node]))
+        tied.update(dict.fromkeys(visited, tied[node]))
         return tied[source]
 
     def odds(self, route: Route) -> int:
-        """One five-tuple in this many takes a shortest route, if each router hashes evenly."""
+        """k, where 1 five-tuple in k takes this shortest route if every router hashes evenly."""
         node, target, odds = route.source, route.target, 1
         choices = self._choices[target]
         for link in route.links:
@@ -101,9 +101,9 @@ class Forwarding:
         return odds
 
     def hash_chance(self, path: Path) -> float:
-        """The ``odds`` of a path of names, as a chance. It is 0 for one that is not shortest.
+        """The probability that a random five-tuple takes this path: 0 if it is not a shortest one.
 
-        The same path may have another chance in the other direction.
+        The reverse path may have a different probability.
         """
         nodes, links = [self.index[name] for name in path], []
         for node, following in pairwise(nodes):
@@ -112,12 +112,12 @@ class Forwarding:
             return 0.0
         return 1 / self.odds(Route(nodes[0], nodes[-1], tuple(links)))
 
-    def _forget_choices(self) -> None:
+    def _clear_caches(self) -> None:
         self._choices: dict[int, dict[int, int]] = defaultdict(dict)  # by target, then node
         self._tied: dict[int, dict[int, bool]] = defaultdict(dict)
 
     def _count_choices(self, node: int, target: int) -> int:
-        """A LAN does not hash. The router before it chooses among the routers behind it."""
+        """The number of ECMP next hops. A LAN does not hash: the router before it chooses."""
         if not self.transit:
             return len(self.next_hops(node, target))
         if node in self.transit:
@@ -127,9 +127,10 @@ class Forwarding:
         return len(choices) + sum(len(self.next_hops(lan, target)) - 1 for lan in lans)
 
     def _carries(self, node: int, hop: int, weight: int) -> bool:
-        """An arc is on some shortest route exactly when it is one itself.
+        """An arc lies on some shortest route exactly when it is a shortest route itself.
 
-        Traffic neither starts nor ends on a LAN, so there the test takes in one more arc.
+        Traffic neither starts nor ends on a LAN, so an arc at a LAN is tested together with the
+        next.
         """
         to = self.distance_to
         if hop in self.transit:
@@ -139,14 +140,14 @@ class Forwarding:
         return to[hop][node] == weight
 
 
-def _whole_weights(network: Network) -> tuple[list[int], list[int]]:
-    """Each link's weight there and back, as small positive whole numbers with the same routes."""
+def _integer_weights(network: Network) -> tuple[list[int], list[int]]:
+    """Each link's forward and reverse weight, as small positive integers with the same routes."""
     weights = [weight for link in network.links for weight in link.weights]
     scale = math.lcm(*{weight.denominator for weight in weights})
     whole = [weight.numerator * (scale // weight.denominator) for weight in weights]
     if network.transit:
-        # Weights of 0 would let a search go round in circles. So half a unit of the cost of
-        # entering a LAN is charged on leaving it, which changes no route's rank among its rivals.
+        # Leaving a LAN costs 0, which would let a search loop. So move half a unit of the cost of
+        # entering it onto leaving it. That changes no route's total between routers.
         leaves = [end in network.transit for k in network.links for end in (k.source, k.target)]
         whole = [2 * weight + leaves[i] - leaves[i ^ 1] for i, weight in enumerate(whole)]
     unit = math.gcd(*whole)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 
-@dataclass(slots=True)  # the innermost loops read these, and slots are quicker than a named tuple
+@dataclass(slots=True)  # read in the innermost loops, where slots beat a named tuple
 class Arc:
     """A link, seen from one of its ends."""
 
@@ -20,7 +20,7 @@ Ends = Sequence[tuple[int, int]]  # for each link, the nodes that it joins
 
 
 class Route(NamedTuple):
-    """A path by numbers. ``network.Path`` is the same thing by the nodes' names."""
+    """A path, by node and link indices. ``network.Path`` is a path by node names."""
 
     source: int
     target: int
@@ -41,7 +41,7 @@ def hops(route: Route) -> int:
 def arcs_of(
     nodes: int, ends: Ends, links: Iterable[int], there: Sequence[int], back: Sequence[int]
 ) -> list[list[Arc]]:
-    """Both arcs of each of these links. ``there`` weighs those from a first end to a second."""
+    """Adjacency lists for these links. ``there`` and ``back`` give each direction's weights."""
     arcs: list[list[Arc]] = [[] for _ in range(nodes)]
     for link in links:
         a, b = ends[link]
@@ -51,7 +51,7 @@ def arcs_of(
 
 
 def arcs_without(arcs: Arcs, ends: Ends, link: int) -> list[Sequence[Arc]]:
-    """The arcs less those of one link. Other nodes' lists are shared, not copied."""
+    """The adjacency lists without one link. Other nodes' lists are shared, not copied."""
     fewer = list(arcs)
     for node in ends[link]:
         fewer[node] = [arc for arc in arcs[node] if arc.link != link]
@@ -59,7 +59,7 @@ def arcs_without(arcs: Arcs, ends: Ends, link: int) -> list[Sequence[Arc]]:
 
 
 class Graph:
-    """Some of a network's links: those that have arcs. ``ends`` lists them all."""
+    """A subgraph of a network. ``ends`` lists all links, and ``arcs`` only the subgraph's."""
 
     def __init__(self, ends: Ends, arcs: Arcs) -> None:
         self.ends, self.arcs = ends, arcs
@@ -76,11 +76,11 @@ class Graph:
         return {node for link in links for node in self.ends[link]}
 
     def neighbours(self, nodes: Set[int]) -> list[int]:
-        """The nodes next to these, and not among them."""
+        """The nodes outside this set that are adjacent to it."""
         return sorted({arc.neighbour for node in nodes for arc in self.arcs[node]} - nodes)
 
     def nearest_first(self, starts: Iterable[int], within: Set[int]) -> list[int]:
-        """The nodes that can be reached inside ``within``, in order of hops."""
+        """The nodes reachable inside ``within``, in breadth-first order."""
         order = [node for node in starts if node in within]
         seen = set(order)
         for node in order:
@@ -91,7 +91,7 @@ class Graph:
         return order
 
     def components(self, nodes: Set[int]) -> list[frozenset[int]]:
-        """The connected parts of the graph on these nodes."""
+        """The connected components of the subgraph on these nodes."""
         parts, left = [], set(nodes)
         for node in sorted(nodes):
             if node in left:

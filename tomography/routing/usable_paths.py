@@ -1,13 +1,13 @@
 """Which paths a plan may use.
 
-A path may be used if it is a shortest one in both directions, so that a probe and its reverse can
-both take it. Two things narrow or change that: ties may be ruled out, and a link may have failed.
-In every case a part of an allowed path is allowed too, and the planner needs no more than that.
+A path is *allowed* if it is a shortest path in both directions, so that a probe and its reverse can
+both take it. Paths with equal-cost alternatives (ties) may be excluded too. The planner relies on
+just one property: every subpath of an allowed path is allowed.
 
-One table describes them all. ``distance[a][b]`` is what an allowed path between two nodes weighs,
-and a path is allowed exactly when its links add up to that. Where directions differ, a link's
-weight is the sum of both, and so is a distance: a path meets that sum only by being shortest each
-way. Where a tie rules out every path between two nodes the table reads 0, which no path weighs.
+``distance[a][b]`` is the weight of an allowed path between two nodes, and a path is allowed exactly
+when its links' weights add up to that. With asymmetric weights, both weights and distances are sums
+over the two directions, which a path matches only if it is shortest each way. If ties exclude every
+path between two nodes their distance is 0, which no path matches.
 """
 
 import copy
@@ -54,22 +54,22 @@ class Routing(Graph):
         return frozenset(self.links_at(self.linked))
 
     def without(self, link: int) -> "Routing":
-        """The routing once this link has failed and routes have settled."""
+        """The routing after this link has failed and routes have converged."""
         after = copy.copy(self)
-        for cached in ("usable", "linked", "_spares"):
+        for cached in ("usable", "linked", "_backup_links"):
             vars(after).pop(cached, None)
         after.forwarding = self.forwarding.without(link)
         after.distance = after._allowed_distances()
         after.arcs = arcs = arcs_without(self.arcs, self.ends, link)
-        # A failure makes no other path longer, so other links stay usable. More may join them.
-        after.freed = frozenset(filter(after._is_allowed, self._spares.get(link, [])))
-        for spare in sorted(after.freed):
-            for node, neighbour in (self.ends[spare], self.ends[spare][::-1]):
-                arcs[node] = [*arcs[node], Arc(neighbour, spare, self.weights[spare])]
+        # A failure lengthens no other path, so usable links stay usable, and others may become so.
+        after.freed = frozenset(filter(after._is_allowed, self._backup_links.get(link, [])))
+        for backup in sorted(after.freed):
+            for node, neighbour in (self.ends[backup], self.ends[backup][::-1]):
+                arcs[node] = [*arcs[node], Arc(neighbour, backup, self.weights[backup])]
         return after
 
     def distance_for_sweep(self, source: int, within: Set[int]) -> DistanceRow:
-        """The same as ``distance[source]``, for a reader of these nodes and their neighbours."""
+        """``distance[source]``, computed in bulk if that is faster for all of ``within``."""
         if isinstance(self.distance, SearchedDistances):
             self.distance.expect(source, len(within))
         return self.distance[source]
@@ -78,8 +78,8 @@ class Routing(Graph):
         """Every allowed route between two different nodes. There can be exponentially many."""
         left = self.distance[target]
         stack: list[tuple[int, tuple[int, ...]]] = [(source, ())]
-        # Where directions differ, a way that starts well may not arrive. A node that comes up
-        # again, with no arrival since it was last tried, is such a dead end.
+        # With asymmetric weights, a partial route can be a dead end. A node is one if it comes up
+        # again and no route has reached the target since it was last expanded.
         tried: set[int] = set()
         while stack:
             node, links = stack.pop()
@@ -94,11 +94,11 @@ class Routing(Graph):
                         stack.append((arc.neighbour, (*links, arc.link)))
 
     def odds(self, route: Route) -> int:
-        """One five-tuple in this many takes the route."""
+        """k, where 1 five-tuple in k takes the route."""
         return 1 if self.avoid_ties else self.forwarding.odds(route)
 
     def easier_way(self, route: Route) -> Route:
-        """The route or its reverse, whichever hashing takes more often."""
+        """The route or its reverse, whichever more five-tuples take."""
         odds = self.odds(route)
         if odds > 1 and self.odds(reverse := route.reversed()) < odds:
             return reverse
@@ -126,22 +126,25 @@ class Routing(Graph):
         return OnDemand(lambda a: OnDemand(lambda b: between(a, b)))
 
     def _is_allowed(self, link: int) -> bool:
-        """A link lies on some allowed path exactly when it is one itself."""
+        """A link lies on some allowed path exactly when it is an allowed path by itself."""
         a, b = self.ends[link]
         return link not in self.bypassed and self.distance[a][b] == self.weights[link]
 
     @cached_property
-    def _spares(self) -> dict[int, list[int]]:
+    def _backup_links(self) -> dict[int, list[int]]:
         """For each link, the unusable links that its failure might make usable."""
-        spares: dict[int, list[int]] = {}
-        for spare in sorted(set(range(len(self.ends))) - self.usable):
-            # The failure must break every route that beats or ties the spare, so any one will do.
-            a, b = self.ends[spare]
-            for link in {*self._rival(a, b, spare), *self._rival(b, a, spare)}:
-                spares.setdefault(link, []).append(spare)
-        return spares
+        backups: dict[int, list[int]] = {}
+        for backup in sorted(set(range(len(self.ends))) - self.usable):
+            # The failed link must be on every route at least as short, so checking one is enough.
+            a, b = self.ends[backup]
+            for link in {
+                *self._alternative_route(a, b, backup),
+                *self._alternative_route(b, a, backup),
+            }:
+                backups.setdefault(link, []).append(backup)
+        return backups
 
-    def _rival(self, node: int, target: int, link: int) -> Iterable[int]:
+    def _alternative_route(self, node: int, target: int, link: int) -> Iterable[int]:
         """The links of one shortest route between a link's ends, other than that link."""
         while others := [a for a in self.forwarding.next_hops(node, target) if a.link != link]:
             yield others[0].link

@@ -10,7 +10,7 @@ import pytest
 from simulated_watch import SimulatedWatch
 
 from linktomo.base.errors import InputError
-from linktomo.experiments.watch.history import SPANS_S
+from linktomo.experiments.watch.dashboard import SPANS_S
 
 DE_GR, AT_HU = 14, 2
 

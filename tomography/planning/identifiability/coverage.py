@@ -1,67 +1,38 @@
-"""Identifiability: which links a set of monitors can tell apart."""
+"""The rank test: which links a set of monitors identifies."""
 
 import copy
 from collections.abc import Iterable, Iterator, Set
-from typing import NamedTuple
 
-from linktomo.tomography import step_costs
 from linktomo.tomography.effort import Effort
 from linktomo.tomography.planning.identifiability.lips import lips
 from linktomo.tomography.planning.identifiability.segments import (
-    revealing_monitor,
+    monitor_adding_rank,
     short_segments,
     spanning_segments,
 )
-from linktomo.tomography.planning.identifiability.zones import TooWide, noticing_segment
+from linktomo.tomography.planning.identifiability.zones import TooWide, detecting_segment
 from linktomo.tomography.routing.graph import Route
 from linktomo.tomography.routing.usable_paths import Routing
 from linktomo.tomography.span import Span
 
-
-class _ShortPass(NamedTuple):
-    breadth: int  # how many nearby monitors are tried on each side of a missing link
-    from_nodes: int  # smaller components skip the pass
-
-
-# Short segments go first, as they are cheap to find and keep the span sparse. In a small component
-# the full search is cheaper still. These sizes are judgements that bear only on speed.
-SHORT_PASSES = (_ShortPass(breadth=3, from_nodes=26), _ShortPass(breadth=12, from_nodes=201))
-MANY_SOURCES = 100  # past this, search only from monitors that can still add something
-NODES_A_LINK = 4  # with over this many inner nodes for each undetermined link, search near those
-LOCAL_FROM = 1000  # inner nodes; among fewer, a search through them all is quick anyway
+# Short segments are tried first: they are fast to find and keep the span sparse. Each pass is
+# (monitors tried on each side of a link, least component size at which it beats the full search).
+SHORT_PASSES = ((3, 26), (12, 201))
+MANY_SOURCES = 100  # past this, search only from monitors that can still raise the rank
+NODES_PER_LINK = 4  # search locally if there are this many inner nodes per undetermined link
+LOCAL_FROM = 1000  # inner nodes; with fewer, a full search is fast anyway
 
 
 class Coverage:
-    """What can be measured when every node outside ``inner`` is a monitor.
+    """The links that are identified when every node outside ``inner`` is a monitor.
 
-    A link is identified if some combination of the allowed paths between monitors is that link
-    alone. Only links at inner nodes are in question, since the others join two monitors. No segment
-    leaves its connected group of inner nodes, so each group is measured by itself.
+    A link is identified if its unit vector is a linear combination of allowed paths between
+    monitors. A link between two monitors is measured directly, so only links at inner nodes are
+    tested. No segment leaves its connected component of inner nodes, so each is tested separately.
 
-    Parameters
-    ----------
-    routing : Routing
-        Which paths may be used.
-    inner : set of int
-        The nodes without a monitor.
-    effort : Effort
-        Is charged for the work, now and whenever a monitor is added.
-    wanted : set of int, optional
-        Work stops once these links are identified. By default, all usable ones.
-    preferred : iterable of Route, optional
-        Allowed routes between monitors, to try before any other.
-
-    Attributes
-    ----------
-    missing : set of int
-        The wanted links that are not identified.
-    basis : list of Route
-        Independent routes that identify the other wanted links at inner nodes.
-
-    Raises
-    ------
-    Exhausted
-        If the effort runs out.
+    Work stops once the ``wanted`` links (by default, all usable ones) are identified. ``preferred``
+    routes between monitors are tried first. Afterwards ``missing`` holds the wanted links that are
+    not identified, and ``basis`` independent routes that identify the others at inner nodes.
 
     Examples
     --------
@@ -87,9 +58,9 @@ class Coverage:
         self.basis = lips(preferred, self.span, effort)
         self._wanted = routing.usable if wanted is None else wanted
         self.missing: set[int] = set()  # wanted links that are not identified
-        self._undetermined: set[int] = set()  # wanted or not; kept only among many inner nodes
-        self._zones: dict[int, Set[int]] = {}  # for each free link that no segment can settle
-        self._zones_pay = True
+        self._undetermined: set[int] = set()  # all unidentified links; only for a local search
+        self._zones: dict[int, Set[int]] = {}  # zones proving a free link has no new segment
+        self._use_zones = True
         for component in routing.components(inner):
             self._measure(component)
         if self.missing and len(inner) >= LOCAL_FROM:
@@ -108,30 +79,34 @@ class Coverage:
             self.basis += lips(direct, self.span, self.effort)
             self._zones = {link: zone for link, zone in self._zones.items() if node not in zone}
             self._undetermined = self._undetermined - self.span.determined
-            if not self._settle_locally(self.inner, self._undetermined):
+            if not self._search_locally(self.inner, self._undetermined):
                 self._measure_from(node, self.inner)
             self.missing = self.missing - self.span.determined
 
     def with_monitors(self, nodes: Iterable[int]) -> "Coverage":
         """A copy with these monitors too."""
-        twin = copy.copy(self)
-        twin.inner, twin.span, twin.basis = self.inner.copy(), self.span.copy(), self.basis.copy()
-        twin._zones = self._zones.copy()
-        self.effort.spend(step_costs.COPYING_COVERAGE + twin.span.steps)
+        clone = copy.copy(self)
+        clone.inner, clone.span, clone.basis = (
+            self.inner.copy(),
+            self.span.copy(),
+            self.basis.copy(),
+        )
+        clone._zones = self._zones.copy()
+        self.effort.spend(50 + clone.span.steps)
         for node in nodes:
-            twin.add_monitor(node)
-        return twin
+            clone.add_monitor(node)
+        return clone
 
     def _measure(self, component: Set[int]) -> None:
         links = self.routing.links_at(component)
         missing = (links & self._wanted) - self.span.determined
-        self.effort.spend(step_costs.starting_component(len(links)))
+        self.effort.spend(60 + 3 * len(links))  # a few sets of the links are built
         for breadth, from_nodes in SHORT_PASSES:
             if len(component) >= from_nodes and (missing := missing - self.span.determined):
                 short = short_segments(self.routing, component, missing, breadth, self.effort)
                 self.basis += lips(short, self.span, self.effort)
                 is_open = not missing <= self.span.determined
-                if is_open and self._settle_locally(component, links - self.span.determined):
+                if is_open and self._search_locally(component, links - self.span.determined):
                     break
         else:
             for source in self._sources(component, links):
@@ -140,36 +115,36 @@ class Coverage:
                 self._measure_from(source, component)
         self.missing |= missing - self.span.determined
 
-    def _settle_locally(self, inner: Set[int], undetermined: Set[int]) -> bool:
-        """Find every segment that adds to the span by searching near these links, if they are few.
+    def _search_locally(self, inner: Set[int], undetermined: Set[int]) -> bool:
+        """Find all segments that raise the rank by searching only near the undetermined links.
 
-        Returns whether it did so.
+        Returns False if there are too many such links, or the local search proved too slow.
         """
-        if not self._zones_pay or len(inner) < max(LOCAL_FROM, NODES_A_LINK * len(undetermined)):
+        if not self._use_zones or len(inner) < max(LOCAL_FROM, NODES_PER_LINK * len(undetermined)):
             return False
         try:
             for link in sorted(undetermined):
                 while self.span.is_free(link) and link not in self._zones:
                     solution = self.span.solution(link)
-                    route, zone = noticing_segment(self.routing, inner, solution, self.effort)
+                    route, zone = detecting_segment(self.routing, inner, solution, self.effort)
                     if route:
                         self.basis += lips([route], self.span, self.effort)
                     else:
                         self._zones[link] = zone
         except TooWide:
-            self._zones_pay = False
-        return self._zones_pay
+            self._use_zones = False
+        return self._use_zones
 
     def _sources(self, component: Set[int], links: Set[int]) -> Iterator[int]:
         monitors = self.routing.neighbours(component)
         if len(monitors) <= MANY_SOURCES:
-            yield from monitors[:-1]  # every segment to the last has been seen from its other end
+            yield from monitors[:-1]  # the last one's segments are found from their other ends
             return
-        # A segment that adds to the span crosses an undetermined link.
+        # Any segment that raises the rank crosses an undetermined link.
         for link in sorted(links):
             while link not in self.span.determined:
                 null = self.span.null_vector
-                monitor = revealing_monitor(self.routing, link, component, self.effort, null)
+                monitor = monitor_adding_rank(self.routing, link, component, self.effort, null)
                 if monitor is None:
                     break
                 yield monitor

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from linktomo.tomography import step_costs
 from linktomo.tomography.effort import Effort
 from linktomo.tomography.routing.graph import Route
 from linktomo.tomography.span import PRIME, Span
@@ -12,27 +11,22 @@ def lips(candidates: Iterable[Route], span: Span, effort: Effort) -> list[Route]
     """Take each candidate that is independent of the span, in order, and add it to the span.
 
     A route is a row with a 1 for each of its links. It is independent if no combination of the
-    rows so far gives it, so that measuring it tells something new. The paper decides this by an
+    rows so far gives it, so that measuring it raises the rank. The paper decides this by an
     incremental QR decomposition. Exact elimination takes the same routes, and needs no tolerance.
 
     Parameters
     ----------
     candidates : iterable of Route
-        The routes to choose from, the most wanted first.
+        The routes to choose from, in order of preference.
     span : Span
         The rows taken so far. It is changed in place.
     effort : Effort
-        Is charged for the work.
+        Limits the work, by raising ``Exhausted``.
 
     Returns
     -------
     list of Route
         The candidates that were taken.
-
-    Raises
-    ------
-    Exhausted
-        If the effort runs out.
 
     Examples
     --------
@@ -54,5 +48,5 @@ def lips(candidates: Iterable[Route], span: Span, effort: Effort) -> list[Route]
             span.add(dict.fromkeys(route.links, 1))
             chosen.append(route)
             effort.spend(span.steps - before)
-    effort.spend(step_costs.screening(looked_at))
+    effort.spend(4 * looked_at)  # one dot product for each, and most routes are short
     return chosen

@@ -1,7 +1,8 @@
-"""Segments: shortest routes between two monitors that pass through no third.
+"""Finds segments: shortest routes between two monitors that pass through no other monitor.
 
-Part of a shortest route is a shortest route, so segments span everything that monitors can
-measure. Throughout, ``inner`` holds the nodes without a monitor.
+Every shortest route between monitors is a chain of segments, so segments span all that monitors can
+measure. A route's *sum* is its dot product with a span's null vector. A nonzero sum means that the
+route raises the rank.
 """
 
 import heapq
@@ -9,17 +10,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Set
 from typing import NamedTuple
 
-from linktomo.tomography import step_costs
 from linktomo.tomography.effort import Effort
 from linktomo.tomography.routing.graph import Route, hops
 from linktomo.tomography.routing.usable_paths import Routing
 from linktomo.tomography.span import PRIME
 
-# The exits of a node must arrive by this many links: with fewer, no sums could tell them apart.
-LINKS_TO_SPREAD_OVER = 3
+# A node's links can be identified only if routes enter it by at least this many of them.
+MIN_ENTRY_LINKS = 3
 
 
-class _Exit(NamedTuple):
+class _Approach(NamedTuple):
     """A shortest route from a monitor to some node."""
 
     monitor: int
@@ -34,15 +34,15 @@ def spanning_segments(
     effort: Effort,
     null_vector: Mapping[int, int] | None = None,
 ) -> list[Route]:
-    """Segments that span all those from ``source`` into ``inner``, however many there are.
+    """Segments that span all the (perhaps exponentially many) from ``source`` into ``inner``.
 
-    There is one for each arc of the shortest-path graph: a fixed way in, the arc, and a fixed way
-    out. Those that sum to zero over a span's ``null_vector`` add nothing to it, and are left out.
+    There is one for each arc of the shortest-path graph: a fixed route to the arc, the arc, and a
+    fixed route on to a monitor. Those with a zero sum over ``null_vector`` are left out.
     """
     distance, arcs = routing.distance_for_sweep(source, inner), routing.arcs
     value = null_vector if null_vector is not None else defaultdict(int)
-    before = {source: 0}  # the sum over each node's way in
-    after: dict[int, int] = {}  # and over its way out
+    before = {source: 0}  # the sum along the fixed route to each node
+    after: dict[int, int] = {}  # the sum along the fixed route from it
     entered_by: dict[int, int] = {}
     left_by: dict[int, int] = {}
     order, arcs_seen = [source], 0
@@ -75,17 +75,15 @@ def spanning_segments(
 
     found: dict[tuple[int, ...], int] = {}  # each route's links, and its target
     links_followed = 0
-    ways_in, ways_out = _Ways(routing, entered_by), _Ways(routing, left_by)
+    ways_in, ways_out = _TreePaths(routing, entered_by), _TreePaths(routing, left_by)
     for node, arc in wanted:
         _, way_in = ways_in[node]
         target, way_out = ways_out[arc.neighbour]
         links = (*way_in[::-1], arc.link, *way_out)
         found[links] = target
         links_followed += len(links)
-    effort.spend(
-        step_costs.sweeping(len(order), arcs_seen)
-        + step_costs.building_routes(len(wanted), links_followed)
-    )
+    # Two passes over the nodes and arcs reached, and then each route is built link by link.
+    effort.spend(30 + 6 * len(order) + 2 * arcs_seen + 9 * len(wanted) + links_followed)
     return [Route(source, found[links], links) for links in sorted(found, key=len)]
 
 
@@ -93,16 +91,16 @@ def short_segments(
     routing: Routing, inner: Set[int], links: Iterable[int], breadth: int, effort: Effort
 ) -> list[Route]:
     """Short segments over each of the links, between the ``breadth`` nearest monitors."""
-    exits = _exits(routing, inner, breadth)
+    approaches = _approaches(routing, inner, breadth)
     found: dict[Route, None] = {}
     for link in sorted(links):
         a, b = routing.ends[link]
         weight = routing.weights[link]
-        # One for each way of turning onto and off the link: like segments add little.
+        # Keep one segment per (previous link, next link): similar ones seldom raise the rank.
         turns = set()
-        for onto in exits[a]:
+        for onto in approaches[a]:
             distance, lead = routing.distance[onto.monitor], onto.weight + weight
-            for off in exits[b]:
+            for off in approaches[b]:
                 if distance[off.monitor] == lead + off.weight:
                     turn = onto.links[-1:], off.links[-1:]
                     if turn not in turns:
@@ -110,17 +108,17 @@ def short_segments(
                         first, last = (onto, off) if onto.monitor < off.monitor else (off, onto)
                         over = (*first.links, link, *last.links[::-1])
                         found[Route(first.monitor, last.monitor, over)] = None
-        effort.spend(step_costs.pairing_exits(len(exits[a]) * len(exits[b])))
+        effort.spend(50 + 2 * len(approaches[a]) * len(approaches[b]))
     return sorted(found, key=hops)
 
 
-def revealing_monitor(
+def monitor_adding_rank(
     routing: Routing, link: int, inner: Set[int], effort: Effort, null_vector: Mapping[int, int]
 ) -> int | None:
-    """A monitor with a segment over this link that adds to the null vector's span, if any has."""
+    """A monitor with a segment over this link that has a nonzero sum, or None."""
     a, b = routing.ends[link]
-    near = _beyond(routing, b, a, inner, effort, null_vector)
-    far = _beyond(routing, a, b, inner, effort, null_vector)
+    near = _reachable_monitors(routing, b, a, inner, effort, null_vector)
+    far = _reachable_monitors(routing, a, b, inner, effort, null_vector)
     from_a = routing.distance[a]
     for near_sum, sources in near.items():
         for far_sum, targets in far.items():
@@ -129,7 +127,7 @@ def revealing_monitor(
                 or far_sum is None
                 or (near_sum + null_vector[link] + far_sum) % PRIME
             ):
-                effort.spend(step_costs.pairing_monitors(len(sources), len(targets)))
+                effort.spend(len(sources) * (len(targets) // 2 + 3))  # scans stop half way
                 for source in sources:
                     distance, lead = routing.distance[source], from_a[source]
                     if any(distance[target] == lead + from_a[target] for target in targets):
@@ -137,7 +135,7 @@ def revealing_monitor(
     return None
 
 
-def _beyond(
+def _reachable_monitors(
     routing: Routing,
     behind: int,
     start: int,
@@ -169,14 +167,14 @@ def _beyond(
                     heapq.heappush(queue, (here + arc.weight, hop))
                 elif sums[hop] != onward:
                     sums[hop] = None
-    effort.spend(step_costs.searching_beyond(nodes_seen, arcs_seen))
+    effort.spend(10 * nodes_seen + 3 * arcs_seen)  # one pass with a heap
     return monitors
 
 
-class _Ways(dict[int, tuple[int, tuple[int, ...]]]):
-    """For each node: where following its pointers ends, and the links on the way.
+class _TreePaths(dict[int, tuple[int, tuple[int, ...]]]):
+    """For each node of a tree of link pointers: its root, and the links that lead there.
 
-    Many ways run together, so each is put together from the next node's.
+    Paths share their tails, so each is cached and built from the next node's.
     """
 
     def __init__(self, routing: Routing, pointers: Mapping[int, int]) -> None:
@@ -195,23 +193,25 @@ class _Ways(dict[int, tuple[int, tuple[int, ...]]]):
         return end, links
 
 
-def _exits(routing: Routing, inner: Set[int], most: int) -> dict[int, list[_Exit]]:
-    """For each node, shortest routes from nearby monitors, spread over the node's links."""
-    exits: dict[int, list[_Exit]] = {node: [] for node in inner}
+def _approaches(routing: Routing, inner: Set[int], most: int) -> dict[int, list[_Approach]]:
+    """For each node, up to ``most`` shortest routes from nearby monitors, by varied last links."""
+    approaches: dict[int, list[_Approach]] = {node: [] for node in inner}
     carried: dict[tuple[int, int], int] = {}
-    most_by_one_link = most // LINKS_TO_SPREAD_OVER
+    most_by_one_link = most // MIN_ENTRY_LINKS
     queue = []
     for monitor in routing.neighbours(inner):
-        exits[monitor] = [_Exit(monitor, 0, ())]
-        queue.append((monitor, exits[monitor][0]))
+        approaches[monitor] = [_Approach(monitor, 0, ())]
+        queue.append((monitor, approaches[monitor][0]))
     for node, (monitor, weight, links) in queue:
         distance = routing.distance[monitor]
         for arc in routing.arcs[node]:
             hop = arc.neighbour
-            if hop in inner and len(exits[hop]) < most:
+            if hop in inner and len(approaches[hop]) < most:
                 count = carried.get((node, hop), 0)
                 if count < most_by_one_link and distance[hop] == weight + arc.weight:
                     carried[node, hop] = count + 1
-                    exits[hop].append(_Exit(monitor, weight + arc.weight, (*links, arc.link)))
-                    queue.append((hop, exits[hop][-1]))
-    return exits
+                    approaches[hop].append(
+                        _Approach(monitor, weight + arc.weight, (*links, arc.link))
+                    )
+                    queue.append((hop, approaches[hop][-1]))
+    return approaches

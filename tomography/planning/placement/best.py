@@ -1,49 +1,35 @@
-"""The fewest monitors that the effort can find, with a lower bound that it can prove."""
+"""The default placement method: local search for few monitors, with a proven lower bound."""
 
 import heapq
 from collections.abc import Iterator, Set
 from contextlib import suppress
+from itertools import chain
 from random import Random
 
 from linktomo.tomography.effort import Effort, Exhausted
-from linktomo.tomography.planning.placement import regrowth, swaps
-from linktomo.tomography.planning.placement.problem import GROUNDWORK_STEPS, Placement, Problem
-from linktomo.tomography.planning.placement.proof import prove
-from linktomo.tomography.planning.placement.region import Region
+from linktomo.tomography.planning.placement import ruin_recreate, swaps
+from linktomo.tomography.planning.placement.lower_bound import raise_lower_bound
+from linktomo.tomography.planning.placement.problem import SETUP_STEPS, Placement, Problem, Region
 
-# These are judgements, which bear on how soon a good placement is found and on nothing else.
-SEARCH_FROM = 25  # nodes; in smaller regions the proof alone is quicker
-# Without a start, monitors are dropped in rounds that allow ever larger groups of inner nodes.
-# Small groups are quick to test, so the first round is always made.
-FIRST_THINNING, LATER_THINNINGS = 8, (32, 128)
-EVEN_GAP = 3  # monitors above the bound, at which a proof and a search get equal turns
-MOST_PRICE = 4  # however wide the gap, a search gets at most this many times a proof's steps
-LEAST_FORCING_SECONDS = 2  # to find forced nodes, however short the time: they give most of a bound
+# These constants affect only how soon a good placement is found.
+SEARCH_FROM = 25  # nodes; in smaller regions the lower bound's hitting sets are faster alone
+# Without a starting placement, monitors are pruned in rounds that allow ever larger components of
+# inner nodes. Small components are fast to test, so the first round ignores the time limit.
+FIRST_PRUNING, LATER_PRUNINGS = 8, (32, 128)
+EVEN_GAP = 3  # at this optimality gap, the lower bound and the search get equal steps
+MAX_STEP_RATIO = 4  # the search gets at most this many times the lower bound's steps
+LEAST_FORCING_SECONDS = 2  # always allowed for finding forced nodes, which give most of the bound
 
 
 def best(problem: Problem, start: Set[int] | None, rng: Random, effort: Effort) -> Placement:
-    """Find few monitors that are enough, and prove how few could be.
+    """Return a small feasible placement, with a lower bound on the size of any.
 
-    A node that no others can stand in for is a monitor in every placement. The other nodes fall
-    into regions that do not affect each other. In each, a proof raises a lower bound (proof.py)
-    and a local search lowers the number of monitors (swaps.py, regrowth.py), until the two meet or
-    the effort runs out.
+    Some nodes are *forced*: every feasible placement has them. The rest fall into independent
+    regions. In each, lower_bound.py raises the bound and local search (swaps.py, ruin_recreate.py)
+    removes monitors, until the two meet or the effort runs out, which is not an error.
 
-    Parameters
-    ----------
-    problem : Problem
-        The wanted links, the constraints on nodes, and the failures to survive.
-    start : set of int or None
-        Monitors that are enough, to improve on. By default, those around every wanted link.
-    rng : Random
-        Breaks ties. The same state and the same steps give the same answer.
-    effort : Effort
-        Limits the search. Running out of it is no error.
-
-    Returns
-    -------
-    Placement
-        Monitors that are enough, and a true lower bound.
+    ``start`` is a feasible placement to improve, or None for the trivial one. The same ``rng``
+    state and number of steps give the same answer.
 
     Examples
     --------
@@ -61,24 +47,24 @@ def best(problem: Problem, start: Set[int] | None, rng: Random, effort: Effort) 
     Multigenome Alignment", Operations Research 61(2), 2013.
     """
     graph = problem.graph
-    monitors = problem.surrounding() if start is None else start
+    monitors = problem.trivial_placement() if start is None else start
     seconds = max(LEAST_FORCING_SECONDS, effort.seconds_left)
-    forced = problem.forced(monitors, Effort(GROUNDWORK_STEPS, seconds))
+    forced = problem.forced(monitors, Effort(SETUP_STEPS, seconds))
     regions = [
         Region(problem, nodes, monitors)
         for nodes in sorted(graph.components(graph.linked - forced), key=len)
     ]
     if start is None:
-        groundwork = Effort(GROUNDWORK_STEPS)
+        setup = Effort(SETUP_STEPS)
         with suppress(Exhausted):
             for region in regions:
-                region.thin(FIRST_THINNING, groundwork)
+                region.prune(FIRST_PRUNING, setup)
     with suppress(Exhausted):
         if start is None:
-            # With failures the local search is slow, so one more round takes groups of any size.
-            for largest in (*LATER_THINNINGS, *([len(graph.arcs)] if problem.failures else [])):
+            # With failures the local search is slow, so a last round allows any size.
+            for largest in (*LATER_PRUNINGS, *([len(graph.arcs)] if problem.failures else [])):
                 for region in regions:
-                    region.thin(largest, effort)
+                    region.prune(largest, effort)
         _improve(regions, rng, effort)
     return Placement(
         frozenset(forced.union(*(region.monitors for region in regions))),
@@ -87,24 +73,20 @@ def best(problem: Problem, start: Set[int] | None, rng: Random, effort: Effort) 
 
 
 def _improve(regions: list[Region], rng: Random, effort: Effort) -> None:
-    """Run every region's proof and search by turns: the one that has used the least goes next."""
+    """Interleave every region's lower bound and search, always running the least-served task."""
     tasks: list[tuple[Region, Iterator[None], bool]] = []
     for region in regions:
-        tasks.append((region, prove(region, rng, effort), True))
+        tasks.append((region, raise_lower_bound(region, rng, effort), True))
         if len(region.nodes) >= SEARCH_FROM:
-            tasks.append((region, _search(region, rng, effort), False))
+            searches = swaps.search(region, rng, effort), ruin_recreate.search(region, rng, effort)
+            tasks.append((region, chain(*searches), False))
     turns = [(0.0, i) for i in range(len(tasks))]
     while turns:
         used, i = heapq.heappop(turns)
-        region, task, is_proof = tasks[i]
+        region, task, is_bound = tasks[i]
         before = effort.spent
         if not region.proven and next(task, "done") is None:
-            # A proof is worth less the further it is from closing the gap.
+            # Give the lower bound fewer steps while it is far from closing the gap.
             gap = len(region.monitors) - region.lower_bound
-            price = min(MOST_PRICE, gap / EVEN_GAP) if is_proof else 1
+            price = min(MAX_STEP_RATIO, gap / EVEN_GAP) if is_bound else 1
             heapq.heappush(turns, (used + price * (effort.spent - before), i))
-
-
-def _search(region: Region, rng: Random, effort: Effort) -> Iterator[None]:
-    yield from swaps.search(region, rng, effort)
-    yield from regrowth.search(region, rng, effort)

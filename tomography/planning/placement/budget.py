@@ -1,4 +1,4 @@
-"""Too few monitors for every link: identify as many links as they can."""
+"""Placement under a budget of monitors that is too small to identify every link."""
 
 import heapq
 import math
@@ -9,42 +9,26 @@ from itertools import accumulate
 from random import Random
 
 from linktomo.tomography.effort import Effort, Exhausted
-from linktomo.tomography.planning.placement.joint_coverage import JointCoverage
-from linktomo.tomography.planning.placement.problem import Problem
+from linktomo.tomography.planning.placement.problem import JointCoverage, Problem
 
-# These are judgements of what fits in the default time limit on a network of some tens of nodes.
+# Sized to fit the default time limit on some tens of nodes. Larger values search more thoroughly.
 EXHAUSTIVE = 20_000  # placements, times the failures of each; below this all are tried
 RESTARTS = 30  # each keeps half of the best monitors so far
-PLACES = 150  # tried for each move
+PLACES = 150  # nodes tried for each move
 GROWTH_TRIALS = 6  # nodes tried for each new monitor
 
 
 def most_links(
-    problem: Problem, budget: int, enough: Set[int], rng: Random, effort: Effort
+    problem: Problem, budget: int, feasible: Set[int], rng: Random, effort: Effort
 ) -> tuple[frozenset[int], bool]:
     """Place at most ``budget`` monitors so that they identify as many wanted links as possible.
 
-    Where failures must be survived, a link counts only if no failure blinds the monitors to it.
-    Few placements are all tried. Otherwise monitors are moved one at a time, from several starts.
+    A link counts only if it is identified in every case of the problem. If there are few
+    placements, all are tried. Otherwise hill climbing with restarts moves one monitor at a time,
+    starting from part of the larger ``feasible`` placement. Running out of effort is not an error.
 
-    Parameters
-    ----------
-    problem : Problem
-        The wanted links, the constraints on nodes, and the failures to survive.
-    budget : int
-        The most monitors, the required ones included.
-    enough : set of int
-        A larger placement that identifies every wanted link, to start from.
-    rng : Random
-        Orders the moves.
-    effort : Effort
-        Limits the search. Running out of it is no error.
-
-    Returns
-    -------
-    monitors : frozenset of int
-    proven : bool
-        Whether no placement identifies more links, and none as many with fewer monitors.
+    Returns the monitors, required ones included, and whether they are proven optimal: no placement
+    identifies more links, or as many with fewer monitors.
 
     Examples
     --------
@@ -62,7 +46,7 @@ def most_links(
             search.try_all(search.cover(problem.required), search.choices, search.spare)
             return search.monitors, True
         search.grow(search.clustered(set(search.choices), search.spare // 2), rng)
-        trimmed = search.clustered(enough, search.spare)
+        trimmed = search.clustered(feasible, search.spare)
         search.score(search.cover(trimmed))
         search.climb(set(search.monitors), rng)
         search.climb(trimmed, rng)
@@ -82,7 +66,7 @@ class _BudgetSearch:
         self.record = (-math.inf, 0)
 
     def clustered(self, among: Set[int], count: int) -> set[int]:
-        """The required monitors and ``count`` more, with many wanted links between them."""
+        """The required monitors plus ``count`` more, chosen to share many wanted links."""
         wanted, left = self.problem.wanted, {*among, *self.problem.required}
         around = {n: [a.neighbour for a in self.graph.arcs[n] if a.link in wanted] for n in left}
         degree = {node: sum(hop in left for hop in around[node]) for node in left}
@@ -101,7 +85,7 @@ class _BudgetSearch:
         return JointCoverage(self.problem, self.graph.linked - monitors, self.effort)
 
     def score(self, coverage: JointCoverage) -> int:
-        """More is better. The best placement scored is remembered."""
+        """Minus the number of missing links. Also records the best placement so far."""
         score = -len(coverage.missing)
         record = score, len(coverage.inner)
         if record > self.record:
@@ -115,18 +99,22 @@ class _BudgetSearch:
             self.try_all(coverage.with_monitors([node]), choices[i + 1 :], spare - 1)
 
     def grow(self, monitors: Set[int], rng: Random) -> None:
-        """Spend the rest of the budget, on the nodes that most missing links of routes meet at."""
+        """Greedily add the rest of the budget, at nodes with many measured but missing links."""
         coverage, free = self.cover(monitors), set(self.choices) - monitors
         for _ in range(self.spare - len(monitors - self.problem.required)):
-            tangled = {link for route in coverage.intact.basis for link in route.links}
-            tangled &= coverage.missing
-            meetings = Counter(node for link in tangled for node in self.graph.ends[link])
-            places = sorted(_shuffled(free, rng), key=lambda node: -meetings[node])[:GROWTH_TRIALS]
+            only_in_sums = {link for route in coverage.intact.basis for link in route.links}
+            only_in_sums &= coverage.missing
+            missing_degree = Counter(
+                node for link in only_in_sums for node in self.graph.ends[link]
+            )
+            places = sorted(_shuffled(free, rng), key=lambda node: -missing_degree[node])[
+                :GROWTH_TRIALS
+            ]
             coverage = max((coverage.with_monitors([node]) for node in places), key=self.score)
             free &= coverage.inner
 
     def climb(self, monitors: set[int], rng: Random) -> None:
-        """Move each monitor in turn to its best place, until a round of moves gains nothing."""
+        """Hill climbing: move each monitor to its best node, until a round gains nothing."""
         before, now = -math.inf, self.score(self.cover(monitors))
         while now > before:
             before = now

@@ -21,7 +21,7 @@ ROUNDING = 1e-4  # taken off a bound before it is rounded up; well over the solv
 
 @dataclass(frozen=True)
 class Solution:
-    """The best that the solver found, and how much better any could be."""
+    """The best solution found, and a lower bound on the optimum."""
 
     values: Sequence[float] | None  # None if no solution was found in time
     lower_bound: int
@@ -30,7 +30,7 @@ class Solution:
 
 @dataclass
 class IntegerProgram:
-    """The first ``binaries`` variables are 0 or 1, and the first ``counted`` are minimised."""
+    """Minimises the sum of the first ``counted`` variables. The first ``binaries`` are 0 or 1."""
 
     counted: int
     binaries: int

@@ -1,4 +1,4 @@
-"""Each method by name: from a routing and the operator's constraints to a placement."""
+"""One function for each placement method, from a ``Problem`` to a ``Placement``."""
 
 import math
 import time
@@ -12,15 +12,14 @@ from linktomo.tomography.planning.placement.budget import most_links
 from linktomo.tomography.planning.placement.mip import all_routes, mip
 from linktomo.tomography.planning.placement.mmp import mmp
 from linktomo.tomography.planning.placement.mp_mps import mp_mps, rmp_mps
-from linktomo.tomography.planning.placement.problem import GROUNDWORK_STEPS, Placement, Problem
+from linktomo.tomography.planning.placement.problem import SETUP_STEPS, Placement, Problem
 
-# These are judgements on how `best` spends its effort.
-# Time held back for choosing paths: some for each link up to a cap, and some by how long the start
-# took. Where the start was slow only because the network is huge, the paths will be slower still.
-SECONDS_A_LINK, MOST_SECONDS = 0.002, 4
+# `best` reserves time for path selection: some per link, up to a cap, plus a multiple of the time
+# that MP-MPS took. The multiple is larger in a huge network, where selection is the slower.
+SECONDS_PER_LINK, MOST_SECONDS = 0.002, 4
 HUGE_LINKS, HUGE_START_TIMES, START_TIMES = 20_000, 1.5, 0.5
-FIRST_LOOK_SHARE = 0.1  # under a budget, to see whether it might do for every link
-SECOND_LOOK_SHARE = 0.6  # and if it might, to try to make it do
+FIRST_LOOK_SHARE = 0.1  # of the effort under a budget, to test if it may identify every link
+SECOND_LOOK_SHARE = 0.6  # of the rest, to find such a placement if the lower bound allows one
 MIP_BOUND_SHARE = 0.2  # of the MIP's time, to prove a bound
 
 
@@ -36,7 +35,7 @@ def place_best(
         start_seconds = time.monotonic() - began
     except Exhausted:  # the search then begins with a monitor on every node, and drops some
         start, cut_short, start_seconds = None, True, 0.0
-    for_links = min(SECONDS_A_LINK * len(routing.ends), MOST_SECONDS, effort.seconds_left / 2)
+    for_links = min(SECONDS_PER_LINK * len(routing.ends), MOST_SECONDS, effort.seconds_left / 2)
     times = HUGE_START_TIMES if len(routing.ends) > HUGE_LINKS else START_TIMES
     effort.reserve(times * start_seconds + for_links)
     look = effort if budget is None else effort.part(FIRST_LOOK_SHARE)
@@ -48,16 +47,16 @@ def place_best(
         if proven:
             return Placement(monitors, len(monitors), not problem.missing(monitors, Effort()))
         return place_fixed(problem, monitors)
-    # No routing can do with fewer than MMP's monitors, and no link with fewer than two.
+    # MMP's count is a lower bound for all links under any routing. Any one link needs two monitors.
     fewest = len(first) if problem.wanted == routing.usable else 2 if problem.wanted else 0
     bound = max(placement.lower_bound, fewest)
     return Placement(placement.monitors, bound, mp_mps_cut_short=cut_short)
 
 
 def _start(problem: Problem, first: Set[int], effort: Effort) -> Set[int] | None:
-    """MP-MPS's monitors, if they meet the constraints and beat those around the wanted links."""
+    """MP-MPS's placement, if it meets the constraints and is smaller than the trivial one."""
     routing = problem.routing
-    most = len(problem.surrounding()) if problem.wanted != routing.usable else math.inf
+    most = len(problem.trivial_placement()) if problem.wanted != routing.usable else math.inf
     if problem.forbidden or problem.failures or len(first) >= most:
         return None
     start = mp_mps(routing, first, effort)
@@ -72,7 +71,7 @@ def place_mp_mps(problem: Problem, rng: Random, seconds: float) -> Placement:
         raise InputError(
             "MP-MPS did not finish within the time limit: raise it, or use the method 'best'"
         ) from None
-    forced = problem.forced(monitors, Effort(GROUNDWORK_STEPS))
+    forced = problem.forced(monitors, Effort(SETUP_STEPS))
     return Placement(frozenset(monitors), max(len(first), len(forced)))
 
 
@@ -95,9 +94,9 @@ def place_random(problem: Problem, count: int, rng: Random) -> Placement:
 
 
 def place_fixed(problem: Problem, monitors: Set[int]) -> Placement:
-    """The monitors, with a bound on how few could identify the wanted links that they do."""
+    """The given monitors, with a lower bound on the number needed for the links they identify."""
     missing = problem.missing(monitors, Effort())
-    achieved = problem.giving_up(missing)
-    forced = achieved.forced(monitors, Effort(GROUNDWORK_STEPS))
+    achieved = problem.without_links(missing)
+    forced = achieved.forced(monitors, Effort(SETUP_STEPS))
     bound = max(len(forced), 2 if achieved.wanted else 0)
-    return Placement(frozenset(monitors), bound, enough=not missing, most_links=not missing)
+    return Placement(frozenset(monitors), bound, feasible=not missing, most_links=not missing)

@@ -12,7 +12,7 @@ from linktomo.tomography.routing.graph import Route
 from linktomo.tomography.routing.usable_paths import Routing
 from linktomo.tomography.span import Span
 
-MAX_COEFFICIENTS = 100_000  # shortest paths times links; a judgement of what HiGHS can finish
+MAX_COEFFICIENTS = 100_000  # shortest paths times links; HiGHS is unlikely to finish with more
 BRANCHES = 1_000_000  # so many that the time limit comes first
 
 
@@ -61,8 +61,8 @@ def mip(
     routes = all_routes(routing)
     nodes, paths = len(routing.arcs), len(routes)
     program, effort = _program(routing, routes), Effort(seconds=seconds)
-    # Branching on paths is wasted, as any monitors that work have a basis. So the first pass leaves
-    # u fractional. Its bound holds for the whole program, which then only has to confirm its v.
+    # Any feasible monitors have a basis, so branching on paths is wasted. First solve with u
+    # relaxed. That bound holds for the whole program, which is then solved with v fixed.
     relaxed = program.solve(seconds, branches, _known(routes, start, nodes), relaxed=True)
     if relaxed.values is None:
         return set(start), False
@@ -93,7 +93,7 @@ def all_routes(routing: Routing) -> list[Route]:
 
 
 def _known(routes: Sequence[Route], monitors: Set[int], nodes: int) -> dict[int, int]:
-    """The v and u that are 1 for these monitors and a basis of their paths."""
+    """A starting solution: the variables v and u that are 1 for these monitors and a basis."""
     basis = set(lips((route for route in routes if monitors >= set(route.ends)), Span(), Effort()))
     chosen = [nodes + p for p, route in enumerate(routes) if route in basis]
     return dict.fromkeys([*monitors, *chosen], 1)

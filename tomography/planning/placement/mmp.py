@@ -1,9 +1,9 @@
 """Minimum monitor placement (MMP) for networks where probes may take any simple path.
 
 Ma et al. (IMC 2013) show that monitors suffice exactly when the graph, with two extra nodes joined
-to every monitor, is 3-vertex-connected. By Menger's theorem that is: every other node has three
-disjoint paths to monitors. Sets with that property cannot be minimal without being smallest, so
-dropping monitors one by one gives as few as their walk over the triconnected components does.
+to every monitor, is 3-vertex-connected. By Menger's theorem, that means every other node has three
+vertex-disjoint paths to monitors. Every minimal set with this property is also a minimum one, so
+dropping monitors greedily gives as few as their algorithm on triconnected components.
 """
 
 from collections.abc import Set
@@ -13,7 +13,7 @@ from linktomo.tomography.routing.usable_paths import Routing
 
 DISJOINT_PATHS = 3  # that each node without a monitor needs, by the theorem above
 
-Side = tuple[int, bool]  # a node, and whether we are at its way out rather than its way in
+Side = tuple[int, bool]  # a node split in two for max-flow: True is its outgoing half
 
 
 def mmp(routing: Routing, rng: Random) -> set[int]:
@@ -60,7 +60,7 @@ def mmp(routing: Routing, rng: Random) -> set[int]:
 def _add_path(
     routing: Routing, source: int, monitors: Set[int], entered_from: dict[int, int]
 ) -> bool:
-    """Find one more disjoint path to a monitor, rerouting the ones in ``entered_from``."""
+    """Find an augmenting path to a monitor, and update the disjoint paths in ``entered_from``."""
     start = (source, True)
     before: dict[Side, Side] = {start: start, (source, False): start}
     queue = [start]
@@ -72,7 +72,7 @@ def _add_path(
             moves = [(arc.neighbour, False) for arc in routing.arcs[node]]
             if node in entered_from:
                 moves.append((node, False))
-        else:  # cross a free node, or back out along the path that holds it
+        else:  # cross an unused node, or go backwards along the path that uses it
             moves = [(entered_from.get(node, node), True)]
         for move in moves:
             if move not in before:

@@ -8,7 +8,7 @@ from linktomo.tomography.effort import Effort
 from linktomo.tomography.planning.identifiability.coverage import Coverage
 from linktomo.tomography.routing.usable_paths import Routing
 
-LONGEST_STRIDE = 8  # monitors; a judgement, which changes only how soon the threshold is found
+LONGEST_STRIDE = 8  # monitors; affects only how soon the threshold is found
 
 
 def mp_mps(routing: Routing, start: Set[int], effort: Effort) -> set[int]:
@@ -24,17 +24,12 @@ def mp_mps(routing: Routing, start: Set[int], effort: Effort) -> set[int]:
     start : set of int
         The monitors of ``mmp``.
     effort : Effort
-        Is charged for the work.
+        Limits the work, by raising ``Exhausted``.
 
     Returns
     -------
     set of int
         The monitors.
-
-    Raises
-    ------
-    Exhausted
-        If the effort runs out.
 
     Examples
     --------
@@ -59,28 +54,10 @@ def mp_mps(routing: Routing, start: Set[int], effort: Effort) -> set[int]:
 
 
 def rmp_mps(routing: Routing, start: Set[int], count: int, rng: Random) -> set[int]:
-    """Add random monitors to MMP's: the paper's baseline. They may leave links unidentified.
+    """The paper's baseline: MMP's monitors (``start``) plus random ones, ``count`` in all.
 
-    Parameters
-    ----------
-    routing : Routing
-        Only its number of nodes is read.
-    start : set of int
-        The monitors of ``mmp``.
-    count : int
-        How many monitors there are to be in all.
-    rng : Random
-        Draws the others.
-
-    Returns
-    -------
-    set of int
-        The monitors.
-
-    Raises
-    ------
-    InputError
-        If ``count`` is below the size of ``start``, or above the number of nodes.
+    They may leave links unidentified. Raises ``InputError`` if ``count`` is below the size of
+    ``start``, or above the number of nodes.
 
     Examples
     --------
@@ -99,14 +76,14 @@ def rmp_mps(routing: Routing, start: Set[int], count: int, rng: Random) -> set[i
 def rmp_mps_threshold(routing: Routing, start: Set[int], rng: Random) -> int:
     """The smallest count for which ``rmp_mps``, drawing from this ``rng``, identifies every link.
 
-    It succeeds for every larger count too, so one draw gives a trial at every count.
+    Every larger count succeeds too, so one random order serves as a trial for all counts.
     """
     order = _random_order(routing, start, rng)
 
     def fails(count: int) -> bool:
         return bool(Coverage(routing, set(order[count:]), Effort()).missing)
 
-    # Tests are cheapest with many monitors, so come down from the top in growing strides.
+    # Rank tests are fastest with many monitors, so search downwards in growing strides.
     enough, stride = len(order), 1
     while enough and not fails(max(0, enough - stride)):
         enough, stride = max(0, enough - stride), min(2 * stride, LONGEST_STRIDE)

@@ -1,7 +1,7 @@
-"""Local search: swap one monitor for another, and drop any that the swaps make spare.
+"""Local search: swap one monitor for another, and drop any that becomes redundant.
 
-Floating point finds every swap for a monitor at once. Exact arithmetic checks each improvement
-before the region takes it.
+Floating-point algebra finds all of a monitor's possible swaps at once. Each improvement is checked
+in exact arithmetic before it is accepted.
 """
 
 from collections import Counter
@@ -11,27 +11,25 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
-from linktomo.tomography import step_costs
 from linktomo.tomography.effort import Effort
-from linktomo.tomography.planning.placement.region import Region
+from linktomo.tomography.least_squares import Floats
+from linktomo.tomography.planning.placement.problem import Region
 from linktomo.tomography.routing.graph import Route
 
-Floats = NDArray[np.float64]
-
-# Past these sizes a move costs more than regrowing the region does. They are judgements.
+# Past these sizes, ruin_recreate.py is faster.
 MAX_LINKS = 1200  # the inverse is dense, with a row and a column for each
 MAX_ROUTES = 150_000  # every move filters them all
-MAX_ROUTES_AT_NODE = 1200  # a move takes the cube of this
-ZERO = 1e-7  # a smaller eigenvalue is taken for rounding; a wrong call only wastes a move
-TEMPERATURE = 0.5  # how much more strain a swap readily accepts; a judgement, and higher roams more
-REFRESH = 40  # changes between fresh inversions, which are slow but wipe out the rounding
+MAX_ROUTES_AT_NODE = 1200  # a move's time is cubic in this
+ZERO = 1e-7  # a smaller eigenvalue counts as zero; a mistake only wastes a move
+TEMPERATURE = 0.5  # higher accepts worse swaps more often, and so explores more
+REFRESH = 40  # updates between full inversions, which are slow but clear rounding errors
 
 
 def search(region: Region, rng: Random, effort: Effort) -> Iterator[None]:
-    """Offer the region ever fewer monitors, pausing after each move.
+    """Offer the region smaller placements, yielding after each move.
 
-    It keeps one matrix of full rank. So it skips a region that is large, that has a link which is
-    not wanted, or that must survive failures.
+    It needs one dense matrix of full rank, so it skips a region that is large, has an unwanted
+    link, or must survive failures.
     """
     problem = region.problem
     links = sorted(problem.routing.links_at(region.nodes))
@@ -40,24 +38,24 @@ def search(region: Region, rng: Random, effort: Effort) -> Iterator[None]:
     routes = _all_routes(region, effort)
     if routes is None:
         return
-    walk = _Walk(region, links, routes, effort)
+    state = _SwapState(region, links, routes, effort)
     queue: list[int] = []
     while not region.proven:
-        if len(walk.monitors) > len(region.monitors):
-            walk.restart()
+        if len(state.monitors) > len(region.monitors):
+            state.restart()
         if not queue:
-            queue = rng.sample(sorted(walk.monitors), len(walk.monitors))
+            queue = rng.sample(sorted(state.monitors), len(state.monitors))
         node = queue.pop()
         try:
-            if node in walk.monitors:
-                walk.move(node, rng)
+            if node in state.monitors:
+                state.move(node, rng)
         except np.linalg.LinAlgError:  # rounding let a bad swap through
-            walk.restart()
-        if len(walk.monitors) < len(region.monitors):
-            if problem.shortfall(region.nodes - walk.monitors, effort):
-                walk.restart()
+            state.restart()
+        if len(state.monitors) < len(region.monitors):
+            if problem.find_violation(region.nodes - state.monitors, effort):
+                state.restart()
             else:
-                region.offer(walk.monitors)
+                region.offer(state.monitors)
         yield
 
 
@@ -80,13 +78,13 @@ def _all_routes(region: Region, effort: Effort) -> list[Route] | None:
                         queue.append((hop, onward))
             if len(routes) + len(queue) > MAX_ROUTES:
                 return None
-        effort.spend(step_costs.listing_routes(len(queue)))
+        effort.spend(15 * len(queue))
     ending = Counter(node for route in routes for node in route.ends if node in region.nodes)
     return routes if max(ending.values()) <= MAX_ROUTES_AT_NODE else None
 
 
-class _Walk:
-    """Monitors that identify every link, and the inverse of AᵀA over all their routes."""
+class _SwapState:
+    """A feasible placement, and the inverse of AᵀA, where A has a row for each of its routes."""
 
     def __init__(self, region: Region, links: list[int], routes: list[Route], effort: Effort):
         self.region, self.effort, self.size = region, effort, len(links)
@@ -108,43 +106,44 @@ class _Walk:
         self._invert()
 
     def move(self, node: int, rng: Random) -> None:
-        """Drop the monitor if it is spare, or else swap it if any node can take its place."""
+        """Drop the monitor if it is redundant, or else swap it if any node can replace it."""
         lost = self._routes_at(node)
-        spread, overlap = self._project(lost)
-        slack, directions = np.linalg.eigh(np.eye(len(lost)) - overlap)
-        blind = spread.T @ directions[:, slack < ZERO]  # what the other routes cannot see
-        if blind.shape[1]:
-            successor = self._successor(node, np.linalg.qr(blind)[0], rng)
-            if successor == node:
+        product, overlap = self._project(lost)
+        eigenvalues, directions = np.linalg.eigh(np.eye(len(lost)) - overlap)
+        null_space = product.T @ directions[:, eigenvalues < ZERO]  # of the remaining routes
+        if null_space.shape[1]:
+            replacement = self._replacement(node, np.linalg.qr(null_space)[0], rng)
+            if replacement == node:
                 return
-            self._toggle(successor)
+            self._toggle(replacement)
         self._toggle(node)
 
-    def _successor(self, node: int, blind: Floats, rng: Random) -> int:
-        """A node, perhaps the same one, whose routes would see all that is lost."""
+    def _replacement(self, node: int, null_space: Floats, rng: Random) -> int:
+        """A node, perhaps the same one, whose routes restore full rank."""
         staying = self.placed.copy()
         staying[node] = False
         first, last = staying[self.ends]
         routes = np.flatnonzero(first != last)
         owners = np.where(first[routes], self.ends[1, routes], self.ends[0, routes])
         columns = self.columns[routes]
-        seen = blind[columns.T].sum(axis=0)
-        width = blind.shape[1]
+        seen = null_space[columns.T].sum(axis=0)
+        width = null_space.shape[1]
         grams = np.empty((len(staying), width, width))
         for i, j in zip(*np.tril_indices(width), strict=True):
             grams[:, i, j] = np.bincount(owners, seen[:, i] * seen[:, j], len(staying))
-        self.effort.spend(step_costs.finding_successors(len(self.columns), len(routes), width))
+        # All routes were filtered, and the rest summed for each pair of null-space directions.
+        self.effort.spend(len(self.columns) // 7 + (len(routes) // 20 + 30) * width * (width + 3))
         free = np.flatnonzero(self.allowed & ~self.placed)
-        able = [node, *free[np.linalg.eigvalsh(grams[free])[:, 0] > ZERO].tolist()]
-        if len(able) == 1:
+        candidates = [node, *free[np.linalg.eigvalsh(grams[free])[:, 0] > ZERO].tolist()]
+        if len(candidates) == 1:
             return node
-        # Favour nodes that leave few links on few routes: that makes room to drop a monitor.
+        # Prefer nodes that put every link on many routes, so that a monitor may become redundant.
         padded = self.size + 1
         common = np.bincount(self.columns[first & last].ravel(), minlength=padded)
-        brought = [np.bincount(columns[owners == n].ravel(), minlength=padded) for n in able]
-        strain = (1 / np.maximum(common + np.array(brought), 1))[:, :-1].sum(axis=1)
-        self.effort.spend(step_costs.ranking_successors(len(able)))
-        return rng.choices(able, np.exp((strain.min() - strain) / TEMPERATURE).tolist())[0]
+        brought = [np.bincount(columns[owners == n].ravel(), minlength=padded) for n in candidates]
+        penalty = (1 / np.maximum(common + np.array(brought), 1))[:, :-1].sum(axis=1)
+        self.effort.spend(100 * len(candidates))  # a few NumPy calls for each
+        return rng.choices(candidates, np.exp((penalty.min() - penalty) / TEMPERATURE).tolist())[0]
 
     def _routes_at(self, node: int) -> NDArray[np.intp]:
         first, last = self.ends
@@ -155,9 +154,10 @@ class _Walk:
     def _project(self, routes: NDArray[np.intp]) -> tuple[Floats, Floats]:
         """For these rows B and the inverse G: BG, and BGBᵀ."""
         columns = self.columns[routes].T
-        spread = self.inverse[columns].sum(axis=0)
-        self.effort.spend(step_costs.projecting(len(routes), self.size))
-        return spread, spread.T[columns].sum(axis=0)
+        product = self.inverse[columns].sum(axis=0)
+        rows = len(routes)  # the cost includes the caller's factorisation of BGBᵀ
+        self.effort.spend(700 + rows * self.size // 20 + rows**2 // 3 + rows**3 // 1500)
+        return product, product.T[columns].sum(axis=0)
 
     def _toggle(self, node: int) -> None:
         routes = self._routes_at(node)
@@ -168,11 +168,11 @@ class _Walk:
         if self.changes >= REFRESH:
             self._invert()
         else:  # Woodbury's identity
-            spread, overlap = self._project(routes)
-            self.inverse -= spread.T @ (
-                np.linalg.inv(overlap + sign * np.eye(len(routes))) @ spread
+            product, overlap = self._project(routes)
+            self.inverse -= product.T @ (
+                np.linalg.inv(overlap + sign * np.eye(len(routes))) @ product
             )
-            self.effort.spend(step_costs.updating_inverse(self.size, len(routes)))
+            self.effort.spend(self.size**2 * (len(routes) + 30) // 4000)
 
     def _invert(self) -> None:
         columns = self.columns[self.placed[self.ends].all(axis=0)]
@@ -182,4 +182,4 @@ class _Walk:
         self.inverse = np.zeros((padded, padded))
         self.inverse[:-1, :-1] = np.linalg.inv(gram[:-1, :-1])
         self.changes = 0
-        self.effort.spend(step_costs.inverting_links(self.size))
+        self.effort.spend(self.size**3 // 2000)  # a dense inversion

@@ -1,1 +1,4 @@
-"""Which paths the monitors measure."""
+"""Path selection: which paths the monitors measure.
+
+``basis`` picks independent paths, ``exchanges`` lowers their noise, and ``redundancy`` adds more.
+"""

@@ -1,4 +1,4 @@
-"""Independent paths that measure all that a set of monitors can."""
+"""Selects a basis: independent paths that span all the allowed paths between the monitors."""
 
 import math
 from collections.abc import Set
@@ -11,29 +11,17 @@ from linktomo.tomography.planning.selection.exchanges import MAX_PATHS, lower_no
 from linktomo.tomography.routing.graph import Route, hops
 from linktomo.tomography.routing.usable_paths import Routing
 
-# A larger pool gives quieter paths and takes longer. These sizes are judgements.
+# A larger pool of candidates gives lower noise gains, and takes longer.
 POOL_LIMIT = 100_000  # monitors times inner nodes; past this only short segments are candidates
 BREADTH, THOROUGH_BREADTH = 3, 6  # nearby monitors tried on each side of a link
 
 
-def select_routes(routing: Routing, monitors: Set[int], polish: Effort | None) -> list[Route]:
-    """Choose independent routes that measure all that the monitors can.
+def select_routes(routing: Routing, monitors: Set[int], refine: Effort | None) -> list[Route]:
+    """Choose a basis of the allowed routes between the monitors.
 
-    Short and easily hashed segments are taken first.
-
-    Parameters
-    ----------
-    routing : Routing
-        Which paths may be used.
-    monitors : set of int
-        Where routes may start and end.
-    polish : Effort or None
-        If given, it is spent on exchanging segments for ones that lower the links' noise.
-
-    Returns
-    -------
-    list of Route
-        Each runs in the direction that hashing takes more often.
+    Segments that are short, and that many five-tuples take, are preferred. If ``refine`` is given,
+    that effort is spent on exchanges that lower the links' noise gains. Each route is returned in
+    the direction that more five-tuples take.
 
     Examples
     --------
@@ -48,12 +36,12 @@ def select_routes(routing: Routing, monitors: Set[int], polish: Effort | None) -
         if monitors >= set(routing.ends[link])
     ]
     for component in sorted(routing.components(routing.linked - monitors), key=len):
-        pool = _candidates(routing, component, thorough=polish is not None)
+        pool = _candidates(routing, component, thorough=refine is not None)
         coverage = Coverage(routing, component, Effort(), preferred=pool)
         basis = [routing.easier_way(route) for route in coverage.basis]
-        if polish and basis:
+        if refine and basis:
             with suppress(Exhausted):
-                lower_noise(routing, basis, coverage.span, pool, polish)
+                lower_noise(routing, basis, coverage.span, pool, refine)
         routes += basis
     return [routing.easier_way(route) for route in routes]
 

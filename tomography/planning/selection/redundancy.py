@@ -1,4 +1,4 @@
-"""Extra paths, so that a wrong measurement leaves a residual."""
+"""Redundant paths, so that a wrong measurement shows up as a least-squares residual."""
 
 import heapq
 from collections import Counter
@@ -13,20 +13,20 @@ from linktomo.tomography.planning.selection.exchanges import EASY_ODDS
 from linktomo.tomography.routing.graph import Route
 from linktomo.tomography.routing.usable_paths import Routing
 
-# These are judgements. More candidates check more paths, and take longer to weigh.
-CANDIDATES = 3000  # looked at beyond those asked for
-SECOND_CHECK = 0.01  # what checking a path once more is worth: little, while others have no check
-LIST_ALL_PAIRS = 10  # up to this many times the pairs needed, listing them all beats drawing
+# More candidates check more paths of the basis, and take longer to rate.
+CANDIDATES = 3000  # candidates in addition to the number requested
+SECOND_CHECK = 0.01  # the value of checking a path again, relative to its previous check
+LIST_ALL_PAIRS = 10  # list all pairs, not a sample, if there are at most this many times more
 BATCH = 200  # routes solved for at once, each a dense column
-ZERO = 1e-6  # a smaller multiple of a path is rounding
+ZERO = 1e-6  # a smaller coefficient is rounding error
 
 
 def extra_routes(
     routing: Routing, monitors: Set[int], basis: Sequence[Route], count: int, rng: Random
 ) -> list[Route]:
-    """Up to ``count`` more shortest routes, which between them check most paths of the basis.
+    """Up to ``count`` more shortest routes, chosen greedily to check the most paths of the basis.
 
-    An extra route is a combination of basis paths, and checks each path in that combination.
+    An extra route is a linear combination of basis paths, and so checks each path in it.
     """
     if not count or not basis:
         return []
@@ -45,7 +45,7 @@ def extra_routes(
     queue = sorted(map(priority, range(len(pool))))
     while queue and len(chosen) < count:
         stale = heapq.heappop(queue)
-        if (current := priority(stale[-1])) == stale:  # priorities only ever fall
+        if (current := priority(stale[-1])) == stale:  # lazy greedy: priorities only fall
             chosen.append(pool[stale[-1]])
             checks.update(checked[stale[-1]])
         else:

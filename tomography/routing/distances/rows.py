@@ -1,4 +1,4 @@
-"""What every source of distances looks like, and Dijkstra's algorithm, on which all fall back."""
+"""Single-source distances: their interface, Dijkstra's algorithm, and updates after a failure."""
 
 import heapq
 from collections.abc import Callable, Container, Mapping, Sequence
@@ -11,7 +11,7 @@ from linktomo.tomography.routing.graph import Arcs
 
 V = TypeVar("V")
 
-SMALL = 600  # nodes; up to here plain Python is done before scipy would be imported
+SMALL = 600  # nodes; up to here, plain Python takes less time than importing SciPy
 EXACT_DOUBLES = 2**53  # doubles hold whole numbers exactly only below this
 
 
@@ -26,24 +26,24 @@ class Distances(Protocol):
 
 
 class OnDemand(dict[int, V]):
-    """A table that works out each entry when it is first read.
+    """A dictionary that computes each entry when it is first read.
 
     >>> OnDemand(lambda number: number**2)[3]
     9
     """
 
-    __slots__ = ("_work_out",)
+    __slots__ = ("_compute",)
 
-    def __init__(self, work_out: Callable[[int], V]) -> None:
-        self._work_out = work_out
+    def __init__(self, compute: Callable[[int], V]) -> None:
+        self._compute = compute
 
     def __missing__(self, key: int) -> V:
-        value = self[key] = self._work_out(key)
+        value = self[key] = self._compute(key)
         return value
 
 
 class WholeRows:
-    """Finds the distances from a source to every node, in compiled code where that is exact."""
+    """Computes the distances from a source to every node, with SciPy if doubles are exact."""
 
     def __init__(self, arcs: Arcs) -> None:
         self._arcs = arcs
@@ -74,7 +74,7 @@ class WholeRows:
 
 
 def dijkstra(arcs: Arcs, starts: Mapping[int, int], within: Container[int]) -> dict[int, int]:
-    """The distances of the nodes that can be reached, given those at which the search starts."""
+    """The distances of the reachable nodes in ``within``, given those of the start nodes."""
     best = dict(starts)
     queue = sorted((distance, node) for node, distance in starts.items())
     while queue:
@@ -89,10 +89,10 @@ def dijkstra(arcs: Arcs, starts: Mapping[int, int], within: Container[int]) -> d
 
 
 def row_after_failure(row: DistanceRow, beyond: int, arcs: Arcs, reverse: Arcs) -> DistanceRow:
-    """A source's distances once a link has failed by which a shortest route entered ``beyond``.
+    """A source's distances after the failure of a shortest route's link into node ``beyond``.
 
-    ``arcs`` no longer hold the link, and ``reverse`` are the same arcs turned round. Only nodes
-    that had a shortest route over the link are searched again.
+    ``arcs`` no longer hold the link, and ``reverse`` are the same arcs reversed. Only nodes that
+    had a shortest route over the link are searched again.
     """
     cut_off, order = {beyond}, [beyond]
     for node in order:

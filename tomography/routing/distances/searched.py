@@ -1,7 +1,7 @@
-"""Distances in a large network, each found when it is first read.
+"""Distances in a large network, each computed when it is first read.
 
-The planner mostly asks about nodes a few hops apart, and a search from both of them meets after
-seeing little of the network. A source that is asked about often gets its whole row instead.
+The planner mostly reads distances between nodes a few hops apart, which a bidirectional search
+finds after visiting little of the network. A source that is read often gets its whole row computed.
 """
 
 import heapq
@@ -11,17 +11,17 @@ from collections.abc import Sequence, Set
 from linktomo.tomography.routing.distances.rows import DistanceRow, WholeRows
 from linktomo.tomography.routing.graph import Arcs
 
-# These are judgements, and bear only on time and memory.
-MOST_BYTES = 500 * 2**20  # past this, all that was found is forgotten
+# These constants affect only time and memory, never a distance.
+MOST_BYTES = 500 * 2**20  # the cache is cleared at this size
 ENTRY_BYTES = 80  # a distance in a dictionary, with its share of the dictionary itself
 BIG_NUMBER_BYTES = 40  # a distance in a list of Python's own integers
-QUERY_WORK = 50  # the call, in units of one node put into a set; a whole row takes one for each arc
+QUERY_WORK = 50  # a query's overhead, in set insertions; a whole row costs one per arc
 RELAXING_WORK = 6  # one arc in Dijkstra's algorithm, in the same units
-RING_A_LINK = 30  # widening a ring of this many nodes costs about as much as one distant query
+FRONTIER_PER_LINK = 30  # expanding a frontier this large costs about as much as one distant query
 
 
 class SearchedDistances(dict[int, DistanceRow]):
-    """``reverse`` holds the same arcs turned round."""
+    """A cache of rows, by source. ``reverse`` holds the same arcs reversed."""
 
     def __init__(self, arcs: Arcs, reverse: Arcs) -> None:
         self.arcs, self._reverse = arcs, reverse
@@ -31,14 +31,14 @@ class SearchedDistances(dict[int, DistanceRow]):
         self.neighbours: list[set[int]] = []  # only if every weight is 1
         if all(arc.weight == 1 for around in arcs for arc in around):
             self.neighbours = [{arc.neighbour for arc in around} for around in arcs]
-        self.search = self._count_hops if self.neighbours else self._weigh
+        self.search = self._count_hops if self.neighbours else self._bidirectional_dijkstra
 
     def __missing__(self, source: int) -> DistanceRow:
         row = self[source] = SearchedRow(self, source)
         return row
 
     def expect(self, source: int, queries: int) -> None:
-        """Find the whole row now, if so many queries would come to more."""
+        """Compute the whole row now, if that costs less than this many single queries."""
         if queries * QUERY_WORK > self.row_work and isinstance(self[source], SearchedRow):
             self.whole_row(source)
 
@@ -49,16 +49,17 @@ class SearchedDistances(dict[int, DistanceRow]):
         return row
 
     def keep(self, size: int) -> None:
+        """Count these bytes as cached, and clear the cache if it is too large."""
         self._bytes += size
         if self._bytes > MOST_BYTES:
             self.clear()
             self._bytes = 0
 
     def _count_hops(self, source: int, target: int, work: int) -> tuple[int, int]:
-        """The distance and the work left, which is negative if the search gave up.
+        """Bidirectional BFS. Returns the distance, and the work left (negative if it gave up).
 
-        Each side holds the nodes at the end of every walk of some length from its own end. The
-        sides first meet when those lengths add up to the distance.
+        Each side holds the ends of all walks of some length from its own start. The sides first
+        meet when those lengths add up to the distance.
         """
         neighbours = self.neighbours
         near, far = neighbours[source], neighbours[target]
@@ -77,8 +78,8 @@ class SearchedDistances(dict[int, DistanceRow]):
             hops, work = hops + 1, work - 2 * len(near)
         return 0, work
 
-    def _weigh(self, source: int, target: int, work: int) -> tuple[int, int]:
-        """The same by Dijkstra's algorithm from both ends, until no better meeting is possible."""
+    def _bidirectional_dijkstra(self, source: int, target: int, work: int) -> tuple[int, int]:
+        """The same as ``_count_hops``, for unequal weights."""
         near = self.arcs, {source: 0}, [(0, source)]
         far = self._reverse, {target: 0}, [(0, target)]
         least, radius, other_radius = math.inf, 0, 0
@@ -123,20 +124,20 @@ class SearchedRow(dict[int, int]):
             self._whole = self._all.whole_row(self._source)
         return self._whole[node]
 
-    def last_but_one(self, node: int) -> Set[int] | None:
-        """A set that holds, of the node's neighbours, just those one hop nearer to the source.
+    def predecessors(self, node: int) -> Set[int] | None:
+        """A set that contains exactly those neighbours of the node that are nearer the source.
 
-        None if it is quicker to ask for each neighbour's distance.
+        It may hold non-neighbours too. None if reading each neighbour's distance would be faster.
         """
         neighbours = self._all.neighbours
         if not neighbours or (hops := self[node]) == 0:
             return None
         around = neighbours[node]
-        ring = neighbours[self._source] if hops > 1 else {self._source}
-        for widenings_left in range(hops - 2, 0, -1):
-            if widenings_left == 1 and len(ring) > len(around):  # quicker from the node's side
-                return {each for each in around if not neighbours[each].isdisjoint(ring)}
-            if len(ring) > RING_A_LINK * len(around):
+        frontier = neighbours[self._source] if hops > 1 else {self._source}
+        for levels_left in range(hops - 2, 0, -1):
+            if levels_left == 1 and len(frontier) > len(around):  # faster from the node
+                return {each for each in around if not neighbours[each].isdisjoint(frontier)}
+            if len(frontier) > FRONTIER_PER_LINK * len(around):
                 return None
-            ring = set().union(*[neighbours[each] for each in ring])
-        return ring
+            frontier = set().union(*[neighbours[each] for each in frontier])
+        return frontier

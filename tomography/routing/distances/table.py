@@ -7,8 +7,8 @@ import numpy as np
 from linktomo.tomography.routing.distances.rows import EXACT_DOUBLES, SMALL, Distances, WholeRows
 from linktomo.tomography.routing.graph import Arcs
 
-# A table is the quickest to read, and grows with the square of the nodes. These limits on them are
-# judgements of where searching for single distances takes less time or far less memory.
+# A table is the fastest to read, but grows with the square of the nodes. Past these sizes,
+# computing distances on demand takes less time or far less memory.
 MAX_NODES_WITH_EQUAL_WEIGHTS = 10_000  # a byte a pair
 MAX_NODES = 7000  # up to 8 bytes
 MAX_NODES_PAST_DOUBLES = 4000  # 40 bytes, for Python's own integers

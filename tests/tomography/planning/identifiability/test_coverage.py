@@ -41,8 +41,8 @@ def test_the_shortcuts_for_large_components_lose_nothing(name, many_sources, mon
 
 def searching_locally():
     # A pass of no breadth finds nothing, so zones do it all.
-    passes = [coverage.SHORT_PASSES[0]._replace(breadth=0, from_nodes=0)]
-    return patch.multiple(coverage, LOCAL_FROM=0, NODES_A_LINK=0, SHORT_PASSES=passes)
+    passes = [(0, 0)]
+    return patch.multiple(coverage, LOCAL_FROM=0, NODES_PER_LINK=0, SHORT_PASSES=passes)
 
 
 @given(uneven_networks(most=9), st.integers(), st.sampled_from(["use", "avoid"]))

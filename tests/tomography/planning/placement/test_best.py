@@ -8,10 +8,9 @@ from hypothesis import strategies as st
 
 from linktomo.tomography.effort import Effort, Exhausted
 from linktomo.tomography.planning import plan_request, planner
-from linktomo.tomography.planning.placement import budget, regrowth, swaps
+from linktomo.tomography.planning.placement import budget, ruin_recreate, swaps
 from linktomo.tomography.planning.placement.methods import place_best
-from linktomo.tomography.planning.placement.problem import Problem
-from linktomo.tomography.planning.placement.region import Region
+from linktomo.tomography.planning.placement.problem import Problem, Region
 from linktomo.tomography.planning.planner import make_plan
 from linktomo.tomography.routing.usable_paths import Routing
 
@@ -81,7 +80,7 @@ def test_a_fixed_set_is_kept_and_its_bound_is_true(network, roles):
     assert plan.lower_bound <= oracle.fewest(oracle.check(plan))
 
 
-@pytest.mark.parametrize("search", [swaps.search, regrowth.search])
+@pytest.mark.parametrize("search", [swaps.search, ruin_recreate.search])
 def test_each_local_search_beats_mp_mps_with_valid_monitors(search):
     network = generated("er:50,0.12")
     routing, oracle = Routing(network), Oracle(network)

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from linktomo.base.errors import InputError
 from linktomo.tomography.effort import Effort
-from linktomo.tomography.planning.identifiability import of_paths
-from linktomo.tomography.planning.identifiability.of_paths import noise_gains
+from linktomo.tomography.planning.identifiability import noise_gains as noise_gains_module
+from linktomo.tomography.planning.identifiability.noise_gains import noise_gains
 from linktomo.tomography.planning.planner import make_plan, plan_with_paths
 from linktomo.tomography.planning.selection.basis import select_routes
 from linktomo.tomography.routing.usable_paths import Routing
@@ -87,6 +87,6 @@ def test_a_path_must_join_monitors_over_links(path):
 
 
 def test_large_plans_get_the_same_gains_from_the_sparse_solver(monkeypatch):
-    monkeypatch.setattr(of_paths, "DENSE_COLUMNS", 0)
+    monkeypatch.setattr(noise_gains_module, "DENSE_COLUMNS", 0)
     network = generated("er:30,0.15")
     assert Oracle(network).check(make_plan(network, monitors=network.nodes[::3], redundancy=5))

@@ -1,4 +1,4 @@
-"""What a list of paths identifies, and how much it amplifies their noise."""
+"""Noise gains: which links a list of paths identifies, and how much it amplifies their noise."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from linktomo.tomography.least_squares import Floats, LeastSquares
 from linktomo.tomography.span import Span
 
-DENSE_COLUMNS = 1200  # up to here a plain inverse is done before the sparse solver is imported
+DENSE_COLUMNS = 1200  # up to here, a dense inverse is faster than importing the sparse solver
 
 
 def noise_gains(paths: Sequence[Sequence[int]], rank: int | None = None) -> dict[int, float]:
@@ -28,7 +28,7 @@ def noise_gains(paths: Sequence[Sequence[int]], rank: int | None = None) -> dict
         for path in sorted(paths, key=len):
             span.add(Counter(path))
         identified, independent = span.determined, set(span.independent_columns)
-    # A link that is measured alone, and once, needs no algebra. In most plans most links are.
+    # A link whose only path is the link itself has gain 1. In most plans that is most links.
     alone = {path[0] for path in paths if len(path) == 1 and crossings[path[0]] == 1}
     column = {link: i for i, link in enumerate(independent - alone)}
     rows = [Counter(column[link] for link in path if link in column) for path in paths]

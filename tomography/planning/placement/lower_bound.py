@@ -1,34 +1,32 @@
-"""Lower bounds from cores: sets of nodes of which every valid placement holds at least one.
+"""A lower bound on the number of monitors, by the implicit hitting set method.
 
-If links stay unidentified with monitors everywhere outside a set, that set is a core. The fewest
-nodes that hit all known cores are a lower bound. If they identify every link they are optimal, and
-if not they show new cores. Monitors must be enough after every failure, so a core that is found
-after any one failure holds for all.
+A *core* is a set of nodes that must contain a monitor: with monitors on all other nodes, some link
+is still unidentified (in the intact network, or after any one failure). A minimum hitting set of
+the known cores is a lower bound. If it is feasible it is optimal. If not, it reveals new cores.
 """
 
 from collections import Counter
 from collections.abc import Iterator
 from random import Random
 
-from linktomo.tomography import step_costs
 from linktomo.tomography.effort import Effort
 from linktomo.tomography.planning.identifiability.coverage import Coverage
 from linktomo.tomography.planning.placement.integer_program import IntegerProgram
-from linktomo.tomography.planning.placement.region import Region
+from linktomo.tomography.planning.placement.problem import Region
 
-# These are judgements. Each trades a stronger bound against time, and none can make it untrue.
+# Larger values give a stronger bound and take longer. The bound is valid with any.
 BRANCHES = 2000  # for one hitting set; past this, HiGHS's bound so far is taken
-MAX_SUSPECTS = 600  # nodes; a core among more costs much to find, and says little
-FIRST_SUSPECTS = 4  # nodes nearest a missing link; doubled until they hold a core
-LEAST_NEW_CORES, NEW_CORES_A_MONITOR = 8, 3  # a round may learn, by the bound so far
+MAX_CANDIDATES = 600  # nodes; a core among more is slow to find, and barely raises the bound
+FIRST_CANDIDATES = 4  # nodes nearest a missing link; doubled until they hold a core
+LEAST_NEW_CORES, NEW_CORES_PER_MONITOR = 8, 3  # per round, scaled by the bound so far
 
 
-def prove(region: Region, rng: Random, effort: Effort) -> Iterator[None]:
-    """Raise the region's bound and offer it placements, pausing after each piece of work."""
+def raise_lower_bound(region: Region, rng: Random, effort: Effort) -> Iterator[None]:
+    """Raise the region's bound and offer it placements, yielding after each piece of work."""
     cores = _Cores(region, rng, effort)
     cores.find_pairs()
     while not region.proven:
-        monitors = cores.fewest_hitting()
+        monitors = cores.minimum_hitting_set()
         yield
         if not region.proven:
             yield from cores.repair(monitors)
@@ -40,16 +38,16 @@ class _Cores:
         self.problem, self.graph = region.problem, region.problem.graph
         self.cores: list[frozenset[int]] = []
         self.hits: Counter[int] = Counter()
-        self.sound: set[frozenset[int]] = set()  # components known to need no monitor
+        self.satisfied: set[frozenset[int]] = set()  # components known to need no monitor
 
     def find_pairs(self) -> None:
         allowed = self.region.nodes - self.problem.forbidden
         for link in sorted(self.graph.links_at(allowed)):
             pair = frozenset(self.graph.ends[link])
-            if pair <= allowed and self._shortfall(self.problem.with_forbidden(pair)):
-                self._learn(pair)
+            if pair <= allowed and self._find_violation(self.problem.with_forbidden(pair)):
+                self._add_core(pair)
 
-    def fewest_hitting(self) -> set[int]:
+    def minimum_hitting_set(self) -> set[int]:
         if not self.cores:
             return set()
         nodes = sorted(self.hits)
@@ -60,56 +58,59 @@ class _Cores:
         known = {place[node]: 1 for node in self.region.monitors if node in place}
         solution = program.solve(self.effort.seconds_left, BRANCHES, known)
         self.region.lower_bound = max(self.region.lower_bound, solution.lower_bound)
-        self.effort.spend(step_costs.hitting_cores(self.hits.total(), solution.iterations))
+        # Setting up HiGHS, passing it the cores, and its simplex iterations.
+        self.effort.spend(20_000 + 20 * self.hits.total() + 300 * solution.iterations)
         if solution.values is None:
             return set()
         return {node for node, value in zip(nodes, solution.values, strict=True) if value > 0.5}
 
     def repair(self, monitors: set[int]) -> Iterator[None]:
-        """Add a monitor in one new core after another, until every link is identified.
+        """Find a new core and put a monitor in it, repeatedly, until every link is identified.
 
-        While the bound is far too low that takes long, so a round learns only so many cores.
+        That is slow while the bound is far too low, so each round adds a limited number of cores.
         """
-        most = len(self.cores) + max(LEAST_NEW_CORES, NEW_CORES_A_MONITOR * self.region.lower_bound)
+        most = len(self.cores) + max(
+            LEAST_NEW_CORES, NEW_CORES_PER_MONITOR * self.region.lower_bound
+        )
         components = self.graph.components(self.region.nodes - monitors)
         for component in components:
-            coverage = self._shortfall(component)
+            coverage = self._find_violation(component)
             while coverage and coverage.missing:
                 if len(self.cores) == most or not (core := self._core(coverage)):
                     return
-                self._learn(core)
+                self._add_core(core)
                 node = max(sorted(core), key=lambda node: (self.hits[node], self.rng.random()))
                 coverage.add_monitor(node)
                 monitors.add(node)
                 yield
-            if coverage and self.problem.failures:  # one case is mended, and others may not be
+            if coverage and self.problem.failures:  # other cases may still fail
                 components += self.graph.components(component - monitors)
         self.region.offer(monitors)
 
-    def _learn(self, core: frozenset[int]) -> None:
+    def _add_core(self, core: frozenset[int]) -> None:
         self.cores.append(core)
         self.hits.update(core)
         self.region.lower_bound = max(self.region.lower_bound, 1)
 
-    def _shortfall(self, inner: frozenset[int]) -> Coverage | None:
-        if inner not in self.sound:
-            if coverage := self.problem.shortfall(inner, self.effort):
+    def _find_violation(self, inner: frozenset[int]) -> Coverage | None:
+        if inner not in self.satisfied:
+            if coverage := self.problem.find_violation(inner, self.effort):
                 return coverage
-            self.sound.add(inner)
+            self.satisfied.add(inner)
         return None
 
     def _core(self, failing: Coverage) -> frozenset[int]:
         """A minimal core among the inner nodes, near a missing link. Empty if none is near."""
         link = self.rng.choice(sorted(failing.missing))
         order = failing.routing.nearest_first(self.graph.ends[link], failing.inner)
-        size = FIRST_SUSPECTS
-        while size < min(len(order), MAX_SUSPECTS) / 2:
-            if smaller := self._shortfall(frozenset(order[:size])):
+        size = FIRST_CANDIDATES
+        while size < min(len(order), MAX_CANDIDATES) / 2:
+            if smaller := self._find_violation(frozenset(order[:size])):
                 failing, order = smaller, order[:size]
                 break
             size *= 2
         else:
-            if len(order) > MAX_SUSPECTS:
+            if len(order) > MAX_CANDIDATES:
                 return frozenset()
             failing = failing.with_monitors(())
             failing.missing = failing.missing & self.graph.links_at(order)
@@ -119,7 +120,7 @@ class _Cores:
 
 
 def _shrink(failing: Coverage, nodes: list[int], core: set[int]) -> Coverage:
-    """Make monitors of as many of the nodes as leave a link missing. The rest join the core."""
+    """Turn as many nodes into monitors as still leaves a link missing. The rest join the core."""
     trial = failing.with_monitors(nodes)
     if trial.missing:
         return trial
