@@ -8,16 +8,20 @@ from linktomo.base.errors import InputError
 FilePath = str | os.PathLike[str]
 
 
-def write_atomically(content: str | bytes, path: FilePath) -> None:
-    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+def check_writable(path: FilePath) -> None:
     if Path(path).is_dir():
         raise InputError("this is a folder; name a file to write", path)
+    if not Path(os.path.realpath(path)).parent.is_dir():
+        raise InputError("cannot be written: its folder does not exist", path)
+
+
+def write_atomically(content: str | bytes, path: FilePath) -> None:
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    check_writable(path)
     if Path(path).exists() and not Path(path).is_file():  # a pipe or a device is never replaced
         Path(path).write_bytes(data)
         return
     target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
-        raise InputError("cannot be written: its folder does not exist", path)
     temporary = target.with_name(f".linktomo-{os.urandom(6).hex()}")
     try:
         with temporary.open("xb") as file:

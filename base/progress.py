@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-# Often enough to show that the work is alive, and seldom enough to keep a log short.
+# A shorter interval makes logs long; a longer one makes the program look stuck.
 _SECONDS_BETWEEN_COUNTS = 3.0
 
 

@@ -12,42 +12,24 @@ from pathlib import Path
 from linktomo.base.errors import InputError, MachineError
 from linktomo.cli.console import end_status_line, progress
 
-# Each command is a module in cli/commands with add_arguments(parser) and execute(args) -> status.
+# Each command's page in docs/ and its summary. The command itself is a module in cli/commands,
+# with add_arguments(parser) and execute(args) -> exit status.
 COMMANDS = {
-    "plan": "place monitors and choose the paths to measure",
-    "run": "build the testbed, probe it, and check the recovered delays",
-    "measure": "measure a real network, through agents on its monitors",
-    "solve": "recover link delays from a saved plan and measurements",
-    "report": "rebuild a run's report and figures",
-    "show": "print how a topology was read, or convert it",
-    "topologies": "list and search the bundled networks",
-    "watch": "keep measuring a testbed or a real network, with a live page",
-    "link": "change a link of a watched testbed",
-    "shell": "open a shell, or Mininet's prompt, in a watched testbed",
-    "noise": "study the noise of real probes",
-    "reproduce": "make the paper's figures and tables",
-    "send": "send STAMP probes to a reflector",
-    "reflect": "answer STAMP probes",
-    "doctor": "check what this machine can run, and how to install what is missing",
-}
-
-# The page of docs/ that a command's help points to.
-MANUAL_PAGES = {
-    "plan": "planning.md",
-    "run": "running.md",
-    "measure": "real.md",
-    "solve": "solver.md",
-    "report": "report.md",
-    "show": "inputs.md",
-    "topologies": "inputs.md",
-    "watch": "watch.md",
-    "link": "watch.md",
-    "shell": "watch.md",
-    "noise": "noise.md",
-    "reproduce": "paper.md",
-    "send": "real.md",
-    "reflect": "real.md",
-    "doctor": "troubleshooting.md",
+    "plan": ("planning.md", "place monitors and choose the paths to measure"),
+    "run": ("running.md", "build the testbed, probe it, and check the recovered delays"),
+    "measure": ("real.md", "measure a real network, through agents on its monitors"),
+    "solve": ("solver.md", "recover link delays from a saved plan and measurements"),
+    "report": ("report.md", "rebuild a run's report and figures"),
+    "show": ("inputs.md", "print how a topology was read, or convert it"),
+    "topologies": ("inputs.md", "list and search the bundled networks"),
+    "watch": ("watch.md", "keep measuring a testbed or a real network, with a live page"),
+    "link": ("watch.md", "change a link of a watched testbed"),
+    "shell": ("watch.md", "open a shell, or Mininet's prompt, in a watched testbed"),
+    "noise": ("noise.md", "study the noise of real probes"),
+    "reproduce": ("paper.md", "make the paper's figures and tables"),
+    "send": ("real.md", "send STAMP probes to a reflector"),
+    "reflect": ("real.md", "answer STAMP probes"),
+    "doctor": ("troubleshooting.md", "check what this machine can run, and what to install"),
 }
 
 BAD_INPUT, MACHINE_ERROR = 2, 3
@@ -108,14 +90,13 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
         parser.add_argument("--version", action="version", version=version("linktomo"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, summary in COMMANDS.items():
+    for name, (page, summary) in COMMANDS.items():
         # Abbreviated flags would become part of the interface, and break as flags are added.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == chosen:  # import only this command, for a fast start
             module = import_module(f"linktomo.cli.commands.{name}")
             module.add_arguments(command)
-            manual = f"Manual: {_manual_page(MANUAL_PAGES[name])}"
-            command.epilog = f"{command.epilog or ''} {manual}"
+            command.epilog = f"{command.epilog or ''} Manual: {_manual_page(page)}"
             command.set_defaults(execute=module.execute)
     return parser
 

@@ -191,7 +191,7 @@ def _path_index(table: Table, plan: Plan, column: Column, cell: str, line: int) 
 
 
 def _signed(table: Table, column: Column, cell: str, line: int) -> float | None:
-    """A delay. Calibration can take one below zero."""
+    """Parse a delay, which may be negative after calibration."""
     if cell.lower() in LOST:
         return None
     if cell[0] in "-−" and cell[1:2] not in "+-−":
@@ -200,7 +200,7 @@ def _signed(table: Table, column: Column, cell: str, line: int) -> float | None:
 
 
 def _sent_s(table: Table, cell: str, line: int) -> float | None:
-    """Nothing is solved from this, so a date in another tool's "sent" column is passed over."""
+    """Parse the send time. The solver does not need it, so other formats (dates) are ignored."""
     try:
         return _signed(table, SENT, cell, line)
     except InputError:

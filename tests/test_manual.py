@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from linktomo.cli.main import COMMANDS, MANUAL_PAGES, main
+from linktomo.cli.main import COMMANDS, main
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [
@@ -49,7 +49,7 @@ def test_every_flag_is_in_the_manual_and_help_points_there(command, capsys, monk
     manual = "\n".join(page.read_text() for page in PAGES)
     flags = set(re.findall(r"^  (--[\w-]+)", help_text, re.M))
     assert [flag for flag in flags if flag not in manual] == []
-    page = ROOT / "docs" / MANUAL_PAGES[command]
+    page = ROOT / "docs" / COMMANDS[command][0]
     assert f"Manual: {page}" in help_text
     assert f"linktomo {command}" in page.read_text()
 

@@ -62,7 +62,8 @@ class Entry:
     rate_mbit: float | None = None
     cross_mbit: float | None = None
     parallels: int | None = None  # the number of equal-cost parallel links, if the input gives it
-    reverse_weight: Fraction | None = None  # this and the next are set by merging: see Link
+    # reverse_weight and skew_ms are set by merging; see Link
+    reverse_weight: Fraction | None = None
     skew_ms: float = 0.0
 
 
@@ -79,7 +80,8 @@ class Draft:
     positions: dict[Hashable, tuple[float, float]] = field(default_factory=dict)
     geographic: bool = False
     notes: list[str] = field(default_factory=list)
-    transit: set[Hashable] = field(default_factory=set)  # this and the next two: see Topology
+    # Topology documents transit, addresses and subnets.
+    transit: set[Hashable] = field(default_factory=set)
     addresses: dict[Hashable, tuple[str, ...]] = field(default_factory=dict)
     subnets: dict[Hashable, tuple[str, ...]] = field(default_factory=dict)
 

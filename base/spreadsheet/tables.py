@@ -133,7 +133,7 @@ class Table:
 
     def skip_advice(self, position: int, width: int = 0) -> str:
         """Advice to append to an error: how to skip a column whose meaning was guessed."""
-        if not self._hint:  # the caller has no such flag
+        if not self._hint:  # the caller has no --columns option
             return ""
         sample = self._mapping.sample
         width = max(width, position + 1, *(filled_width(row.cells) for row in sample))

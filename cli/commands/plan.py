@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from linktomo.base.atomic import check_writable
 from linktomo.base.errors import InputError
 from linktomo.cli import console
 from linktomo.cli.plan_options import add_plan_arguments, plan_from
@@ -46,10 +47,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
     """Check the output file names before planning, which may take long."""
     taken = [Path(name).resolve() for name in (args.topology, args.custom) if name]
     for path in (Path(name) for name in (args.out, args.map) if name is not None):
-        if path.is_dir():
-            raise InputError("this is a folder; name a file to write", path)
-        if not path.parent.is_dir():
-            raise InputError("cannot be written: its folder does not exist", path)
+        check_writable(path)
         if path.resolve() in taken:
             raise InputError("this command already reads or writes that file; name another", path)
         taken.append(path.resolve())

@@ -13,7 +13,7 @@ from linktomo.probes.agent.reflector import Reflector
 from linktomo.probes.agent.stamp import SHORTEST_PROBE_BYTES
 from linktomo.probes.agent.timed_socket import Datagram
 
-FORMAT_VERSION = 1  # of --json
+FORMAT_VERSION = 1  # version of the --json output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -22,14 +22,14 @@ from linktomo.topologies.load import load
 
 Outcome = dict[str, Any]
 
-MIP_BRANCHES = 5000  # more than the 2^12 that 11 nodes can need
+MIP_BRANCHES = 5000  # branch limit; 11 nodes need at most 2^12
 
 
 @dataclass(frozen=True)
 class Trial:
     name: str  # a generator, or an ISP
     number: int
-    seed: int  # of the whole study
+    seed: int  # the study's seed
     placements: int  # the number of random placements, for RMP-MPS
     seconds: float  # time limit for `best`, converted to a step count so that it is repeatable
     with_mip: bool = False

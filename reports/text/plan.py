@@ -12,7 +12,7 @@ from linktomo.tomography.plan import Plan, PlannedLink
 MAX_LISTED = 200  # longer lists of monitors or links are truncated
 NOISIEST = 20  # links shown from a truncated list
 MAX_PER_CELL = 8  # links named in one table cell
-WIDTH = 100  # of a paragraph
+WIDTH = 100  # characters per line of wrapped text
 
 
 def plan_text(plan: Plan) -> Printout:
@@ -84,7 +84,7 @@ def _option_lines(plan: Plan) -> Iterator[str]:
         known = sum(link.identifiable for link in _chosen(plan))
         yield f"Planned for {count(len(plan.identify), 'chosen link')}: {known:,} identifiable."
     if plan.ecmp == "avoid":
-        yield "No path has a tie, so the plan holds whatever the routers hash."
+        yield "Every path is a unique shortest path, so ECMP hashing cannot affect the plan."
     if one_way := sum(link.one_way is not None for link in plan.links):
         yield f"Traffic crosses {count(one_way, 'link')} one way only."
     if plan.blind_spots is not None:
@@ -92,7 +92,7 @@ def _option_lines(plan: Plan) -> Iterator[str]:
         failing = (
             f"{len(plan.blind_spots):,} of {len(plan.links):,}" if plan.blind_spots else "none"
         )
-        yield f"Single link failures that blind the monitors to some {kind}: {failing}."
+        yield f"Single link failures that leave some {kind} unidentifiable: {failing}."
 
 
 def _advice_lines(plan: Plan) -> Iterator[str]:

@@ -33,8 +33,8 @@ def test_the_options_show_in_the_text_and_are_stored(linktomo, tmp_path):
     options = "--ecmp", "avoid", "--identify", "Austin, TX", "hub", "--failures", "--out", "p.json"
     text = linktomo("plan", "star.csv", "--monitors=Austin, TX", "--monitors=c,d", *options).stdout
     assert "Planned for 1 chosen link: 1 identifiable." in text
-    assert "No path has a tie" in text
-    assert "blind the monitors to some chosen link: 2 of 4." in text
+    assert "Every path is a unique shortest path" in text
+    assert "leave some chosen link unidentifiable: 2 of 4." in text
     assert "hub – d             hub – Austin, TX" in text
     assert "One more monitor, at New York, would identify 1 more link: the most." in text
     assert read_plan(tmp_path / "p.json") == make_plan(

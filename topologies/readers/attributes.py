@@ -66,7 +66,7 @@ _DEFAULT_UNITS = {
     "loss_pct": ("%", "a percentage"),
 }
 _CARRIER = re.compile(r"\b(OC|STM)[- ]?([0-9]{1,4})", re.IGNORECASE)
-_CARRIER_KBIT = {"OC": 51_840, "STM": 155_520}  # SONET and SDH, at level 1
+_CARRIER_KBIT = {"OC": 51_840, "STM": 155_520}  # the rates of OC-1 and STM-1
 _LOOKS_IMPORTANT = re.compile("delay|latenc|weight|cost|metric", re.IGNORECASE)
 
 
@@ -211,7 +211,7 @@ class DraftBuilder:
 
 
 def _point(value: Any) -> tuple[float, float] | None:
-    """Two finite numbers, or None: a node need not have a position."""
+    """Parse a position as two finite numbers. Return None if it is missing or invalid."""
     try:
         x, y = map(
             float, re.split("[,;]", value.strip("()[]! ")) if isinstance(value, str) else value

@@ -11,10 +11,12 @@ from linktomo.base.text import TextFile, read_text
 from linktomo.base.wording import some
 from linktomo.topologies.draft import Draft, Options
 from linktomo.topologies.readers.dot import read_dot
+from linktomo.topologies.readers.edge_table import open_edge_table
 from linktomo.topologies.readers.gml import read_gml
 from linktomo.topologies.readers.graphml import read_graphml
 from linktomo.topologies.readers.labs.containerlab import read_containerlab
 from linktomo.topologies.readers.labs.minindn import read_minindn
+from linktomo.topologies.readers.matrix import read_table
 from linktomo.topologies.readers.networkx_formats import read_edge_dicts, read_node_link
 from linktomo.topologies.readers.ospf.dump import is_ospf, ospf_files, read_ospf
 from linktomo.topologies.readers.repetita import read_repetita
@@ -23,7 +25,6 @@ from linktomo.topologies.readers.rocketfuel import (
     is_rocketfuel_part,
     read_rocketfuel,
 )
-from linktomo.topologies.readers.table import read_table
 from linktomo.topologies.readers.unsupported import refuse_known_document, refuse_known_text
 from linktomo.topologies.readers.workbook import is_workbook, read_workbook
 
@@ -102,7 +103,7 @@ def _read_file(file: TextFile, head: str, options: Options) -> Draft:
             raise
     if not options.columns:  # --columns implies a table
         refuse_known_text(start, file.path)
-    return read_table(file, options)
+    return read_table(open_edge_table(file, options), options)
 
 
 def _reader_for(head: str, path: Path) -> Callable[[TextFile, Options], Draft] | None:

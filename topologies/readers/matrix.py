@@ -1,4 +1,4 @@
-"""Detects and reads adjacency matrices, with or without row and column labels."""
+"""Reads adjacency matrices (labelled or not), and distinguishes them from edge lists."""
 
 import re
 from collections.abc import Hashable, Iterator
@@ -10,8 +10,8 @@ from linktomo.base.spreadsheet.quantities import MILLISECONDS, Numbers, looks_nu
 from linktomo.base.spreadsheet.sheet import Row, Sheet, filled_width
 from linktomo.base.spreadsheet.tables import unescape_cell
 from linktomo.base.wording import count, quote
-from linktomo.topologies.draft import Draft, Entry, Listing
-from linktomo.topologies.readers.edge_table import COLUMNS
+from linktomo.topologies.draft import Draft, Entry, Listing, Options
+from linktomo.topologies.readers.edge_table import COLUMNS, read_edge_table
 
 NO_LINK = 9999
 _BLANK = {"", "0", "0.0", "9999", "-", "–", "x", "inf", "+inf", "infinity", "∞", "na", "n/a"}
@@ -174,3 +174,9 @@ def _square_shape(sheet: Sheet, skip: int, above: list[str], body: list[list[str
     if sum(1 for _ in islice(sheet.rows(), skip, skip + size + 1)) != size:
         return None
     return Shape(skip, left, size, above if len(above) == size and not left else [])
+
+
+def read_table(sheet: Sheet, options: Options) -> Draft:
+    """Read a table as an adjacency matrix if it has that shape, and otherwise as an edge list."""
+    shape = None if options.columns else matrix_shape(sheet)
+    return read_matrix(sheet, shape) if shape else read_edge_table(sheet, options)

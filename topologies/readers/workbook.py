@@ -11,9 +11,10 @@ from typing import Any
 
 from linktomo.base.errors import InputError
 from linktomo.base.limits import MAX_TOPOLOGY_BYTES, MAX_VALUES, check_limit
+from linktomo.base.spreadsheet.sheet import CellSheet
 from linktomo.base.wording import quote, some
 from linktomo.topologies.draft import Draft, Options
-from linktomo.topologies.readers.table import read_cells
+from linktomo.topologies.readers.matrix import read_table
 
 _LINK_SHEET = re.compile(r"(links?|edges?)( ?list)?", re.IGNORECASE)
 _DIGITS_SHOWN = 15  # Excel's precision, so that 0.1 + 0.2 reads as 0.3
@@ -43,7 +44,7 @@ def read_workbook(path: Path, options: Options) -> Draft:
         raise InputError(f"this workbook is damaged: {error}", path) from None
     choice = f"sheet {quote(title)} was read, and not {some(others)}: to pick one, call it 'links'"
     try:
-        draft = read_cells(path, rows, options)
+        draft = read_table(CellSheet(path, rows), options)
     except InputError as error:
         if others:
             raise InputError(f"{error}; {choice}") from None
