@@ -176,10 +176,10 @@ def test_a_real_network_has_no_verdict_and_no_configured_delay(page, tmp_path):
     assert [word for word in ("passed", "failed", "configured", "error") if word in text] == []
 
 
-def test_a_result_without_witnessed_truth_calls_nothing_true(page, tmp_path):
+def test_a_result_without_ground_truth_calls_nothing_true(page, tmp_path):
     page.get(write_report(shutil.copytree(SAMPLES / "v1", tmp_path / "run")).as_uri())
     click_link(page, 0)
-    assert "did not witness" in texts(page, "#basis")[0]
+    assert "did not capture the ground truth" in texts(page, "#basis")[0]
     assert "configured delay (ms)" in texts(page, "#delays text")
     assert "true" not in facts(page)
 
