@@ -22,7 +22,7 @@ from linktomo.testbed import tools
 from linktomo.testbed.vm import qemu
 
 AWAIT_A_GUEST = ["-incoming", "defer"]  # QEMU's options, in place of a boot
-_KEPT = 4  # of some 70 MB each; enough for both clocks, and two sizes of guest
+_KEPT = 4  # enough for both clocks, and two sizes of guest
 _DEADLINE_S = 60  # for any one step; a judgement, as each takes about a second
 _LOOK_EVERY_S = 0.01
 _UNLIMITED_BYTES_A_SECOND = 2**40  # QEMU would otherwise save no faster than a slow network
