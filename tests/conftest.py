@@ -15,15 +15,25 @@ from linktomo.topologies.load import load
 pytest_plugins = ["harness"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.register_profile("quick", settings.get_profile("seeded"), max_examples=25)
 settings.load_profile("seeded")
 
-# These keep a processor busy, where other testbeds mostly wait. scripts/test runs the tests without
-# a testbed alongside at first, so these take half as long if they come last.
-_BUSIEST_FILES = {"test_installed.py", "test_kernel_backend.py"}
 
-
+@pytest.hookimpl(tryfirst=True)  # before pytest-xdist reads the groups
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.path.name in _BUSIEST_FILES)
+    """Order and group the tests for the parallel jobs of scripts/test."""
+    for item in items:
+        if item.get_closest_marker("emulation") and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group("testbeds"))  # one at a time
+    items.sort(key=_turn)
+
+
+def _turn(item):
+    if item.get_closest_marker("virtual_clock"):
+        return 0  # the longest go first, so that parallel workers end together
+    if item.path.name == "test_kernel_backend.py":
+        return 2  # it needs a whole processor, and the other jobs have ended by then
+    return 1
 
 
 @pytest.fixture(scope="session")

@@ -91,6 +91,7 @@ def test_measure_loopback(output_of, folder):
 
 
 @pytest.mark.emulation
+@pytest.mark.virtual_clock
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 def test_topology_to_plot(folder, monkeypatch):
     monkeypatch.chdir(folder)

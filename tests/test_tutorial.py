@@ -41,6 +41,7 @@ def test_the_steps_without_a_testbed(executable, tmp_path):
 
 
 @pytest.mark.emulation
+@pytest.mark.virtual_clock
 def test_the_steps_on_real_packets(executable, tmp_path):
     page = PAGE.read_text()
     follow(TESTBED.search(page).start(), len(page), executable, tmp_path, slack=0.02)

@@ -24,6 +24,7 @@ def test_the_page_and_the_figures_are_written(linktomo, tmp_path):
     assert b"/Type3" not in files["run/figures/map.pdf"]
 
 
+@pytest.mark.slow
 def test_figures_are_drawn_though_no_link_was_identified(tmp_path):
     write_run(tmp_path, PLAN, [1, 2, 3, 9], [Probe(0, None)])
     assert all(path.stat().st_size for path in write_figures(read_run(tmp_path), tmp_path / "f"))
@@ -43,6 +44,7 @@ def test_a_result_of_other_measurements_is_refused(tmp_path, probes):
         read_run(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_real_networks_figures_show_no_truth(tmp_path):
     survey = write_survey(tmp_path, plan_of(["ab", "bxc"]), [*PROBES[:2] * 2, Probe(0, None)])
     assert read_result(tmp_path / "result.json") == survey

@@ -24,6 +24,7 @@ def contents(folder):
     return {file.name: file.read_bytes() for file in folder.iterdir() if file.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", ["offline", pytest.param("testbed", marks=pytest.mark.emulation)])
 @pytest.mark.parametrize("release", RELEASES)
 def test_a_program_still_runs_and_finds_every_flag_and_field(release, part, tmp_path):

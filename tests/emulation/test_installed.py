@@ -38,6 +38,7 @@ def run(command, folder):
     return json.loads(done.stdout)
 
 
+@pytest.mark.virtual_clock
 def test_geant_in_the_vm_from_a_wheel(tmp_path):
     build = [sys.executable, "-m", "build", "--outdir", tmp_path, CHECKOUT]
     subprocess.run(build, check=True, stdout=subprocess.DEVNULL, cwd=tmp_path)

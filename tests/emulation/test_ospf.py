@@ -17,6 +17,7 @@ from linktomo.testbed.layout import End
 pytestmark = pytest.mark.emulation
 
 
+@pytest.mark.virtual_clock
 def test_geant_in_the_vm(linktomo, tmp_path):
     flags = ["--routing", "ospf", "--backend", "vm", "--out", "out"]
     done = linktomo("run", "sndlib/geant", *flags, timeout=600)

@@ -11,7 +11,8 @@ from running import running, stored
 
 from linktomo.probes.traceroute import hashing
 
-pytestmark = pytest.mark.emulation
+# These mostly wait for the routers' ICMP rate limits, so they run beside the other testbeds.
+pytestmark = [pytest.mark.emulation, pytest.mark.xdist_group("frr")]
 
 MANUAL = Path(__file__).resolve().parents[2] / "docs/real.md"
 VIA = ["ospf.txt", "--via", "ssh {node}", "--probe-rate", "400"]

@@ -20,6 +20,7 @@ def estimates(result):
     return [link["estimated_ms"] for link in result["links"]]
 
 
+@pytest.mark.virtual_clock
 def test_a_delay_changed_behind_the_runs_back_fails_on_that_link_alone(
     diamond, tmp_path, monkeypatch
 ):

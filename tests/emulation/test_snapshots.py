@@ -16,7 +16,7 @@ from linktomo.testbed.testbed import open_testbed
 from linktomo.testbed.vm import guest_image
 from linktomo.testbed.vm.snapshot import AWAIT_A_GUEST, Snapshot
 
-pytestmark = pytest.mark.emulation
+pytestmark = [pytest.mark.emulation, pytest.mark.virtual_clock]
 
 # Python imports this module as it starts. In the guest, it renames the kernel's host.
 MARK = """

@@ -26,7 +26,9 @@ FLOWS = [Flow("a", "d", port) for port in range(30_000, 30_016)]
 OVER_B, OVER_C = ("a", "b", "d"), ("a", "c", "d")
 
 
-@pytest.fixture(scope="module", params=["vm", "userspace"])
+@pytest.fixture(
+    scope="module", params=[pytest.param("vm", marks=pytest.mark.virtual_clock), "userspace"]
+)
 def testbed(request):
     layout = Layout(Topology("kite", tuple("abcde"), LINKS), ["a", "b", "d", "e"])
     with open_testbed(layout, choose(request.param), 0, print) as running:

@@ -38,12 +38,14 @@ def pairs(result):
     return list(zip(result.estimate.links, result.checks, strict=True))
 
 
+@pytest.mark.virtual_clock
 def test_a_long_fat_link_loses_nothing(run):
     result = run(NETWORKS / "long-fat-link.csv", backend="vm", probes=20)
     assert [(link.loss_pct, check.true_loss_pct) for link, check in pairs(result)] == [(0, 0)] * 2
     assert result.passed, result.problems
 
 
+@pytest.mark.virtual_clock
 def test_jitter_behind_a_rate_limit_raises_the_true_delay(run):
     conditions = {"jitter_ms": 2, "rate_mbit": 100, "cross_mbit": 10}
     result = run(NETWORKS / "diamond.csv", backend="vm", probes=60, **conditions)
@@ -53,6 +55,7 @@ def test_jitter_behind_a_rate_limit_raises_the_true_delay(run):
     assert all(link.ci95_ms[0] < check.true_ms < link.ci95_ms[1] for link, check in pairs(result))
 
 
+@pytest.mark.virtual_clock
 def test_thirty_probes_through_long_queues_are_inconclusive(run):
     result = run("sndlib/abilene", backend="vm", rate_mbit=2, cross_mbit=1.6, probes=30)
     assert (result.verdict, result.passed) == ("inconclusive", False), result.problems

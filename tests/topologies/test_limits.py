@@ -28,28 +28,30 @@ OVERSIZE = {
 
 
 @pytest.fixture
-def refused(linktomo):
-    def refused(source):
+def refusal(linktomo):
+    def refusal(source):
         done = linktomo(
             "show", source, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
         )
-        return done.returncode == 2 and "limit" in done.stderr
+        assert done.returncode == 2, done.stderr
+        return done.stderr
 
-    return refused
+    return refusal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", OVERSIZE)
-def test_content(refused, tmp_path, kind):
+def test_content(refusal, tmp_path, kind):
     (tmp_path / "net").write_text(OVERSIZE[kind]())
-    assert refused("net")
+    assert "limit" in refusal("net")
 
 
-def test_size(refused, tmp_path):
+def test_size(refusal, tmp_path):
     with (tmp_path / "net").open("wb") as file:
         file.truncate(2**32)  # sparse
-    assert refused("net")
+    assert "limit" in refusal("net")
 
 
 @pytest.mark.parametrize("spec", ["er:90000,0.5", "ba:999999999,2", "grid:999x999", "fattree:998"])
-def test_generators(refused, spec):
-    assert refused(spec)
+def test_generators(refusal, spec):
+    assert "limit" in refusal(spec)

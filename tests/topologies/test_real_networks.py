@@ -88,6 +88,7 @@ def test_drawings_are_not_maps(name):
     assert (len(topology.positions), topology.geographic) == (len(topology.nodes), False)
 
 
+@pytest.mark.slow
 def test_every_zoo_and_sndlib_network_gets_a_valid_plan():
     names = bundled.search(["topozoo/"]) + bundled.search(["sndlib/"])
     assert len(names) > 200

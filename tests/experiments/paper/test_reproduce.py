@@ -72,6 +72,7 @@ def test_resumes_on_other_workers_with_the_same_numbers(reference, tmp_path, cap
     assert sorted((tmp_path / "journal.jsonl").read_text().splitlines(True)) == sorted(lines)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_numbers(reference, tmp_path):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
@@ -97,6 +98,7 @@ def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
             reproduce(tmp_path, quick=True, dask=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
 
 
+@pytest.mark.slow
 def test_the_isp_figure_and_tables(tmp_path):
     for isp in settings.ISPS:
         (tmp_path / "maps" / isp).mkdir(parents=True)

@@ -107,6 +107,7 @@ def test_auto_takes_the_first_that_works_and_says_why(monkeypatch, broken, clock
     assert all(f"{name} cannot run: broken" in chosen.reason for name in broken)
 
 
+@pytest.mark.slow
 def test_a_guest_that_cannot_boot(linktomo, tmp_path):
     image = guest_image.prepare(tools.architecture(), print)
     broken = shutil.copytree(image, tmp_path / "cache" / "linktomo" / image.name)
@@ -117,6 +118,7 @@ def test_a_guest_that_cannot_boot(linktomo, tmp_path):
     assert done.stderr.splitlines()[-1].startswith("linktomo: the guest did not boot: QEMU")
 
 
+@pytest.mark.slow
 def test_a_guest_that_hangs_meets_a_deadline(tmp_path, monkeypatch):
     monkeypatch.setattr(launch, "BOOT_DEADLINE_S", 0.01)
     with pytest.raises(api.MachineError, match=r"the guest did not boot: .* gave no answer"):

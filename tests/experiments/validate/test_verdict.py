@@ -93,6 +93,7 @@ CONDITIONS = [{}, {"jitter_ms": 2}, {"loss_pct": 10}, {"rate_mbit": 1}, QUEUES]
 CONDITIONS.append({"jitter_ms": 2, "loss_pct": 10, **QUEUES})
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.sampled_from(CONDITIONS), st.sampled_from([10, 30, 100, 300]), st.integers(0, 999))
 def test_a_correct_run_never_fails_and_no_mutant_passes(simulate, conditions, probes, seed):

@@ -42,6 +42,7 @@ def test_a_change_behind_the_controls_back_is_found_all_the_same(watch):
     assert watch.run(6) == [([DE_GR], "delay", pytest.approx(7, abs=0.2))]
 
 
+@pytest.mark.slow
 def test_an_alarm_stands_until_the_link_is_as_it_was(watch):
     for change, standing in ({"add_delay_ms": 5}, 5), ({"add_delay_ms": -7}, -2):
         watch.change(DE_GR, **change)
@@ -85,6 +86,7 @@ def test_a_change_made_together_with_new_routes_is_found(watch):
     assert_estimates_are_true(watch)
 
 
+@pytest.mark.slow
 def test_a_link_that_lost_everything_while_routes_changed_is_measured_when_it_is_back(watch):
     watch.change(DE_GR, loss_pct=100)
     assert watch.run(8) == [([DE_GR], "loss", 100)]
@@ -108,6 +110,7 @@ def test_cutting_the_only_link_leaves_a_watch_that_can_restore_it():
     assert_estimates_are_true(watch)
 
 
+@pytest.mark.slow
 def test_under_jitter_and_loss_a_change_and_its_undoing_are_found():
     watch = SimulatedWatch("sndlib/geant", jitter_ms=1, loss_pct=2)
     assert not watch.run(30)
@@ -117,6 +120,7 @@ def test_under_jitter_and_loss_a_change_and_its_undoing_are_found():
     assert watch.links[DE_GR]["changed_ms"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", range(0, 36, 5))
 def test_a_fifth_lost_is_named_within_a_few_rounds_and_so_is_its_end(link):
     watch = SimulatedWatch("sndlib/geant")
@@ -127,6 +131,7 @@ def test_a_fifth_lost_is_named_within_a_few_rounds_and_so_is_its_end(link):
     assert [found[:2] for found in watch.run(9)] == [([link], "loss")]
 
 
+@pytest.mark.slow
 def test_probes_that_met_a_stall_raise_no_alarm_and_hide_no_change(watch):
     watch.testbed.stall_chance = 0.4
     assert not watch.run(30)
@@ -165,6 +170,7 @@ def held_bytes(*roots):
     return total
 
 
+@pytest.mark.slow
 def test_memory_is_flat_over_two_simulated_days():
     watch = SimulatedWatch("grid:2x2", round_s=240)
     held = []

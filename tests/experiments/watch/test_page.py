@@ -1,9 +1,11 @@
 """The live page in Chromium, over a simulated testbed. test_lab.py has it over a real one."""
 
+import pytest
 from browser import chromium, console_errors, find, texts
 from running import wait_until
 
 
+@pytest.mark.slow
 def test_every_control_works_and_names_stay_text(simulated):
     link = simulated.topology.links[0]
     name = f"{link.source} – {link.target}"

@@ -76,6 +76,7 @@ def test_a_slower_link_is_named_and_nothing_is_shown_as_set(watch):
     assert watch.agents.unanswered == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [0, 5])
 def test_a_reroute_is_noticed_and_taken_for_no_change_of_delay(watch, index):
     link = TOPOLOGY.links[index]
@@ -109,6 +110,7 @@ def test_paths_that_hashing_keeps_out_of_reach_do_not_keep_it_replanning(watch):
     assert watch.run(50) == []
 
 
+@pytest.mark.slow
 def test_the_page_has_no_controls_and_the_server_takes_no_change(watch):
     lost = watch.board.state["monitors"][0]
     watch.agents.dead = {lost}

@@ -124,6 +124,7 @@ def test_agents_end_when_their_master_is_killed(executable, tmp_path):
         wait_until(lambda: not run.processes())
 
 
+@pytest.mark.slow
 def test_a_watch_gets_a_lost_agent_back(executable, tmp_path):
     with running([executable, "watch", "net.csv", "--via", "env NODE={node}"], tmp_path) as watch:
         watch.wait_for("watching until")

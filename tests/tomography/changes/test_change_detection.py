@@ -47,6 +47,7 @@ def sizes(changes):
     return {change.links: change.size for change in changes}
 
 
+@pytest.mark.slow
 def test_each_link_of_geant_is_named_when_slowed_and_when_restored():
     probes = Probes(GEANT)
     assert not probes.run(12)
@@ -66,6 +67,7 @@ def test_two_links_of_one_path_that_change_at_once_are_both_named(path, second):
     assert sizes(probes.run(8)) == pytest.approx(expected, abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paths", [GEANT, STAR, [[0]]], ids=["geant", "star", "one link"])
 @pytest.mark.parametrize(("jitter_ms", "loss"), [(0, 0), (1, 0.03)])
 def test_stalls_raise_no_alarm_and_hide_no_change(paths, jitter_ms, loss):
@@ -109,6 +111,7 @@ def test_links_on_the_same_paths_are_named_together():
     assert sizes(probes.run(8)) == {(0, 1): pytest.approx(4, abs=0.3)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [6, 14, 35])
 @pytest.mark.parametrize(("usual", "loss", "rounds"), [(0, 1.0, 8), (0.02, 0.5, 50)])
 def test_loss_is_located_and_so_is_its_end(link, usual, loss, rounds):

@@ -22,6 +22,7 @@ def coverage(estimates, field, truth):
     return share
 
 
+@pytest.mark.slow
 @each_plan
 @pytest.mark.parametrize(
     ("count", "round_trip"), [(5, False), (15, False), (15, True), (100, False), (500, False)]
@@ -36,6 +37,7 @@ def test_delay_intervals(plan, count, round_trip):
     assert sum(bool(found.warnings) for found in estimates) <= 1
 
 
+@pytest.mark.slow
 @each_plan
 @pytest.mark.parametrize(
     ("count", "loss", "round_trip"), [(30, 0.1, False), (100, 0.03, True), (400, 0.02, False)]
@@ -50,6 +52,7 @@ def test_loss_intervals(plan, count, loss, round_trip):
     assert 0.9 <= coverage(estimates, "loss_ci95_pct", 100 * losses) <= 0.99
 
 
+@pytest.mark.slow
 @each_plan
 @pytest.mark.parametrize("round_trip", [False, True])
 @pytest.mark.parametrize("source", ["hosts", "switches", "common"])

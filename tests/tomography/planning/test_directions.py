@@ -72,6 +72,7 @@ def test_a_transit_network_hosts_no_monitor(options):
         make_plan(UNEVEN, **options)
 
 
+@pytest.mark.slow
 def test_a_production_mesh(public_data):
     plan = make_plan(generated(public_data / "ospf/bird/mesh.txt"), time_limit=60)
     pairs = [link for link in plan.links if plan.transit.isdisjoint((link.source, link.target))]

@@ -155,6 +155,7 @@ def test_known_optima(name, options, fewest):
     assert not Goal(network, **options).missing(plan.monitors)
 
 
+@pytest.mark.slow
 def test_the_local_search_keeps_every_option_in_a_large_region():
     network = generated("er:27,0.15")
     chosen = [link[:2] for link in network.links[::4]]

@@ -53,6 +53,7 @@ def test_hashing_is_per_hop_and_by_direction():
     assert forwarding.hash_chance(tuple("sactd")) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "weights"),
     [
@@ -76,6 +77,7 @@ def test_every_way_to_find_distances_is_exact(name, weights):
         assert found == [known.get(node, 0) for node in network.nodes]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(uneven_networks(most=9), st.sampled_from([0, 60, 10**6]), st.sampled_from([400, 10**6]))
 def test_searching_finds_what_the_table_holds(network, row_work, most_bytes):

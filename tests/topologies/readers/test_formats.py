@@ -226,6 +226,7 @@ SAMPLES += ['{"switches": [{"number": 1, "x": 1, "y": 2}], "links": [{"src": "s1
 SAMPLES += ["1:A -> 1:B 3\n", "a b {'weight': 2}\n", "0 1 2\n1 0 3\n2 3 0\n"]
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(st.sampled_from(SAMPLES), st.data())
 def test_a_damaged_file_loads_or_is_refused(read, text, data):

@@ -58,6 +58,7 @@ def test_zones_lose_nothing_in_larger_networks(name):
         check_while_adding_monitors(generated(name), Random(0), stride=3)
 
 
+@pytest.mark.slow
 def test_a_huge_network_gets_the_same_monitors_by_zones_and_searched_distances():
     network = generated("ba:2200,2")
     with patch.object(forwarding, "distance_table", lambda arcs: None):

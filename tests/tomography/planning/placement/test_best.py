@@ -62,6 +62,7 @@ def test_a_budget_identifies_the_most_links(network, roles, spare):
     assert plan.optimal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_search_under_a_budget_matches_trying_everything(seed, monkeypatch):
     network = generated("er:14,0.3", seed)
@@ -137,6 +138,7 @@ def test_bundled_networks(name, fewest):
     assert len(Oracle(network).check(plan)) == len(network.links)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "usable", "fewest"),
     [
