@@ -16,8 +16,8 @@ def weights(topology):
     return {"-".join(sorted((link.source, link.target))): link.weight for link in topology.links}
 
 
-def warned(topology, words):
-    return any(words in warning for warning in topology.warnings)
+def warnings_of(topology):
+    return "\n".join(topology.warnings)
 
 
 AWKWARD = ["NA", "007", "1e3", "0", "1", "2", "nan", "None", "#1", "=A1", "'=A1", "-", "u", "v"]

@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from topology_checks import rows, warned, weights
+from topology_checks import rows, warnings_of, weights
 
 from linktomo.base.errors import InputError
 from linktomo.topologies.load import load
@@ -30,7 +30,7 @@ HEADER = "source,target,weight,delay_ms\n"
 def test_quirks(read, body, expected, words):
     topology = read(HEADER + body)
     assert rows(topology) == expected
-    assert warned(topology, words)
+    assert words in warnings_of(topology)
 
 
 @given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 4), st.integers(1, 9)), min_size=1))
@@ -44,13 +44,13 @@ def test_a_multigraph_keeps_the_lightest_link_of_each_pair(edges):
     }
     topology = load(graph)
     assert weights(topology) == lightest
-    assert warned(topology, "components") == (not nx.is_connected(graph))
+    assert ("components" in warnings_of(topology)) == (not nx.is_connected(graph))
 
 
 def test_weights_that_differ_by_direction(read):
     text = HEADER + "A,B,2,1\nB,A,5,1\n"
     assert read(text).links[0].weights == (2, 5)
-    assert warned(read(text), "--symmetric")
+    assert "--symmetric" in warnings_of(read(text))
     taken = [read(text, symmetric=how).links[0].weights for how in ("min", "max", "mean")]
     assert taken == [(2, 2), (5, 5), (3.5, 3.5)]
     assert read(text, weights="unit").links[0].weights == (1, 1)
@@ -74,7 +74,7 @@ def test_a_transit_network_is_free_to_leave(read, options, costs):
     assert topology.transit == {"L"}
     a, b, c = costs
     assert [link.weights for link in topology.links] == [(a, 0), (0, b), (c, 0)]
-    assert not warned(topology, "zero")
+    assert "zero" not in warnings_of(topology)
 
 
 def test_two_transit_networks_cannot_be_linked(read):
@@ -83,7 +83,9 @@ def test_two_transit_networks_cannot_be_linked(read):
 
 
 def test_a_one_way_arc_is_reported():
-    assert warned(load(nx.DiGraph([(0, 1), (1, 0), (1, 2)])), "1 link listed in one direction")
+    assert "1 link listed in one direction" in warnings_of(
+        load(nx.DiGraph([(0, 1), (1, 0), (1, 2)]))
+    )
 
 
 def test_weights_are_exact(read):

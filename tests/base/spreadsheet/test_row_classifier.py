@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from simulated import plan_of
-from topology_checks import rows, warned, weights
+from topology_checks import rows, warnings_of, weights
 
 from linktomo.base.errors import InputError
 from linktomo.storage.measurement_file import read_measurements
@@ -56,7 +56,9 @@ def test_samples(name, expected):
 
 
 def test_samples_with_delays_and_warnings(read):
-    assert warned(load(SAMPLES / "count-lines.txt"), "line 1 and 1 more ('switches 3') was skipped")
+    assert "line 1 and 1 more ('switches 3') was skipped" in warnings_of(
+        load(SAMPLES / "count-lines.txt")
+    )
     assert rows(load(SAMPLES / "units-row.csv")) == [("a", "b", 1, 0.25), ("b", "c", 1, 0.4)]
     text = (SAMPLES / "nan-delay.csv").read_text()
     assert read(text) == read(text.replace("NaN", "NA"))

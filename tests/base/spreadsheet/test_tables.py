@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from topology_checks import rows, topologies, warned, weights
+from topology_checks import rows, topologies, warnings_of, weights
 
 from linktomo.base.errors import InputError
 from linktomo.base.spreadsheet.quantities import MILLISECONDS, Numbers, exact_text
@@ -120,7 +120,7 @@ def test_rows_that_could_pass_for_something_else(read, text, links):
     ],
 )
 def test_each_reading_is_stated(read, text, words):
-    assert warned(read(text), words)
+    assert words in warnings_of(read(text))
 
 
 def test_flags_settle_the_readings(read):

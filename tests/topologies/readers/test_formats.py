@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from topology_checks import any_names, rows, topologies, warned, weights
+from topology_checks import any_names, rows, topologies, warnings_of, weights
 
 from linktomo.base.errors import InputError
 from linktomo.topologies.load import load
@@ -164,7 +164,7 @@ def test_repetita(read):
     synthetic, from_zoo = read(repetita("Link")), read(repetita("edge"))
     assert (rows(synthetic), synthetic.geographic) == ([("A", "B", 5, 40)], False)
     assert (rows(from_zoo), from_zoo.geographic) == ([("A", "B", 5, 0.04)], True)
-    assert warned(from_zoo, "read as us (see --delay-unit)")
+    assert "read as us (see --delay-unit)" in warnings_of(from_zoo)
     assert rows(read(repetita("edge"), delay_unit="ms", weights="capacity")) == [("A", "B", 40, 40)]
 
 
@@ -182,7 +182,7 @@ def test_a_rocketfuel_pop_map(tmp_path, named):
     known, unknown = rows(topology)
     assert (known, unknown[:3]) == ((a, b, 1.5, 3.25), (b, c, 2))
     assert unknown[3] <= 20
-    assert warned(topology, "100000 on 1 link means unknown")
+    assert "100000 on 1 link means unknown" in warnings_of(topology)
 
 
 @pytest.mark.parametrize("prefix", ["", "1755."])

@@ -11,7 +11,7 @@ import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from topology_checks import rows, topologies, warned, weights
+from topology_checks import rows, topologies, warnings_of, weights
 
 from linktomo.base.errors import InputError
 from linktomo.topologies.load import load
@@ -117,7 +117,7 @@ def test_containerlab_tells_routers_from_end_hosts(read):
     nodes = "a: &pc {kind: linux}, b: {<<: *pc}, c: {<<: *pc, image: 'frrouting/frr:9'}"
     topology = read(clab(nodes, "a b", "b c", "b host", "c mgmt-net"))
     assert (topology.nodes, pairs(topology)) == (("b", "c"), [("b", "c")])
-    assert warned(topology, "2 links to outside the lab")
+    assert "2 links to outside the lab" in warnings_of(topology)
     assert pairs(read(clab("a: {kind: linux}, b: {kind: linux}", "a b"))) == [("a", "b")]
 
 
@@ -166,14 +166,14 @@ def test_dot_labels_count_only_if_all_agree(read):
     assert weights(read("graph { a -- b [label=3, cost=8] }")) == {"a-b": 8}
     topology = read('graph { a -- b [label=3]; b -- c [label="eth0"] }')
     assert weights(topology) == {"a-b": 1, "b-c": 1}
-    assert warned(topology, "labels were ignored")
+    assert "labels were ignored" in warnings_of(topology)
 
 
 def test_a_workbook_says_which_sheet_was_read(read):
     first, second = [["from", "to"], ["a", "b"]], [["from", "to"], [1, 2.0]]
     topology = read(workbook(Empty=[], Old=first, New=second))
     assert pairs(topology) == [("a", "b")]
-    assert warned(topology, "sheet 'Old' was read, and not 'Empty', 'New'")
+    assert "sheet 'Old' was read, and not 'Empty', 'New'" in warnings_of(topology)
     assert pairs(read(workbook(Old=first, Links=second))) == [("1", "2")]
 
 

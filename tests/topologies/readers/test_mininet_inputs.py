@@ -2,7 +2,7 @@ import json
 
 import pytest
 from mininet.topo import Topo
-from topology_checks import rows, warned
+from topology_checks import rows, warnings_of
 
 from linktomo.base.errors import InputError
 from linktomo.topologies.load import load
@@ -56,7 +56,7 @@ def test_miniedit(read):
     )
     topology = read(text)
     assert rows(topology) == [("s1", "r2", 1, 0.5)]  # tc reads a bare time as microseconds
-    assert warned(topology, "read as us (see --delay-unit)")
+    assert "read as us (see --delay-unit)" in warnings_of(topology)
     assert topology.positions == {"s1": (10, -20), "r2": (10, -80)}
     assert rows(read(text, delay_unit="ms")) == [("s1", "r2", 1, 500)]
 

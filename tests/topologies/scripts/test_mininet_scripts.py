@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from topology_checks import warned
+from topology_checks import warnings_of
 
 from linktomo.base.errors import InputError
 from linktomo.topologies.load import load
@@ -107,7 +107,7 @@ if __name__ == "__main__":
         net.stop()
 """)
     assert delays(topology) == {"s1-s2": 3, "s2-s3": 7}
-    assert warned(topology, "1 netem command not run")
+    assert "1 netem command not run" in warnings_of(topology)
     assert (os.getcwd(), sys.path, dict(os.environ)) == before
     assert "values" not in sys.modules
     files = sorted(path.name for path in tmp_path.rglob("*"))
@@ -178,7 +178,7 @@ class Old(Topo):
             self.addLink(names[0], name, delay="%sms" % ms)
 """)
     assert delays(topology) == {"s0-s1": 2, "s0-s2": 4}
-    assert warned(topology, "read as Python 2")
+    assert "read as Python 2" in warnings_of(topology)
 
 
 @pytest.mark.parametrize(

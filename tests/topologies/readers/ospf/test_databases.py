@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from ospf_dumps import DIALECTS, Cabling, bird, cablings, cisco, junos, segment, with_noise
-from topology_checks import warned
+from topology_checks import warnings_of
 
 from linktomo.base.errors import InputError
 from linktomo.topologies.load import load
@@ -84,7 +84,7 @@ def test_a_link_counts_only_if_both_ends_list_it(read, render):
 
     topology = read(render(Forgetful([A, B, C], [*LAN.segments, segment(1, {B: 5, C: 7})])))
     assert arcs(topology) == {(A, B): 1, (B, A): 2}
-    assert warned(topology, "2 links that only one end lists")
+    assert "2 links that only one end lists" in warnings_of(topology)
 
 
 def test_a_lan_must_list_its_routers_and_not_be_aged_out(read):
@@ -100,7 +100,7 @@ def test_the_newest_copy_of_an_lsa_counts(read):
     assert read(cisco(PAIR) * 2).links == read(cisco(PAIR)).links
     withdrawn = cisco(Cabling([A, B], PAIR.segments, gone={B}))
     assert read(withdrawn + cisco(PAIR)).nodes == (A,)
-    assert warned(read(bird(PAIR) + bird(LAN)), "copies that differ")
+    assert "copies that differ" in warnings_of(read(bird(PAIR) + bird(LAN)))
 
 
 def test_one_area_of_one_process_is_read(read):
@@ -108,7 +108,7 @@ def test_one_area_of_one_process_is_read(read):
     text = cisco(LAN, area=1) + cisco(PAIR) + cisco(other, process="(Process ID 2, VRF red)")
     topology = read(text)
     assert topology.nodes == (A, B)
-    assert warned(topology, "--process 1 --area 1 (3 routers), --process 2/red --area 0")
+    assert "--process 1 --area 1 (3 routers), --process 2/red --area 0" in warnings_of(topology)
     assert read(text, area=1).transit == read(text, area="0.0.0.1").transit == {"10.1.0.0/28"}
     assert {read(text, process=name).nodes for name in (2, "red", "2/red")} == {(C, D)}
     with pytest.raises(InputError, match=r"no such area.*--area 1"):
@@ -160,7 +160,7 @@ def test_only_a_routers_own_addresses_are_kept(read):
 def test_a_virtual_link_is_no_link(read):
     topology = read(cisco(PAIR).replace("another Router (point-to-point)", "a Virtual Link"))
     assert not topology.links
-    assert warned(topology, "1 virtual link left out")
+    assert "1 virtual link left out" in warnings_of(topology)
 
 
 @pytest.mark.parametrize(
