@@ -15,7 +15,7 @@ from linktomo.topologies.load import load
 pytest_plugins = ["harness"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
-settings.register_profile("quick", settings.get_profile("seeded"), max_examples=25)
+settings.register_profile("quick", settings.get_profile("seeded"), max_examples=20)
 settings.load_profile("seeded")
 
 

@@ -84,6 +84,7 @@ def test_solve_pings(output_of):
     assert recovered == pytest.approx(campus_delays(), abs=0.05)
 
 
+@pytest.mark.slow
 def test_measure_loopback(output_of, folder):
     link, report = output_of("measure_loopback.py").splitlines()
     assert 0 < float(re.fullmatch(r"left - right: (.+) ms", link)[1]) < 5

@@ -32,6 +32,7 @@ def definition(checkout, file, code):
     return found.module_path.resolve()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["cli/new.py", "tests/test_new.py", "../script.py"])
 def test_go_to_definition_finds_the_source(checkout, file):
     file = (checkout / file).resolve()
@@ -43,12 +44,14 @@ def test_go_to_definition_finds_the_source(checkout, file):
         assert definition(checkout, file, code) == checkout / real
 
 
+@pytest.mark.slow
 def test_a_file_added_after_set_up_is_found(checkout):
     (checkout / "base/added.py").write_text("def fresh(): ...\n")
     found = definition(checkout, checkout / "cli/new.py", "from linktomo.base.added import fresh")
     assert found == checkout / "base/added.py"
 
 
+@pytest.mark.slow
 def test_mypy_checks_a_script_against_the_source(checkout, tmp_path):
     (tmp_path / "script.py").write_text("from linktomo.base import wording\nwording.quote(1)\n")
     mypy = [sys.executable, "-m", "mypy", "--python-executable", checkout / ".venv/bin/python"]
@@ -70,6 +73,7 @@ def pytest_on(folder, test, no_skips="", **options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "skip",
     ["def test(): pytest.skip('no data')", "pytest.skip('no data', allow_module_level=True)"],

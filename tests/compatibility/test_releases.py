@@ -52,6 +52,7 @@ def test_a_stored_folder_is_solved_to_the_same_delays(linktomo, folder, tmp_path
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", STORED_FOLDERS)
 def test_a_stored_folder_is_reported_and_left_as_it_was(linktomo, folder, tmp_path):
     old = shutil.copytree(HERE / folder, tmp_path / "old")

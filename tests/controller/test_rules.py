@@ -4,7 +4,8 @@ from fractions import Fraction
 from itertools import count, permutations
 
 import networkx as nx
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from os_ken.ofproto import ofproto_v1_5, ofproto_v1_5_parser
 
@@ -48,7 +49,7 @@ def walks(datapaths, at, target):
             yield from ((at, *rest) for rest in walks(datapaths, port, target))
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(st.integers(0, 10**6), st.data())
 def test_packets_take_exactly_the_shortest_paths_before_and_after_cuts(seed, data):
     graph = nx.convert_node_labels_to_integers(nx.gnp_random_graph(7, 0.5, seed), 1)

@@ -6,7 +6,8 @@ from random import Random
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 
 from linktomo import api
@@ -51,7 +52,7 @@ def rank(found):
     return np.linalg.matrix_rank(rows)
 
 
-@settings(max_examples=20)
+@examples(20)
 @given(
     st.sampled_from(["grid:4x4", "ba:15,2", "fattree:4"]),
     st.integers(0, 99),

@@ -4,7 +4,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 from simulated import plan_of
@@ -26,7 +27,7 @@ def placed(topology):
     return dict(zip(topology.nodes, layout.points, strict=True)), layout
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(
     st.sets(st.sampled_from(list(combinations("abcdefg", 2)))),
     st.dictionaries(

@@ -37,6 +37,7 @@ def test_small_systems_agree_with_the_pseudoinverse(rows, seed):
     check_against_pseudoinverse(rows, 8, seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "longest"), [(500, 3), (700, 3), (1200, 4), (700, 25)])
 def test_large_systems_agree_with_the_pseudoinverse(count, longest):
     rng = random.Random(count)

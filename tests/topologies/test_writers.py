@@ -6,7 +6,8 @@ from fractions import Fraction
 
 import networkx as nx
 import pytest
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from topology_checks import topologies
 
@@ -42,7 +43,7 @@ def test_round_trip(tmp_path_factory, write, topology, data):
 
 
 @pytest.mark.parametrize("write", [write_csv, write_graphml])
-@settings(max_examples=40)
+@examples(40)
 @given(topology=topologies(), data=st.data())
 def test_directions_and_transit_networks_come_back(tmp_path_factory, write, topology, data):
     transit = frozenset(data.draw(st.sets(st.sampled_from(topology.nodes), max_size=1)))

@@ -3,7 +3,8 @@
 from fractions import Fraction
 
 import pytest
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from topology_checks import rows, topologies, warnings_of, weights
 
@@ -58,7 +59,7 @@ def test_a_clean_table_has_no_warning(read):
     assert read(CLEAN).warnings == ()
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(
     topologies(st.sampled_from(["A", "B", "u", "v", "0", "1", "2", "007", "NA", "é"]), min_links=2),
     st.sampled_from([",", ";", "\t", " ", "|"]),

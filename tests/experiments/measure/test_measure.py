@@ -59,7 +59,7 @@ def test_the_folder_solves_to_the_same_and_invents_nothing(measure, tmp_path):
 
 
 def test_a_network_too_large_for_a_map_is_still_measured(measure, tmp_path, monkeypatch):
-    for module in ("jobs.records", "reports.layout"):
+    for module in ("experiments.output", "reports.node_positions"):
         monkeypatch.setattr(f"linktomo.{module}.MAX_NODES", 8)
     survey = measure(grid(3), out=tmp_path / "out", report=True)
     assert all(link.estimated_ms for link in survey.estimate.links)
@@ -79,6 +79,7 @@ def test_poor_hashing_is_named_with_the_monitors_that_mend_it(measure, kind, sen
     assert given(measure(topology, FakeAgents(topology, kind), plan=plan), topology) == 24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_no_value_is_wrong_on_random_networks_with_faults(measure, seed):
     rng = random.Random(seed)
@@ -93,6 +94,7 @@ def test_no_value_is_wrong_on_random_networks_with_faults(measure, seed):
     assert given(measure(topology, agents), topology) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", [1, 700, 1440], ids=["first", "midway", "with the last probe"])
 def test_a_route_that_changes_is_reported_and_its_probes_are_dropped(measure, when):
     topology = grid(4)
@@ -103,6 +105,7 @@ def test_a_route_that_changes_is_reported_and_its_probes_are_dropped(measure, wh
     assert "a route changed" in said(survey)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", [5, 400, 900])
 def test_a_brief_detour_by_a_quicker_path_does_not_become_the_minimum(measure, when):
     topology = grid(4)

@@ -42,6 +42,7 @@ def rows(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_curves_are_the_share_of_topologies_that_k_monitors_serve(reference):
     trials, points = rows(reference / "trials.csv"), rows(reference / "figure2.csv")
     columns = {"MP-MPS": "mp_mps", "MIP": "mip", "best": "best"}

@@ -79,6 +79,7 @@ def test_jitter_never_exceeds_a_delay(tmp_path):
     assert "on 2 links" in topology.warnings[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["doctor"], ["run", "net.csv", "--backend", "vm"]])
 def test_missing_tools_are_named_with_the_remedy(linktomo, command):
     done = linktomo(*command, env={**os.environ, "PATH": "/nowhere"})

@@ -5,7 +5,8 @@ from fractions import Fraction
 from random import Random
 
 import pytest
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from mutants import mutants
 
@@ -94,7 +95,7 @@ CONDITIONS.append({"jitter_ms": 2, "loss_pct": 10, **QUEUES})
 
 
 @pytest.mark.slow
-@settings(max_examples=60)
+@examples(60)
 @given(st.sampled_from(CONDITIONS), st.sampled_from([10, 30, 100, 300]), st.integers(0, 999))
 def test_a_correct_run_never_fails_and_no_mutant_passes(simulate, conditions, probes, seed):
     recording, judged = simulate(probes, seed=seed, **conditions)

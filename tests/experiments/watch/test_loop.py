@@ -55,6 +55,7 @@ def test_an_alarm_stands_until_the_link_is_as_it_was(watch):
     assert watch.links[DE_GR]["changed_ms"] is None
 
 
+@pytest.mark.slow
 def test_a_restore_ends_the_alarm_though_estimates_fall_before_it_is_found(watch):
     watch.change(DE_GR, add_delay_ms=5)
     watch.run(6)
@@ -79,6 +80,7 @@ def test_after_a_cut_the_identifiable_links_are_those_of_the_new_paths(watch):
     assert_estimates_are_true(watch)
 
 
+@pytest.mark.slow
 def test_a_change_made_together_with_new_routes_is_found(watch):
     watch.change(AT_HU, weight=2.5)
     watch.change(DE_GR, add_delay_ms=5)

@@ -89,6 +89,7 @@ def test_a_reroute_is_noticed_and_taken_for_no_change_of_delay(watch, index):
     assert (watch.values(), said(events, "found")) == (12, [])
 
 
+@pytest.mark.slow
 def test_it_survives_the_loss_and_return_of_monitors(watch):
     monitors = list(watch.board.state["monitors"])
     watch.agents.dead = {monitors[0]}
@@ -104,6 +105,7 @@ def test_it_survives_the_loss_and_return_of_monitors(watch):
     assert (watch.values(), said(events, "found")) == (12, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("watch", ["addresses"], indirect=True)
 def test_paths_that_hashing_keeps_out_of_reach_do_not_keep_it_replanning(watch):
     assert watch.board.state["paths"]

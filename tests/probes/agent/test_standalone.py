@@ -67,6 +67,7 @@ def twamp_light_reply(probe, held_s=0.0):
     return struct.pack("!IQH2xQ", 99, left, 1, 1000 << 32) + probe[:14] + b"\0\0\xff"
 
 
+@pytest.mark.slow
 def test_the_sender_counts_what_a_faulty_reflector_does(linktomo):
     def misbehave(peer):
         probes = [peer.recvfrom(100) for _ in range(4)]
@@ -90,6 +91,7 @@ def test_the_sender_counts_what_a_faulty_reflector_does(linktomo):
     assert 0 < found["round_trips_ms"][3] < 200  # the turnaround is taken off
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "lost"), [(37, 1), (38, 0)])
 def test_a_reply_may_end_with_the_copied_fields_as_twampys_does(linktomo, size, lost):
     def answer(peer):

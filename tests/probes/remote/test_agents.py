@@ -67,6 +67,7 @@ def delays(done):
     return [link["estimated_ms"] for link in json.loads(done.stdout)["links"]]
 
 
+@pytest.mark.slow
 def test_a_bare_python_3_9_behind_a_shell_is_left_as_it_was(linktomo, tmp_path):
     python = Path(sys.prefix, "ryu/bin/python").resolve()  # scripts/test makes it from Python 3.9
     if not python.exists():
@@ -92,6 +93,7 @@ def test_offsets_drift_and_a_step_of_the_clocks_cancel(linktomo, tmp_path):
     assert "a monitor's clock was set" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
@@ -115,6 +117,7 @@ def test_with_no_monitor_reached_the_causes_are_given(linktomo, tmp_path):
     assert list((tmp_path / "out").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_agents_end_when_their_master_is_killed(executable, tmp_path):
     command = [executable, "measure", "net.csv", "--via", "env NODE={node}", "--probes", 5000]
     with running(command, tmp_path) as run:

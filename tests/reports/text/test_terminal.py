@@ -148,6 +148,7 @@ def test_piped_progress_is_plain_lines():
     assert done.stderr == "booting [red]\nwarning: late\nafterwards\n"
 
 
+@pytest.mark.slow
 def test_send_draws_a_bar_and_then_its_result(executable):
     with socket.socket(type=socket.SOCK_DGRAM) as silent:
         silent.bind(("127.0.0.1", 0))

@@ -55,6 +55,7 @@ def test_a_busybox_that_is_not_static_is_never_cached(own_kernel, tmp_path, prog
     assert cached_kernel() == b"first"
 
 
+@pytest.mark.slow
 def test_a_kernel_that_only_root_may_read(own_kernel, executable, tmp_path):
     own_kernel.chmod(0)
     powerless = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] * (os.geteuid() == 0)

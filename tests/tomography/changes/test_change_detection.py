@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 
 from linktomo.tomography.changes.delay_detector import DelayDetector
@@ -57,7 +58,7 @@ def test_each_link_of_geant_is_named_when_slowed_and_when_restored():
             assert sizes(probes.run(6)) == {(link,): pytest.approx(step, abs=0.3)}
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(st.sampled_from([p for p in GEANT if len(p) > 1]), st.sampled_from([5, -5, 2, 30]))
 def test_two_links_of_one_path_that_change_at_once_are_both_named(path, second):
     probes = Probes(GEANT)

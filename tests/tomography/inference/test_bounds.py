@@ -4,7 +4,8 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 from simulated import mesh_plan, plan_of, simulate
@@ -53,7 +54,7 @@ def repeated(*delays):
     return [Probe(path, ms + e) for path, ms in enumerate(delays) for e in (-0.01, 0, 0.01) * 5]
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(partial_cases(), st.booleans())
 def test_without_noise_the_bounds_are_those_of_a_plain_linear_program(case, round_trip):
     plan, delays = case
@@ -66,7 +67,7 @@ def test_without_noise_the_bounds_are_those_of_a_plain_linear_program(case, roun
     assert not any("bounds" in warning for warning in found.warnings)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(partial_cases())
 def test_the_known_run_is_the_shortest_of_all_and_has_the_true_sum(case):
     plan, delays = case

@@ -45,6 +45,7 @@ def test_a_pipe_is_read_like_a_file(linktomo, tmp_path):
     assert "line 8 was cut off" in done.stderr
 
 
+@pytest.mark.slow
 def test_running_out_of_memory_is_said_plainly(tmp_path):
     (tmp_path / "plan.json").write_text('{"nodes": [' + "[]," * 3_000_000 + "[]]}")
     program = """

@@ -2,7 +2,8 @@
 
 import pytest
 from brute_force import Oracle, generated, small_networks, subsets, uneven_networks
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from simulated_watch import SimulatedWatch
 
@@ -65,7 +66,7 @@ def numbers(plan, links):
     return {plan.link_index[ends] for ends in links}
 
 
-@settings(max_examples=250)
+@examples(250)
 @given(requests(), st.none() | st.integers(0, 4))
 def test_every_mix_is_the_proven_optimum(request, spare):
     network, options = request
@@ -80,7 +81,7 @@ def test_every_mix_is_the_proven_optimum(request, spare):
     assert plan.optimal
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(requests(), st.sampled_from([0, 0.0005, 0.005]))
 def test_out_of_time_a_plan_is_still_enough_and_its_bound_true(request, seconds):
     network, options = request
@@ -91,7 +92,7 @@ def test_out_of_time_a_plan_is_still_enough_and_its_bound_true(request, seconds)
     assert not plan.optimal or len(plan.monitors) == len(fewest)
 
 
-@settings(max_examples=120)
+@examples(120)
 @given(requests(), st.randoms(use_true_random=True))
 def test_fixed_monitors_get_a_true_bound_their_blind_spots_and_the_best_next_one(request, rng):
     network, options = request
@@ -123,7 +124,7 @@ def test_fixed_monitors_get_a_true_bound_their_blind_spots_and_the_best_next_one
         assert not any(gains.values())
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(uneven_networks(most=6).filter(lambda n: not n.transit), ECMP, st.integers(0, 3))
 def test_the_papers_methods_keep_to_the_allowed_paths(network, ecmp, redundancy):
     oracle = Oracle(network, ecmp)
@@ -133,7 +134,7 @@ def test_the_papers_methods_keep_to_the_allowed_paths(network, ecmp, redundancy)
         assert plan.lower_bound <= oracle.fewest(oracle.usable)
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(small_networks())
 def test_without_ties_every_five_tuple_takes_the_planned_path(network):
     plan, oracle = make_plan(network, ecmp="avoid", redundancy=3), Oracle(network)
@@ -165,6 +166,7 @@ def test_the_local_search_keeps_every_option_in_a_large_region():
     assert len(plan.monitors) < len({node for ends in chosen for node in ends})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ecmp", ["use", "avoid"])
 def test_no_cut_leaves_a_usable_link_unknown_in_a_watch_of_a_surviving_plan(ecmp):
     watch = SimulatedWatch("sndlib/nobel-us", planning={"survive": "link", "ecmp": ecmp})

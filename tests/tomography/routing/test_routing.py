@@ -6,7 +6,8 @@ from unittest.mock import patch
 import networkx as nx
 import pytest
 from brute_force import Oracle, generated, graph_of, network_of, uneven_networks
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 
 from linktomo.tomography.network import Network
@@ -16,7 +17,7 @@ from linktomo.tomography.routing.forwarding import Forwarding
 from linktomo.tomography.routing.usable_paths import Routing
 
 
-@settings(max_examples=200)
+@examples(200)
 @given(uneven_networks(), st.sampled_from(["use", "avoid"]), st.integers(0, 20))
 def test_routes_are_the_allowed_paths_before_and_after_a_failure(network, ecmp, failed):
     routing = Routing(network, avoid_ties=ecmp == "avoid")
@@ -78,7 +79,7 @@ def test_every_way_to_find_distances_is_exact(name, weights):
 
 
 @pytest.mark.slow
-@settings(max_examples=150)
+@examples(150)
 @given(uneven_networks(most=9), st.sampled_from([0, 60, 10**6]), st.sampled_from([400, 10**6]))
 def test_searching_finds_what_the_table_holds(network, row_work, most_bytes):
     tabled = Forwarding(network)

@@ -6,7 +6,8 @@ import json
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from topology_checks import any_names, rows, topologies, warnings_of, weights
 
@@ -35,7 +36,7 @@ def links(topology):
 
 
 @pytest.mark.parametrize("writer", WRITERS)
-@settings(max_examples=50)
+@examples(50)
 @given(
     topology=topologies(any_names.filter(lambda name: name.isprintable())),
     kind=st.sampled_from([nx.Graph, nx.DiGraph, nx.MultiGraph]),
@@ -56,7 +57,7 @@ def test_a_networkx_edge_list(read, topology):
     assert links(read("\n".join(nx.generate_edgelist(graph_of(topology))))) == links(topology)
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(
     topologies(PLAIN_NAMES, min_links=1),
     st.sampled_from(["", "node", None]),
@@ -227,7 +228,7 @@ SAMPLES += ["1:A -> 1:B 3\n", "a b {'weight': 2}\n", "0 1 2\n1 0 3\n2 3 0\n"]
 
 
 @pytest.mark.slow
-@settings(max_examples=500)
+@examples(500)
 @given(st.sampled_from(SAMPLES), st.data())
 def test_a_damaged_file_loads_or_is_refused(read, text, data):
     for _ in range(data.draw(st.integers(1, 3))):

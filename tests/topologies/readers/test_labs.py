@@ -9,7 +9,8 @@ import networkx as nx
 import openpyxl
 import pytest
 import yaml
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from topology_checks import rows, topologies, warnings_of, weights
 
@@ -59,7 +60,7 @@ def clab(nodes, *links):
     return f"name: x\n\ntopology:\n  nodes: {{{nodes}}}\n  links:\n" + "\n".join(lines)
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(net=labs, extended=st.booleans(), flow=st.sampled_from([False, None]))
 def test_containerlab(read, net, extended, flow):
     def end(node):
@@ -76,7 +77,7 @@ def test_containerlab(read, net, extended, flow):
     assert (topology.nodes, pairs(topology)) == (net.nodes, pairs(net))
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(net=labs)
 def test_minindn_and_p4(read, net):
     lines = ["# a lab", "[nodes]", *(f"{node}: _ radius=0.5" for node in net.nodes), "[links]"]
@@ -92,7 +93,7 @@ def test_minindn_and_p4(read, net):
         assert {link.rate_mbit for link in topology.links} == {10}
 
 
-@settings(max_examples=20)
+@examples(20)
 @given(net=labs)
 def test_a_workbook_reads_as_its_cells(read, net):
     table = [[one, other, float(weight), delay] for one, other, weight, delay in rows(net)]
@@ -101,7 +102,7 @@ def test_a_workbook_reads_as_its_cells(read, net):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # NetworkX's, of pydot
-@settings(max_examples=15)
+@examples(15)
 @given(net=topologies(names=st.sampled_from(["a", "b c", "007", "Zürich", "x-1"]), min_links=1))
 def test_dot_as_networkx_writes_it(read, net):
     graph = nx.Graph()
@@ -188,6 +189,7 @@ def test_a_workbook_holds_what_it_shows(read):
     assert (link.weight, link.loss_pct, link.delay_ms) == (Fraction(3, 10), 2, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -78,6 +78,7 @@ def test_mininets_own_topologies():
     assert load(build_topo("tree,depth=2,fanout=3")).nodes == ("s1", "s2", "s3", "s4")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "spec", "message"),
     [

@@ -32,6 +32,7 @@ def test_segments_identify_what_all_shortest_paths_do(network, seed):
     check_while_adding_monitors(network, Random(seed), stride=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["er:60,0.07", "ba:60,2", "grid:5x6", "fattree:4"])
 @pytest.mark.parametrize("many_sources", [0, 1000])
 def test_the_shortcuts_for_large_components_lose_nothing(name, many_sources, monkeypatch):

@@ -3,7 +3,8 @@ from random import Random
 
 import pytest
 from brute_force import Oracle, generated, small_networks, subsets
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 
 from linktomo.tomography.effort import Effort, Exhausted
@@ -21,7 +22,7 @@ def with_role(network, roles, wanted):
     return [node for node, role in zip(network.nodes, roles, strict=False) if role == wanted]
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(small_networks(most=9))
 def test_best_proves_the_brute_force_optimum(network):
     plan, oracle = make_plan(network), Oracle(network)
@@ -30,7 +31,8 @@ def test_best_proves_the_brute_force_optimum(network):
     assert len(plan.monitors) == oracle.fewest(oracle.usable)
 
 
-@settings(max_examples=50)
+@pytest.mark.slow
+@examples(50)
 @given(small_networks(), st.sampled_from([0, 0.001, 0.01]))
 def test_out_of_time_it_is_still_valid_and_its_bound_true(network, seconds):
     plan, oracle = make_plan(network, time_limit=seconds), Oracle(network)
@@ -81,6 +83,7 @@ def test_a_fixed_set_is_kept_and_its_bound_is_true(network, roles):
     assert plan.lower_bound <= oracle.fewest(oracle.check(plan))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", [swaps.search, ruin_recreate.search])
 def test_each_local_search_beats_mp_mps_with_valid_monitors(search):
     network = generated("er:50,0.12")
@@ -104,6 +107,7 @@ def test_a_limit_too_short_for_mp_mps_still_gives_a_plan_and_says_so(monkeypatch
     assert plan.mp_mps_cut_short
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ba:300,3", "er:300,0.02", "grid:12x12"])
 def test_mp_mps_is_finished_even_if_the_default_limit_has_passed(monkeypatch, name):
     monkeypatch.setattr(plan_request, "BEST_SECONDS", 0)

@@ -5,7 +5,8 @@ import networkx as nx
 import numpy as np
 import pytest
 from brute_force import Oracle, generated, graph_of, small_networks, subsets
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 
 from linktomo.base.errors import InputError
@@ -47,6 +48,7 @@ def test_mmp_is_the_smallest_set_that_meets_the_3_connectivity_condition(weighte
             assert not any(three_connected(part, s) for s in combinations(nodes, len(placed) - 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_mmp_on_glued_cliques_needs_as_few_in_any_order(seed):
     """Cliques that share one or two nodes have many separators, and no node of degree two."""
@@ -114,7 +116,7 @@ def test_the_random_method_says_what_it_misses():
     assert plan.monitors != make_plan(network, method="random", budget=8, seed=1).monitors
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(small_networks(most=7))
 def test_the_mip_finds_the_brute_force_optimum(network):
     routing, oracle = Routing(network), Oracle(network)

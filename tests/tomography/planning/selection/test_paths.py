@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 from brute_force import Oracle, generated, network_of, small_networks
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 
 from linktomo.base.errors import InputError
@@ -34,7 +35,7 @@ def test_each_path_runs_in_the_direction_that_hashing_takes_more_often():
     assert chances != reverse
 
 
-@settings(max_examples=50)
+@examples(50)
 @given(small_networks(), st.integers(1, 12))
 def test_redundancy_adds_distinct_shortest_paths(network, extra):
     plan, oracle = make_plan(network, redundancy=extra), Oracle(network)

@@ -8,7 +8,8 @@ from contextlib import suppress
 from itertools import permutations
 
 import pytest
-from hypothesis import given, settings
+from example_counts import examples
+from hypothesis import given
 from hypothesis import strategies as st
 from ospf_dumps import DIALECTS, Cabling, bird, cablings, cisco, junos, segment, with_noise
 from topology_checks import warnings_of
@@ -45,7 +46,7 @@ def cabled(net):
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
-@settings(max_examples=30)
+@examples(30)
 @given(net=cablings(), seed=st.integers(0, 1000))
 def test_a_database_gives_back_its_cabling(read, dialect, net, seed):
     topology = read(with_noise(DIALECTS[dialect](net), random.Random(seed)))
