@@ -219,7 +219,7 @@ def run(
     from linktomo.experiments.validate.conditions import Conditions
     from linktomo.experiments.validate.job import assemble
     from linktomo.experiments.validate.run import run as run_job
-    from linktomo.experiments.validate.run_settings import settle
+    from linktomo.experiments.validate.run import settings_for
 
     report = _Progress(progress)
     job = assemble(
@@ -233,7 +233,7 @@ def run(
         controller_command=controller_command,
         routing=routing,
     )
-    settings = settle(job, tolerance_ms, probes, width_ms, statistic, round_trip, pcap)
+    settings = settings_for(job, tolerance_ms, probes, width_ms, statistic, round_trip, pcap)
     return run_job(job, settings, out, report)
 
 
@@ -303,7 +303,7 @@ def measure(
     """
     from linktomo.experiments.measure.job import assemble_real
     from linktomo.experiments.measure.run import measure as measure_job
-    from linktomo.experiments.measure.run import recipe_for
+    from linktomo.experiments.measure.run import sampling_for
     from linktomo.tomography.planning.planner import make_plan
 
     report, loaded = _Progress(progress), load(topology, seed=seed)
@@ -316,7 +316,7 @@ def measure(
         probe_rate=probe_rate,
         seed=seed,
     )
-    return measure_job(job, recipe_for(job, probes, statistic), out, report)
+    return measure_job(job, sampling_for(job, probes, statistic), out, report)
 
 
 def solve(

@@ -1,6 +1,7 @@
 """Atomic file writes: after a crash or a full disk, either the old or the new file is intact."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from linktomo.base.errors import InputError
@@ -15,17 +16,20 @@ def check_writable(path: FilePath) -> None:
         raise InputError("cannot be written: its folder does not exist", path)
 
 
-def write_atomically(content: str | bytes, path: FilePath) -> None:
-    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+def write_atomically(content: str | bytes | Iterable[str], path: FilePath) -> None:
+    parts = [content] if isinstance(content, str | bytes) else content
+    data = (
+        part.encode(errors="backslashreplace") if isinstance(part, str) else part for part in parts
+    )
     check_writable(path)
     if Path(path).exists() and not Path(path).is_file():  # a pipe or a device is never replaced
-        Path(path).write_bytes(data)
+        Path(path).write_bytes(b"".join(data))
         return
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".linktomo-{os.urandom(6).hex()}")
     try:
         with temporary.open("xb") as file:
-            file.write(data)
+            file.writelines(data)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(target)

@@ -15,7 +15,7 @@ from pathlib import Path
 from linktomo import api
 from linktomo.testbed.backends import choose
 from linktomo.testbed.layout import Layout
-from linktomo.testbed.testbed import open_testbed
+from linktomo.testbed.start import open_testbed
 
 # It gets no controller and installs no rules, which only favours it.
 STOCK_MININET = """

@@ -14,7 +14,7 @@ from contextlib import nullcontext
 from linktomo import api
 from linktomo.base.progress import Progress
 from linktomo.experiments.validate.conditions import Conditions
-from linktomo.experiments.validate.job import Job, assemble
+from linktomo.experiments.validate.job import TestbedJob, assemble
 from linktomo.experiments.validate.run import run
 from linktomo.experiments.validate.run_settings import settle
 
@@ -28,7 +28,7 @@ CONDITIONS = {
 
 
 def counts_of(job, testbed, seed, round_trip):
-    class OnThisTestbed(Job):
+    class OnThisTestbed(TestbedJob):
         def open_testbed(self, progress):
             return nullcontext(testbed)
 

@@ -13,7 +13,7 @@ from linktomo.experiments.measure.job import (
     LEAST_PROBE_RATE,
     MOST_PROBE_RATE,
     PROBE_RATE,
-    RealJob,
+    RealNetworkJob,
     assemble_real,
 )
 
@@ -39,7 +39,7 @@ def add_real_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def real_job_from(args: argparse.Namespace) -> RealJob:
+def real_job_from(args: argparse.Namespace) -> RealNetworkJob:
     topology = load_topology(args)
     if args.plan:
         refuse_planning_flags(args)

@@ -12,7 +12,7 @@ from linktomo.cli.plan_options import add_plan_arguments, plan_from, refuse_plan
 from linktomo.cli.topology_options import add_topology_arguments, load_topology
 from linktomo.experiments.saved_plan import topology_of
 from linktomo.experiments.validate.conditions import Conditions
-from linktomo.experiments.validate.job import Job, assemble
+from linktomo.experiments.validate.job import TestbedJob, assemble
 from linktomo.storage.plan_file import is_plan_file, read_plan
 from linktomo.testbed.backends import BACKENDS, ROUTINGS
 
@@ -67,7 +67,7 @@ def _add_own_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, type=between(float, 0, most), metavar=metavar, help=meaning)
 
 
-def job_from(args: argparse.Namespace, clock: str | None, routing: str = "openflow") -> Job:
+def job_from(args: argparse.Namespace, clock: str | None, routing: str = "openflow") -> TestbedJob:
     if args.topology and not args.plan and is_plan_file(args.topology):
         if args.weights != "file":
             raise InputError("--weights cannot change a saved plan", args.topology)

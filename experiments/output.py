@@ -1,52 +1,43 @@
-"""What a job keeps about itself: a folder of its own, its versions and its timing."""
+"""A job's output folder: claims it, and saves the plan, the result and the report in it."""
 
 import errno
-import platform
 import re
 import shlex
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from datetime import datetime, timezone
-from importlib.metadata import version
+from collections.abc import Callable
+from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.progress import Progress
+from linktomo.experiments.job import Job
 from linktomo.reports.node_positions import MAX_NODES
 from linktomo.reports.pages.html import write_report
 from linktomo.storage import run_folder
 from linktomo.storage.plan_file import write_plan
 from linktomo.storage.result import Result, Survey
 from linktomo.storage.result_file import write_result
-from linktomo.testbed.stalls import StealMeter
 from linktomo.tomography.plan import Plan
-from linktomo.topologies.model import Topology
 from linktomo.topologies.writers import write_csv
 
 Outcome = TypeVar("Outcome", Result, Survey)
 
 
-def claim_folder(out: str | Path | None, topology: Topology) -> Path:
-    """Make the job's folder and save the topology in it."""
-    folder = claim_empty_folder(out, topology.name, run_folder.TOPOLOGY)
-    write_csv(topology, folder / run_folder.TOPOLOGY)
-    return folder
-
-
-def claim_empty_folder(out: str | Path | None, name: str, first_file: str) -> Path:
-    """Make the job's folder, with this file in it. An earlier job's is never reused."""
+def claim_folder(out: str | Path | None, job: Job) -> Path:
+    """Make the job's folder. An earlier job's is never reused."""
+    first_file = run_folder.TOPOLOGY if job.emulated else run_folder.REQUESTED_PLAN
     if out is not None:
         folder = Path(out)
         if not _claim(folder, first_file):
             raise InputError("this is not an empty folder; name a new one", folder)
     else:
-        name = re.sub(r"[^\w.]+", "-", Path(name).stem).strip("-.")[:40] or "network"
+        name = re.sub(r"[^\w.]+", "-", Path(job.topology.name).stem).strip("-.")[:40] or "network"
         stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
         candidates = (Path("runs", stem if n == 1 else f"{stem}-{n}") for n in count(1))
         folder = next(each for each in candidates if _claim(each, first_file))
+    if job.emulated:
+        write_csv(job.topology, folder / run_folder.TOPOLOGY)
     return folder
 
 
@@ -92,27 +83,3 @@ def _after_failure(folder: Path, progress: Progress) -> None:
     elif not (folder / run_folder.RESULT).exists():
         files = [str(folder / name) for name in (run_folder.PLAN, run_folder.MEASUREMENTS)]
         progress(f"the probes so far are kept: linktomo solve {shlex.join(files)}")
-
-
-def versions() -> dict[str, str]:
-    packages = ("linktomo", "numpy", "os-ken", "scapy", "topohub")
-    return {"python": platform.python_version()} | {name: version(name) for name in packages}
-
-
-def now() -> str:
-    return datetime.now(timezone.utc).isoformat(timespec="seconds")
-
-
-class Stopwatch:
-    """Wall time by phase, and the share of the processors that a hypervisor took meanwhile."""
-
-    def __init__(self) -> None:
-        self.seconds: dict[str, float] = {}
-        self.stolen_pct: dict[str, float] = {}
-
-    @contextmanager
-    def phase(self, name: str) -> Iterator[None]:
-        began, steal = time.monotonic(), StealMeter()
-        yield
-        self.seconds[name] = round(time.monotonic() - began, 2)
-        self.stolen_pct[name] = steal.lap_pct()

@@ -1,4 +1,4 @@
-"""A job's probing: in batches that reach the disk at once, until there are enough."""
+"""Probes in batches until there are enough, and solves. The probes are kept on disk alone."""
 
 import math
 from collections.abc import Callable
@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from linktomo.base.errors import InputError
 from linktomo.base.progress import Progress
-from linktomo.experiments.validate.tolerance import ToleranceRule
-from linktomo.probes.prober import MOST_FOR_ONE, Prober
+from linktomo.probes.prober import MOST_RESENDS, Prober
 from linktomo.storage import run_folder
 from linktomo.storage.calibration_file import write_calibration
 from linktomo.storage.measurement_file import MeasurementWriter, write_measurements
@@ -19,15 +18,15 @@ from linktomo.tomography.inference.solver import estimate
 from linktomo.tomography.plan import Plan
 
 MAX_PROBES_A_RUN = 2_000_000
-# A batch ends in a wait for its last probe. This long, the wait is a small part of it, and an
-# interrupted run still loses little.
+# A batch ends in a wait for its last probe. In shorter batches that wait would dominate, and with
+# longer ones an interrupted run would lose more.
 _BATCH_S = 1.0
-_FEWEST_ROUNDS_A_BATCH = 3  # so that the first calibration has a spread
+_FEWEST_ROUNDS_A_BATCH = 3  # so that the first calibration has a variance
 _FEWEST_TO_JUDGE_WIDTH = 10  # with fewer probes, an interval can be narrow by luck
-_GROWTH = 1.25  # between looks at the intervals: looking less often flatters their width less
+_GROWTH = 1.25  # between checks of the intervals; checking more often would stop on lucky ones
 
 
-class Recipe(NamedTuple):
+class Sampling(NamedTuple):
     """How many probes each path gets, and how they become one delay.
 
     Probes that met a stall do not count, and are sent again.
@@ -35,16 +34,21 @@ class Recipe(NamedTuple):
 
     statistic: str
     probes: int
-    budget: int  # it may go on to this many, until ``width_ms`` or else ``rule`` is met
+    budget: int  # it may go on to this many, to meet ``width_ms`` or else ``wants_more``
     width_ms: float | None = None  # of the widest 95% interval; this may also end it early
-    rule: ToleranceRule | None = None
+    # Given the estimate with and without the calibration's uncertainty: would more probes help?
+    wants_more: Callable[[Estimate, Estimate], bool] | None = None
 
 
-class Recording(NamedTuple):
-    probes: list[Probe]  # calibrated
+class Measurement(NamedTuple):
     estimate: Estimate
+    plan: Plan  # with the paths that were really probed
     rounds: int  # every path has this many probes that met no stall
     cut_short: bool  # by stalls, or by the budget while more probes would still have helped
+
+    @property
+    def set_aside(self) -> int:
+        return sum(path.set_aside for path in self.estimate.paths)
 
 
 def check_choices(plan: Plan, probes: int | None, statistic: str | None) -> int:
@@ -57,30 +61,29 @@ def check_choices(plan: Plan, probes: int | None, statistic: str | None) -> int:
     return most
 
 
-def record(
-    prober: Prober,
-    recipe: Recipe,
-    folder: Path,
-    progress: Progress,
-    after_batch: Callable[[], None] = lambda: None,
-) -> Recording:
-    """Probe and solve. The measurements and calibration are in ``folder`` however this ends."""
-    with MeasurementWriter(folder / run_folder.MEASUREMENTS) as writer:
-        session = _Session(prober, recipe, folder, writer, after_batch)
-        wanted = min(_FEWEST_TO_JUDGE_WIDTH, recipe.budget) if recipe.width_ms else recipe.probes
-        while (reached := session.probe_until(wanted, progress)) and session.wants_more(progress):
-            if wanted == recipe.budget:
+def probe_and_solve(
+    prober: Prober, sampling: Sampling, folder: Path, progress: Progress
+) -> Measurement:
+    """The measurements and the calibration are in ``folder`` however this ends."""
+    with MeasurementWriter(folder / run_folder.MEASUREMENTS) as file:
+        batches = _Batches(prober, sampling, folder, file)
+        wanted = sampling.probes
+        if sampling.width_ms:
+            wanted = min(_FEWEST_TO_JUDGE_WIDTH, sampling.budget)
+        while (reached := batches.probe_until(wanted, progress)) and batches.wants_more(progress):
+            if wanted == sampling.budget:
                 reached = False
                 break
-            wanted = min(math.ceil(wanted * _GROWTH), recipe.budget)
-    prober.confirm()
-    # The rows on disk carry the first batch's calibration. All batches together give a better one.
-    calibration = prober.calibration(recipe.statistic)
-    probes = list(calibrated(prober.plan, session.probes, calibration))
-    write_measurements(probes, folder / run_folder.MEASUREMENTS)
-    write_calibration(calibration, folder / run_folder.CALIBRATION)
-    found = estimate(prober.plan, probes, calibration, statistic=recipe.statistic)
-    return Recording(probes, found, prober.rounds_kept, cut_short=not reached)
+            wanted = min(math.ceil(wanted * _GROWTH), sampling.budget)
+        prober.confirm()
+        # The rows so far carry the first batch's calibration. All batches give a better one.
+        calibration, plan = prober.calibration(sampling.statistic), prober.plan
+        probes = calibrated(plan, file.written(), calibration)
+        write_measurements(probes, folder / run_folder.MEASUREMENTS)
+        write_calibration(calibration, folder / run_folder.CALIBRATION)
+        return Measurement(
+            batches.solve(calibration, calibration), plan, prober.rounds_kept, not reached
+        )
 
 
 def widest_ms(found: Estimate) -> float:
@@ -89,62 +92,57 @@ def widest_ms(found: Estimate) -> float:
     )
 
 
-class _Session:
+class _Batches:
     def __init__(
-        self,
-        prober: Prober,
-        recipe: Recipe,
-        folder: Path,
-        writer: MeasurementWriter,
-        after_batch: Callable[[], None],
+        self, prober: Prober, sampling: Sampling, folder: Path, file: MeasurementWriter
     ) -> None:
-        self.probes: list[Probe] = []  # raw
-        self._prober, self._recipe = prober, recipe
-        self._folder, self._writer, self._after_batch = folder, writer, after_batch
+        self._prober, self._sampling, self._folder, self._file = prober, sampling, folder, file
         self._first_calibration: Calibration | None = None
-        self._written = 0
+        self._unsaved: list[Probe] = []
         # However badly the machine stalls, a run ends.
-        each = max(MOST_FOR_ONE * recipe.probes, 2 * recipe.budget)
-        self._most_sent = min(each * len(prober.plan.paths), MAX_PROBES_A_RUN)
+        each = max(MOST_RESENDS * sampling.probes, 2 * sampling.budget)
+        self._may_send = min(each * len(prober.plan.paths), MAX_PROBES_A_RUN)
 
     def probe_until(self, wanted: int, progress: Progress) -> bool:
         """Returns whether every path got that many probes that met no stall."""
         prober = self._prober
         while prober.rounds_kept < wanted:
             rounds = max(prober.rounds_in(_BATCH_S), _FEWEST_ROUNDS_A_BATCH)
-            self.probes += prober.measure(rounds, until=wanted)
-            self._save()
+            self._save(prober.measure(rounds, until=wanted))
             progress.advance(min(prober.rounds_kept, wanted), wanted, "probes a path")
-            if len(self.probes) >= self._most_sent:
+            if self._may_send <= 0:
                 break
         return prober.rounds_kept >= wanted
 
     def wants_more(self, progress: Progress) -> bool:
-        recipe, plan = self._recipe, self._prober.plan
-        calibration = self._prober.calibration(recipe.statistic)
-
-        def solved(uncertainty: Calibration | None) -> Estimate:
-            probes = calibrated(plan, self.probes, calibration)
-            return estimate(plan, probes, uncertainty, statistic=recipe.statistic)
-
+        sampling = self._sampling
+        calibration = self._prober.calibration(sampling.statistic)
         so_far = f"{self._prober.rounds_kept} probes a path"
-        if recipe.width_ms:
-            width_ms = widest_ms(solved(calibration))
+        if sampling.width_ms:
+            width_ms = widest_ms(self.solve(calibration, calibration))
             progress(f"{so_far}: the widest interval is {width_ms:.3g} ms")
-            return width_ms > recipe.width_ms
-        if recipe.rule and recipe.rule.more_probes_would_help(solved(calibration), solved(None)):
+            return width_ms > sampling.width_ms
+        if sampling.wants_more and sampling.wants_more(
+            self.solve(calibration, calibration), self.solve(calibration, None)
+        ):
             progress(f"{so_far}: some links are still too noisy to judge")
             return True
         return False
 
-    def _save(self) -> None:
-        """Rows go to disk once a calibration is known, which is after the first batch or so."""
+    def solve(self, subtracted: Calibration, uncertainty: Calibration | None) -> Estimate:
+        plan = self._prober.plan
+        probes = calibrated(plan, self._file.written(), subtracted)
+        return estimate(plan, probes, uncertainty, statistic=self._sampling.statistic)
+
+    def _save(self, probes: list[Probe]) -> None:
+        """Rows go to disk once a calibration is known, which is usually after the first batch."""
         prober = self._prober
-        self._after_batch()
-        if not self._written:
-            if prober.rounds_kept == 0 and len(self.probes) < self._most_sent:
+        self._unsaved += probes
+        self._may_send -= len(probes)
+        if not self._first_calibration:
+            if prober.rounds_kept == 0 and self._may_send > 0:
                 return
-            self._first_calibration = prober.calibration(self._recipe.statistic)
+            self._first_calibration = prober.calibration(self._sampling.statistic)
             write_calibration(self._first_calibration, self._folder / run_folder.CALIBRATION)
-        fresh, self._written = self.probes[self._written :], len(self.probes)
-        self._writer.append(calibrated(prober.plan, fresh, self._first_calibration))
+        self._file.append(calibrated(prober.plan, self._unsaved, self._first_calibration))
+        self._unsaved = []

@@ -1,9 +1,8 @@
-"""What a probe is sent on, and what comes of it."""
+"""A flow, a probe on it, and what becomes of the probe."""
 
-from operator import attrgetter
 from typing import NamedTuple
 
-from linktomo.probes.agent.messages import FULL_TTL, BatchLog
+from linktomo.probes.agent.messages import FULL_TTL
 
 
 class Flow(NamedTuple):
@@ -24,7 +23,7 @@ class Sample(NamedTuple):
     kernel_ms: float | None  # from the kernel's timestamps
     user_ms: float | None  # from the agents' own clock readings
     sent_s: float | None  # on the sender's clock
-    stalled: bool = False  # it arrived, but a stall or a step of a clock spoilt its delay
+    stalled: bool = False  # it arrived, but a stall or a clock step made its delay invalid
 
 
 class Trace(NamedTuple):
@@ -35,8 +34,6 @@ class Trace(NamedTuple):
 
 
 class ScheduledProbe(NamedTuple):
-    """One probe to send."""
-
     after_s: float  # from the start of its batch
     flow: Flow
     ttl: int = FULL_TTL
@@ -45,27 +42,8 @@ class ScheduledProbe(NamedTuple):
 class Outcome(NamedTuple):
     """What became of one probe."""
 
-    sample: Sample  # its delay is off by the offset between the two monitors' clocks
+    sample: Sample  # a one-way delay includes the offset between the two monitors' clocks
     routers_crossed: int | None = None  # if it arrived: by how much its TTL fell
-    expired_at: str | None = None  # if it ran out of TTL: the address that said so
-    expiry_ms: float | None = None  # from sending it until that word came back
+    expired_at: str | None = None  # if its TTL ran out: the source of the ICMP "time exceeded"
+    expiry_ms: float | None = None  # from sending it until that ICMP message came back
     timed_by_kernel: bool = True
-
-
-def outcome_in(log: BatchLog, sequence: int, ttl: int) -> Outcome:
-    """What became of a probe that was sent one way with this TTL."""
-    left = log.probe_left.get(sequence)
-    if left is None:
-        return Outcome(Sample(None, None, None))
-    best_ms, user_ms, kernel_ms = (
-        log.delay_ms(sequence, False, attrgetter(clock))
-        for clock in ("best_ns", "user_ns", "kernel_ns")
-    )
-    sample = Sample(best_ms, user_ms, left.best_ns / 1e9)
-    if sequence in log.arrival_ttl:
-        crossed = ttl - log.arrival_ttl[sequence]
-        return Outcome(sample, crossed, timed_by_kernel=kernel_ms is not None)
-    if sequence in log.expired_at and sequence in log.expiry_arrived:
-        expiry_ms = (log.expiry_arrived[sequence].best_ns - left.best_ns) / 1e6
-        return Outcome(sample, expired_at=log.expired_at[sequence], expiry_ms=expiry_ms)
-    return Outcome(sample)

@@ -16,9 +16,9 @@ from linktomo.tomography.plan import Plan
 # Bounds a long run's memory. By then, more calibration probes no longer narrow any interval.
 _CALIBRATION_ROUNDS = 2000
 # On a machine that stalls for a quarter of the time, one probe in twenty of a five-link path
-# meets no stall. To send more than this many in the place of one would only flood it.
-MOST_FOR_ONE = 20
-_MEMORY = 0.97  # of the recent share of stalls, for each probe: it follows the last 30 or so
+# meets no stall. Sending more than this many for each one wanted would only flood it.
+MOST_RESENDS = 20
+_SMOOTHING = 0.97  # of the moving average of stalls: it follows the last 30 probes or so
 
 
 @dataclass
@@ -33,18 +33,18 @@ class _Series:
     @property
     def cost(self) -> float:
         """How many probes it takes at present to keep one."""
-        return min(1 / self.kept_share, MOST_FOR_ONE)
+        return min(1 / self.kept_share, MOST_RESENDS)
 
     def count(self, stalled: bool) -> None:
         self.kept += not stalled
-        self.kept_share = _MEMORY * self.kept_share + (1 - _MEMORY) * (not stalled)
+        self.kept_share = _SMOOTHING * self.kept_share + (1 - _SMOOTHING) * (not stalled)
 
 
 class Prober:
     """Finds a five-tuple for each path of a plan, and then probes those in rounds.
 
     ``plan`` is the plan that can really be measured: a path that no five-tuple took has been
-    replaced or left out. The calibration rests on the last ``window`` rounds.
+    replaced or left out. The calibration uses the last ``window`` rounds.
     """
 
     def __init__(
@@ -91,11 +91,11 @@ class Prober:
     def measure(
         self, rounds: int, until: float = math.inf, extra: Mapping[int, int] | None = None
     ) -> list[Probe]:
-        """Probe every path, more often where stalls have lately spoilt its probes.
+        """Probe every path, more often where stalls have lately hit its probes.
 
         Each path can expect ``rounds`` probes that meet no stall, but is not probed on once it has
         ``until`` of them in all. ``extra`` asks for more probes on some paths, by their index.
-        The probes are raw: see ``calibration.calibrated``.
+        The probes are raw: see ``observations.calibrated``.
         """
         timetable = []
         for series in self._series:

@@ -4,11 +4,13 @@ The format version is the last column. Other CSV readers can ignore it there, an
 easy to detect because it lacks the version.
 """
 
+import os
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from linktomo.base.atomic import FilePath, write_atomically
@@ -49,7 +51,7 @@ class MeasurementWriter:
 
     def __init__(self, path: FilePath) -> None:
         self._path = Path(path)
-        self._file = self._path.open("xb", buffering=0)
+        self._file = self._path.open("xb+", buffering=0)
         try:
             self._write(HEADER)
         except OSError:
@@ -63,11 +65,33 @@ class MeasurementWriter:
         self._file.close()
 
     def append(self, probes: Iterable[Probe]) -> None:
-        self._write(_rows(probes))
+        self._write("".join(_rows(probes)))
+
+    def written(self) -> Iterator[Probe]:
+        """Read the probes back, even if the file has since been replaced."""
+        with open(os.dup(self._file.fileno()), encoding="ascii") as file:
+            file.seek(len(HEADER))
+            for row in file:
+                path, delay, back, raw, user, port, sent, stalled, _ = row.split(",")
+                delay_ms, raw_ms, user_ms, sent_s = (
+                    float(cell) if cell else None for cell in (delay, raw, user, sent)
+                )
+                return_path, source_port = (int(cell) if cell else None for cell in (back, port))
+                yield Probe(
+                    int(path),
+                    delay_ms,
+                    return_path,
+                    raw_ms,
+                    user_ms,
+                    source_port,
+                    sent_s,
+                    bool(stalled),
+                )
 
     def _write(self, text: str) -> None:
         data, written = text.encode(), 0
         try:
+            self._file.seek(0, os.SEEK_END)
             while written < len(data):
                 written += self._file.write(data[written:])
         except OSError as error:
@@ -78,7 +102,7 @@ class MeasurementWriter:
 
 
 def write_measurements(probes: Iterable[Probe], path: FilePath) -> None:
-    write_atomically(HEADER + _rows(probes), path)
+    write_atomically(chain([HEADER], _rows(probes)), path)
 
 
 def read_measurements(path: FilePath, plan: Plan) -> tuple[list[Probe], tuple[str, ...]]:
@@ -112,8 +136,8 @@ def _stream(path: FilePath, plan: Plan, warnings: list[str]) -> Iterator[Probe]:
     warnings += [f"{path}: {note}" for note in table.notes]
 
 
-def _rows(probes: Iterable[Probe]) -> str:
-    return "".join(f"{','.join(map(_cell, probe))},{FORMAT_VERSION}\n" for probe in probes)
+def _rows(probes: Iterable[Probe]) -> Iterator[str]:
+    return (f"{','.join(map(_cell, probe))},{FORMAT_VERSION}\n" for probe in probes)
 
 
 def _cell(value: float | bool | None) -> str:

@@ -3,36 +3,32 @@
 import os
 import subprocess
 import sys
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, ClassVar
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.testbed import tools
 from linktomo.testbed.vm import guest_image
 
-if TYPE_CHECKING:  # these load on Linux alone, and `doctor` runs anywhere
+if TYPE_CHECKING:
     from linktomo.testbed.links.base import Shaper
     from linktomo.testbed.routing.base import ControlPlane
 
 CLOCKS = ("virtual", "real")
-ROUTINGS = {"openflow": "the controller", "ospf": "the OSPF daemons"}  # and what finds the routes
-_TRIAL_DEADLINE_S = 20  # for a command that takes milliseconds on a sound machine
-
-
-class Parts(NamedTuple):
-    """How a testbed routes, and how it delays."""
-
-    fabric: type["ControlPlane"]
-    shaper: type["Shaper"]
-
-    @property
-    def needs(self) -> tools.Requirements:
-        return tools.WORKER_NEEDS.joined(self.fabric.needs).joined(self.shaper.needs)
+# These classes are named, and not imported, because they load on Linux alone.
+ROUTINGS = {
+    "openflow": "linktomo.testbed.routing.openflow:OpenFlow",
+    "ospf": "linktomo.testbed.routing.ospf:OspfRouters",
+}
+NETEM = "linktomo.testbed.links.netem:Netem"
+DELAY_LINE = "linktomo.testbed.links.delay_line:DelayLine"
+_TRIAL_DEADLINE_S = 20  # for a command that normally takes milliseconds
+_NEEDS_LINUX = "it needs Linux; `plan` and `solve` work anywhere"
 
 
 @dataclass(frozen=True)
-class Backend(ABC):
+class Backend:
     """A back end as a job uses it: on one of its clocks, and with the reason for the choice."""
 
     clock: str
@@ -40,22 +36,30 @@ class Backend(ABC):
     routing: str = "openflow"
 
     name: ClassVar[str]
-    descriptions: ClassVar[dict[str, str]]  # for each way to route
-    clocks: ClassVar[tuple[str, ...]] = ("real",)  # the usual one first
+    sentence: ClassVar[str]  # describes it, given what forwards the packets
+    clocks: ClassVar[tuple[str, ...]] = ("real",)  # the default first
+    shaper: ClassVar[str] = NETEM
     in_guest: ClassVar[bool] = False
+    in_userspace: ClassVar[bool] = False
+
+    @property
+    def control_plane(self) -> "type[ControlPlane]":
+        return control_plane(self.routing)
 
     @property
     def description(self) -> str:
-        return self.descriptions[self.routing]
+        return self.sentence.format(self.control_plane.describe(self.in_userspace))
 
     @classmethod
-    @abstractmethod
-    def parts(cls, routing: str) -> Parts: ...
+    def needs(cls, routing: str) -> tools.Requirements:
+        shaper: type[Shaper] = resolve_name(cls.shaper)
+        nodes = control_plane(routing).needs(cls.in_userspace)
+        return tools.WORKER_NEEDS.joined(nodes).joined(shaper.needs)
 
     @classmethod
     def obstacle(cls, routing: str) -> str | None:
-        """Why it cannot run on this Linux machine, with the command that mends that."""
-        needs = cls.parts(routing).needs
+        """Why it cannot run on this Linux machine, with the command that fixes that."""
+        needs = cls.needs(routing)
         if missing := tools.lacking(needs.programs):
             return missing
         if os.geteuid() != 0:
@@ -70,26 +74,12 @@ class Backend(ABC):
 
 class KernelBackend(Backend):
     name = "kernel"
-    descriptions: ClassVar = {
-        "openflow": "Open vSwitch's kernel datapath and tc netem, on the host",
-        "ospf": "Linux routers under BIRD's OSPF and tc netem, on the host",
-    }
-
-    @classmethod
-    def parts(cls, routing: str) -> Parts:
-        from linktomo.testbed.links.netem import Netem
-        from linktomo.testbed.routing.openflow import KernelSwitches
-        from linktomo.testbed.routing.ospf import OspfRouters
-
-        return Parts(OspfRouters if routing == "ospf" else KernelSwitches, Netem)
+    sentence = "{} and tc netem, on the host"
 
 
-class VmBackend(KernelBackend):
+class VmBackend(Backend):
     name = "vm"
-    descriptions: ClassVar = {
-        "openflow": "Open vSwitch's kernel datapath and tc netem, in QEMU",
-        "ospf": "Linux routers under BIRD's OSPF and tc netem, in QEMU",
-    }
+    sentence = "{} and tc netem, in QEMU"
     clocks = CLOCKS
     in_guest = True
 
@@ -98,31 +88,28 @@ class VmBackend(KernelBackend):
         """The guest brings its own kernel, and runs the host's programs."""
         if not (architecture := tools.architecture()):
             return "it needs an x86-64 or arm64 host"
-        programs = {
-            **cls.parts(routing).needs.programs,
-            architecture.qemu: architecture.qemu_package,
-        }
+        programs = {**cls.needs(routing).programs, architecture.qemu: architecture.qemu_package}
         return tools.lacking(programs) or guest_image.obstacle(architecture)
 
 
 class UserspaceBackend(Backend):
     name = "userspace"
-    descriptions: ClassVar = {
-        "openflow": "Open vSwitch's userspace datapath, with a delay line in netem's place",
-        "ospf": "Linux routers under BIRD's OSPF, with a delay line in netem's place",
-    }
-
-    @classmethod
-    def parts(cls, routing: str) -> Parts:
-        from linktomo.testbed.links.delay_line import DelayLine
-        from linktomo.testbed.routing.openflow import UserspaceSwitches
-        from linktomo.testbed.routing.ospf import OspfRouters
-
-        return Parts(OspfRouters if routing == "ospf" else UserspaceSwitches, DelayLine)
+    sentence = "{}, with a delay line in netem's place"
+    shaper = DELAY_LINE
+    in_userspace = True
 
 
 _KINDS: tuple[type[Backend], ...] = (KernelBackend, VmBackend, UserspaceBackend)
-BACKENDS = {kind.name: kind for kind in _KINDS}  # in order of choice
+BACKENDS = {kind.name: kind for kind in _KINDS}  # in order of preference
+
+
+def control_plane(routing: str) -> "type[ControlPlane]":
+    if routing not in ROUTINGS:
+        raise InputError(f"unknown routing {routing!r}; choose {' or '.join(ROUTINGS)}")
+    if sys.platform != "linux":
+        raise MachineError(f"no usable back end: {_NEEDS_LINUX}")
+    found: type[ControlPlane] = resolve_name(ROUTINGS[routing])
+    return found
 
 
 def choose(requested: str = "auto", clock: str | None = None, routing: str = "openflow") -> Backend:
@@ -131,11 +118,9 @@ def choose(requested: str = "auto", clock: str | None = None, routing: str = "op
         raise InputError(f"unknown back end {requested!r}; choose auto, {', '.join(BACKENDS)}")
     if clock not in (None, *CLOCKS):
         raise InputError(f"unknown clock {clock!r}; choose {' or '.join(CLOCKS)}")
-    if routing not in ROUTINGS:
-        raise InputError(f"unknown routing {routing!r}; choose {' or '.join(ROUTINGS)}")
     kinds = [kind for kind in _KINDS if requested in ("auto", kind.name)]
     if clock:
-        # One whose usual clock this is comes first: an emulated processor is noisy in real time.
+        # Prefer one whose default clock this is: an emulated processor is noisy in real time.
         kinds = [kind for kind in kinds if clock in kind.clocks]
         kinds.sort(key=lambda kind: kind.clocks.index(clock))
     if not kinds:
@@ -151,10 +136,8 @@ def choose(requested: str = "auto", clock: str | None = None, routing: str = "op
 
 
 def obstacle(name: str, routing: str = "openflow") -> str | None:
-    """Why a back end cannot run here, with the command that mends it; None if it can."""
-    if sys.platform != "linux":
-        return "it needs Linux; `plan` and `solve` work anywhere"
-    return BACKENDS[name].obstacle(routing)
+    """Why a back end cannot run here, with the command that fixes it; None if it can."""
+    return BACKENDS[name].obstacle(routing) if sys.platform == "linux" else _NEEDS_LINUX
 
 
 def _works_in_isolation(*command: str) -> bool:

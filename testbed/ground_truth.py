@@ -1,18 +1,23 @@
-"""What each link really did to the probes, from the kernel's timestamps at its two ends.
+"""The ground truth: what each link really did to the probes, from a capture at its two ends.
 
-Queues and jitter make a link's delay differ from the one that was configured, so the truth is
-witnessed and not predicted. It serves the final comparison alone.
+Queues and jitter make a link's delay differ from the configured one, so the ground truth is
+measured and not predicted. Only the final comparison may use it.
 """
 
+import os
 import statistics
+import tempfile
+import weakref
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from linktomo.testbed.layout import HOST_PORT, End, Layout
+from linktomo.testbed.layout import CAPTURE_SLOT, HOST_PORT, End, Layout
 
+_DELAYS_IN_MEMORY = 512  # for each direction of each link; more go to a temporary file
+_OUTGOING = 4  # PACKET_OUTGOING, from linux/if_packet.h
 # Places in a probe's frame: after 14 bytes of Ethernet come 20 of IPv4, 8 of UDP, and STAMP.
 _ADDRESSES_AND_PORTS, _SEQUENCE = slice(26, 38), slice(42, 46)
 
@@ -41,40 +46,48 @@ class LinkTruth:
 
 @dataclass
 class _Journey:
-    """One packet's passages, by the number of the switch."""
+    """One packet's events, by the number of the switch."""
 
     arrivals: dict[int, PortEvent] = field(default_factory=dict)
     departures: dict[int, PortEvent] = field(default_factory=dict)
 
 
 def port_events(
-    layout: Layout, frames: Iterable[tuple[int, str, bool, bytes]], sequences: Container[int]
+    captures: Sequence[bytes], ports: Sequence[Mapping[int, End | None]], sequences: Container[int]
 ) -> list[PortEvent]:
-    """Those of the worker's frames that are these probes, at a port of a switch."""
-    ends = layout.end_by_interface
+    """Find the probes with these sequence numbers in the captures.
+
+    Each network namespace has a capture, and a mapping from interface index to switch port.
+    """
     return [
-        PortEvent(sequence, data[_ADDRESSES_AND_PORTS], ends[interface], leaving, at_ns)
-        for at_ns, interface, leaving, data in frames
-        if interface in ends and (sequence := int.from_bytes(data[_SEQUENCE], "big")) in sequences
+        PortEvent(sequence, data[_ADDRESSES_AND_PORTS], end, kind == _OUTGOING, s * 10**9 + ns)
+        for capture, ends in zip(captures, ports, strict=True)
+        for s, ns, interface, kind, data in CAPTURE_SLOT.iter_unpack(capture)
+        if (end := ends.get(interface))
+        and (sequence := int.from_bytes(data[_SEQUENCE], "big")) in sequences
     ]
 
 
 class GroundTruth:
-    """Keeps a ``LinkTruth`` for each link, in the topology's order."""
+    """Collects a ``LinkTruth`` for each link."""
 
     def __init__(self, layout: Layout, waits_before_sending: bool, statistic: str) -> None:
-        """With netem a frame ``waits_before_sending``, and no capture sees it enter the link.
+        """With netem a frame ``waits_before_sending``, so no capture sees it enter the link.
 
-        It is then timed from its arrival at the switch. Taken off that is what the same hop costs
-        without netem, as seen on each probe's last hop, from a switch to its host. Where the run's
-        ``statistic`` is the minimum, so is that cost, or the quickest crossing would read too low.
+        It is then timed from its arrival at the switch, and the switch's own time is subtracted.
+        That time shows on each probe's last hop, from a switch to its host, which has no netem.
+        If the run's ``statistic`` is the minimum, the minimum of those times is subtracted, or the
+        fastest crossing would read too low.
         """
         self._typical: Callable[[list[int]], float] = (
             min if statistic == "min" else statistics.median
         )
-        self.links = [LinkTruth() for _ in layout.ends]
+        self._links = [LinkTruth() for _ in layout.ends]
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115  (closed with this object)
+        weakref.finalize(self, self._file.close)
+        self._saved_at: dict[tuple[int, int], list[int]] = defaultdict(list)  # by link, direction
         self._waits_before_sending = waits_before_sending
-        self._ways = {
+        self._crossings = {
             end: (link, direction, ends[1 - direction])
             for link, ends in enumerate(layout.ends)
             for direction, end in enumerate(ends)
@@ -83,9 +96,21 @@ class GroundTruth:
         # dropped unseen.
         self._exits: dict[tuple[bytes, int], End] = {}
 
+    @property
+    def links(self) -> Iterator[LinkTruth]:
+        """In the topology's order. Each is read back only when it is reached."""
+        for link, latest in enumerate(self._links):
+            whole = LinkTruth(latest.entered, latest.lost)
+            for direction, delays in enumerate(whole.delays_ms):
+                for offset in self._saved_at[link, direction]:
+                    self._file.seek(offset)
+                    delays.fromfile(self._file, _DELAYS_IN_MEMORY)
+                delays += latest.delays_ms[direction]
+            yield whole
+
     def add(
         self,
-        passages: Iterable[PortEvent],
+        events: Iterable[PortEvent],
         stalled: Container[int],
         delivered_ns: Mapping[int, int],
     ) -> None:
@@ -95,30 +120,38 @@ class GroundTruth:
         at which each probe reached its host.
         """
         journeys: dict[tuple[int, bytes], _Journey] = defaultdict(_Journey)
-        for passage in passages:
-            journey = journeys[passage.sequence, passage.five_tuple]
-            if passage.leaving:
-                journey.departures.setdefault(passage.end.number, passage)
-                self._exits[passage.five_tuple, passage.end.number] = passage.end
+        for event in events:
+            journey = journeys[event.sequence, event.five_tuple]
+            if event.leaving:
+                journey.departures.setdefault(event.end.number, event)
+                self._exits[event.five_tuple, event.end.number] = event.end
             else:
-                journey.arrivals.setdefault(passage.end.number, passage)
-        bare_hop_ns = 0.0
+                journey.arrivals.setdefault(event.end.number, event)
+        switch_time_ns = 0.0
         if self._waits_before_sending:
-            bare_hop_ns = self._typical(_last_hops_ns(journeys.values(), delivered_ns) or [0])
+            switch_time_ns = self._typical(_last_hops_ns(journeys.values(), delivered_ns) or [0])
         for (sequence, five_tuple), journey in journeys.items():
             starts = journey.arrivals if self._waits_before_sending else journey.departures
             for switch, start in starts.items():
                 exit_end = self._exits.get((five_tuple, switch))
-                if exit_end is None or exit_end not in self._ways:  # it goes to a host
+                if exit_end is None or exit_end not in self._crossings:  # it goes to a host
                     continue
-                link, direction, far = self._ways[exit_end]
-                record, arrival = self.links[link], journey.arrivals.get(far.number)
+                link, direction, far = self._crossings[exit_end]
+                record, arrival = self._links[link], journey.arrivals.get(far.number)
                 record.entered += 1
                 if arrival is None:
                     record.lost += 1
                 elif sequence not in stalled:
-                    delay_ns = arrival.at_ns - start.at_ns - bare_hop_ns
-                    record.delays_ms[direction].append(delay_ns / 1e6)
+                    delay_ns = arrival.at_ns - start.at_ns - switch_time_ns
+                    self._add_delay(link, direction, delay_ns / 1e6)
+
+    def _add_delay(self, link: int, direction: int, delay_ms: float) -> None:
+        delays = self._links[link].delays_ms[direction]
+        delays.append(delay_ms)
+        if len(delays) == _DELAYS_IN_MEMORY:
+            self._saved_at[link, direction].append(self._file.seek(0, os.SEEK_END))
+            delays.tofile(self._file)
+            del delays[:]
 
 
 def _last_hops_ns(journeys: Iterable[_Journey], delivered_ns: Mapping[int, int]) -> list[int]:

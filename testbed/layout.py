@@ -1,6 +1,7 @@
 """How a topology is laid out as switches, hosts, ports and addresses."""
 
 import math
+import struct
 from collections.abc import Sequence
 from ipaddress import IPv4Address
 from itertools import chain
@@ -10,9 +11,9 @@ from linktomo.base.errors import InputError
 from linktomo.base.wording import link_name
 from linktomo.topologies.model import Link, Topology
 
-MAX_SWITCHES, MAX_LINKS = 500, 2500  # judgements: several times the largest of the paper's networks
+MAX_SWITCHES, MAX_LINKS = 500, 2500
 MAX_DELAY_MS = 1000.0  # longer than any satellite link, so it is likely a wrong unit
-MIN_RATE_MBIT = 0.01  # a judgement: at this rate, one probe takes 69 ms to send
+MIN_RATE_MBIT = 0.01  # at this rate, one probe takes 69 ms to send
 MAX_CROSS_FRAMES_PER_S = 10_000  # over all links
 
 PROBE_FRAME_BYTES = 86  # Ethernet, IPv4, UDP and STAMP
@@ -20,6 +21,13 @@ PROBE_HEADER_BYTES = 46  # up to the end of its sequence number
 CROSS_FRAME_BYTES = 1500
 QUEUE_FRAMES = 1000  # that can wait for a rate-limited link; netem's default
 _MOST_PROBES_PER_S = 1000  # a little over the fastest pace
+
+FLOW_IDLE_S = 60  # how long a switch's datapath caches a flow that carries nothing
+
+MAX_BATCH_PROBES = 1000  # the capture at the switches' ports has room for so many at a time
+# A slot of that capture, as the kernel fills it (tpacket2_hdr and sockaddr_ll): seconds, ns, the
+# interface's index, the packet's direction, and the probe's headers.
+CAPTURE_SLOT = struct.Struct(f"=16x II 12x i 2x B 23x {PROBE_HEADER_BYTES}s 16x")
 
 HOST_PORT = 1  # a switch's port towards its monitor; links take the ports after it
 ADDRESS_PREFIX = 8

@@ -1,15 +1,14 @@
-"""What passes between a job and the worker that holds its testbed."""
+"""What passes between the user's process and the worker that holds its testbed."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from linktomo.probes.flows import Sample
-from linktomo.testbed.backends import Parts
 from linktomo.testbed.layout import Layout
+from linktomo.testbed.stalls import Stall
 
 
 class Wake(NamedTuple):
-    """What a resting guest lacks, since it may be a copy of one that was saved long ago."""
+    """What a guest needs when it resumes, since it may be a snapshot from long ago."""
 
     environment: dict[str, str]
     time_s: float  # since 1970
@@ -17,8 +16,12 @@ class Wake(NamedTuple):
 
 
 class Setup(NamedTuple):
+    """The testbed to build."""
+
     layout: Layout
-    parts: Parts
+    control_plane: str  # a subclass of ControlPlane, as "module:class"
+    shaper: str  # a subclass of Shaper, in the same form
+    in_userspace: bool  # whether the kernel may lack netem and Open vSwitch's datapath
     virtual_clock: bool
     may_spin: bool
     detects_stalls: bool
@@ -26,22 +29,13 @@ class Setup(NamedTuple):
     controller_command: Sequence[str] | None
 
 
-class Stall(NamedTuple):
-    """A spell in which a processor did not run the testbed, on the clock of the frames' stamps."""
-
-    start_ns: int
-    end_ns: int
-
-
 class BatchRecord(NamedTuple):
-    """All that the worker saw of one batch of probes."""
+    """What the worker recorded of one batch. It is not parsed there, where Python may be slow."""
 
-    samples: list[Sample]
-    arrival_ttl: dict[int, int]  # of each probe that arrived, by its number
-    sequences: list[int]  # of the same probes
-    delivered_ns: dict[int, int]  # when each probe reached its host, by sequence number
-    frames: list[tuple[int, str, bool, bytes]]  # each probe at each port: see ``worker.frames``
+    logs: dict[str, bytes]  # each monitor's AgentLog, as JSON
+    port_frames: list[bytes]  # the capture in each network namespace: see ``ground_truth``
     missed_frames: int
+    host_frames: list[tuple[int, bytes]]  # for a pcap file, with their times in ns
     stalls: list[Stall]
     seconds: float
 

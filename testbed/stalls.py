@@ -1,19 +1,25 @@
-"""Which probes met a stall of the machine.
+"""Stalls: spells in which a hypervisor or the host took a processor away from the testbed.
 
-A probe that waits on a link does not need a processor, and a stall then does it no harm. It met one
-only if it passed a port while the machine stood still, or in the rush just after. That depends on
-when the stalls came, and never on the delay that the probe measured.
+A probe that is waiting on a link needs no processor, so a stall does it no harm. It is set aside
+only if it passed a switch's port during a stall, or in the backlog just after. That depends on when
+the stalls came, and never on the delay that the probe measured.
 """
 
 from bisect import bisect_right
 from collections.abc import Iterable
 from pathlib import Path
-
-from linktomo.testbed.messages import Stall
+from typing import NamedTuple
 
 # Frames pile up during a stall. Each takes about 0.1 ms to clear, and one comes about every
-# millisecond, so the rush lasts a tenth of the stall. A fixed part covers the probe's next hop.
-_RUSH_NS, _RUSH_SHARE = 300_000, 0.1
+# millisecond, so the backlog lasts a tenth of the stall. A fixed part covers the probe's next hop.
+_BACKLOG_NS, _BACKLOG_SHARE = 300_000, 0.1
+
+
+class Stall(NamedTuple):
+    """On the real-time clock, like the frames' timestamps."""
+
+    start_ns: int
+    end_ns: int
 
 
 class StalledTimes:
@@ -25,7 +31,7 @@ class StalledTimes:
 
     def __init__(self, stalls: Iterable[Stall]) -> None:
         self._spans = merged(
-            Stall(start, end + _RUSH_NS + round(_RUSH_SHARE * (end - start)))
+            Stall(start, end + _BACKLOG_NS + round(_BACKLOG_SHARE * (end - start)))
             for start, end in stalls
         )
         self._starts = [span.start_ns for span in self._spans]
@@ -47,11 +53,11 @@ def merged(stalls: Iterable[Stall]) -> list[Stall]:
 
 
 def stalled_s(stalls: Iterable[Stall], since_ns: int = 0) -> float:
-    """For how long, from that moment on, at least one processor stood still."""
+    """For how long, from that moment on, at least one processor was stalled."""
     return sum(max(end - max(start, since_ns), 0) for start, end in merged(stalls)) / 1e9
 
 
-TROUBLING_PCT = 3  # of the time lost to stalls; a judgement of where errors begin to show
+TROUBLING_PCT = 3  # of the time lost to stalls; above this, errors begin to show
 
 
 class StealMeter:

@@ -1,19 +1,35 @@
-"""A running testbed, as jobs see it. It is the same on every back end."""
+"""A running testbed, as the user's process sees it. It is the same on every back end."""
 
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+import math
+import random
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, cast
+from pkgutil import resolve_name
+from typing import Any
 
 from linktomo.base.errors import MachineError
-from linktomo.probes.agent.messages import FULL_TTL
-from linktomo.probes.flows import Flow, Sample, Trace
+from linktomo.controller.rules import DISCOVERY_DSCP, MIRROR_ADDRESS
+from linktomo.probes.agent import stamp
+from linktomo.probes.agent.messages import FULL_TTL, Address
+from linktomo.probes.batch import Batch, read_log
+from linktomo.probes.flows import Flow, Outcome, Sample, ScheduledProbe, Trace
 from linktomo.probes.network import Pace, ProbedNetwork, RoutingState
-from linktomo.testbed.backends import ROUTINGS, Backend
+from linktomo.testbed.backends import Backend
 from linktomo.testbed.ground_truth import GroundTruth, port_events
-from linktomo.testbed.launch import Worker, launch
-from linktomo.testbed.layout import PROBE_FRAME_BYTES, Layout, check_limits, frame_ms
-from linktomo.testbed.messages import BatchRecord, Setup
+from linktomo.testbed.launch import Worker
+from linktomo.testbed.layout import (
+    FLOW_IDLE_S,
+    HOST_PORT,
+    MAX_BATCH_PROBES,
+    PROBE_FRAME_BYTES,
+    End,
+    Layout,
+    frame_ms,
+)
+from linktomo.testbed.messages import BatchRecord
 from linktomo.testbed.stalls import StalledTimes, stalled_s
+from linktomo.testbed.timeout import timeout_s
 from linktomo.topologies.model import Link
 
 # Between probes: long enough that a switch has dealt with one before the next comes.
@@ -23,6 +39,10 @@ _GAP_IN_FRAMES = 3
 # A watch's round spends much of its time waiting for the last probe, so more probes come cheaply,
 # and on a busy machine one of three is likely to be on time.
 _BURST = 3
+# The switches' reports of a marked probe follow it by milliseconds. After this, none is coming.
+_REPORT_WAIT_S = 2.0
+
+FrameSink = Callable[[list[tuple[int, bytes]]], None]
 
 
 class Testbed(ProbedNetwork):
@@ -31,13 +51,22 @@ class Testbed(ProbedNetwork):
     __test__ = False  # not for pytest to collect
 
     def __init__(self, worker: Worker, layout: Layout, backend: Backend) -> None:
-        self.layout = layout
-        self.backend = backend
-        self._worker = worker
-        self._witness: GroundTruth | None = None
-        self._probing_s = self._stalled_s = 0.0
+        self.layout, self.backend = layout, backend
+        self.links = list(layout.topology.links)  # as they are configured now
         # The worker has its own, shorter deadlines. This one is for a worker that is stuck.
         self.deadline_s = 120.0 + 4 * len(layout.number)
+        self._worker = worker
+        self._sequences = itertools.count()
+        self._routes: RoutingState = self._call("routes_since", None)
+        self._timeout_s: float | None = None  # None once links or routes have changed
+        self._last_used_s: dict[tuple[Flow, bool], float] = {}
+        self._ports = [
+            {index: layout.end_by_interface.get(name) for index, name in names.items()}
+            for names in self._call("captured_interfaces")
+        ]
+        self._ground_truth: GroundTruth | None = None
+        self._save_frames: FrameSink | None = None
+        self._probing_s = self._stalled_s = 0.0
 
     @property
     def pid(self) -> int:
@@ -46,66 +75,72 @@ class Testbed(ProbedNetwork):
 
     @property
     def pace(self) -> Pace:
-        links = self.layout.topology.links
-        frame_s = max(frame_ms(PROBE_FRAME_BYTES, link.rate_mbit) for link in links) / 1000
+        frame_s = max(frame_ms(PROBE_FRAME_BYTES, link.rate_mbit) for link in self.links) / 1000
         gap_s = max(_GAP_S[self.backend.clock], _GAP_IN_FRAMES * frame_s)
         return Pace(gap_s, burst=1 if frame_s or self.backend.in_guest else _BURST)
 
+    @property
+    def stalled_pct(self) -> float:
+        """The share of the time spent probing in which a processor was stalled."""
+        return round(100 * self._stalled_s / self._probing_s, 1) if self._probing_s else 0.0
+
     def trace(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Trace | None]:
-        """Send a marked probe on each flow, and say which switches saw it."""
-        return list(self._call("trace", flows, gap_s, round_trip, busy_s=len(flows) * gap_s))
+        """Send a marked probe on each flow, and follow it by the switches' reports."""
+        traces: list[Trace | None] = []
+        for part in _in_batches(flows):
+            batch, _ = self._send(_schedule(part, gap_s), round_trip, dscp=DISCOVERY_DSCP)
+            delivered = len(batch.reply_arrived if round_trip else batch.probe_arrived)
+            reports = self._call("path_reports", 0)
+            while (
+                sum(map(bool, found := _traces(self.layout, batch, reports, round_trip)))
+                < delivered
+            ):
+                if not (more := self._call("path_reports", _REPORT_WAIT_S)):
+                    break
+                reports += more
+            traces += found
+        return traces
 
     def probe(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Sample]:
         """Send a timed probe for each entry of ``flows``, and mark those that met a stall."""
-        return self._timed_batch(flows, gap_s, round_trip)[0]
+        return [outcome.sample for outcome in self._time(flows, gap_s, round_trip)]
 
-    def _timed_batch(
-        self, flows: Sequence[Flow], gap_s: float, round_trip: bool
-    ) -> tuple[list[Sample], list[int | None]]:
-        """Also says how many routers each probe crossed."""
-        batch: BatchRecord = self._call(
-            "probe", flows, gap_s, round_trip, busy_s=len(flows) * gap_s
-        )
-        self._probing_s += batch.seconds
-        self._stalled_s += stalled_s(batch.stalls)
-        passages = port_events(self.layout, batch.frames, set(batch.sequences))
-        bad_times = StalledTimes(batch.stalls)
-        stalled = {passage.sequence for passage in passages if passage.at_ns in bad_times}
-        if self._witness:
-            if batch.missed_frames:
-                raise MachineError(f"the witness had no room for {batch.missed_frames:,} frames")
-            self._witness.add(passages, stalled, batch.delivered_ns)
-        samples = [
-            sample._replace(stalled=sequence in stalled and sample.kernel_ms is not None)
-            for sample, sequence in zip(batch.samples, batch.sequences, strict=True)
-        ]
-        crossed = {sequence: FULL_TTL - ttl for sequence, ttl in batch.arrival_ttl.items()}
-        return samples, list(map(crossed.get, batch.sequences))
+    def routes(self) -> RoutingState:
+        return self._converged_routes()
+
+    def clock_s(self) -> float:
+        """The time on the testbed's own clock, which may be virtual."""
+        return float(self._call("clock_s"))
 
     def capture_ground_truth(self, statistic: str) -> GroundTruth:
         """From now on, record what each link does to every timed probe."""
-        shaper = self.backend.parts(self.backend.routing).shaper
-        self._witness = GroundTruth(self.layout, shaper.waits_before_sending, statistic)
-        return self._witness
+        waits_before_sending = resolve_name(self.backend.shaper).waits_before_sending
+        self._ground_truth = GroundTruth(self.layout, waits_before_sending, statistic)
+        return self._ground_truth
 
-    @property
-    def stalled_pct(self) -> float:
-        """The share of the time spent probing in which a processor stood still."""
-        return round(100 * self._stalled_s / self._probing_s, 1) if self._probing_s else 0.0
+    @contextmanager
+    def capturing_at_hosts(self, save: FrameSink) -> Iterator[None]:
+        """Meanwhile, hand ``save`` the monitors' frames, except those that only find paths."""
+        self._call("capture_at_hosts", True)
+        self._save_frames = save
+        yield
+        self._call("capture_at_hosts", False)
 
     def differences(self) -> list[str]:
         """Read the links' conditions back, and describe any that are not as configured."""
         return list(self._call("differences"))
 
-    def routes(self) -> RoutingState:
-        return cast(RoutingState, self._call("routes"))
+    def set_links(self, links: Mapping[int, Link]) -> None:
+        """Change the conditions or weights of these links, which are given by index."""
+        self._call("set_links", links)
+        self.links = [links.get(index, old) for index, old in enumerate(self.links)]
+        self._timeout_s = None
 
     def set_link(self, index: int, link: Link) -> None:
-        """Change a link's conditions or weight."""
-        self._call("set_link", index, link)
+        self.set_links({index: link})
 
     def set_link_up(self, index: int, up: bool) -> None:
-        """Cut or restore a link, and wait until routing has noticed and settled."""
+        """Cut or restore a link, and wait until routing has noticed and converged."""
         self._call("set_link_up", index, up)
 
     def execute(self, name: str, command: Sequence[str]) -> str:
@@ -116,13 +151,6 @@ class Testbed(ProbedNetwork):
         """Start a command there that lasts as long as the testbed."""
         self._call("launch", name, command)
 
-    def start_capture(self) -> None:
-        self._call("start_capture")
-
-    def captured(self) -> list[tuple[int, bytes]]:
-        """The frames at the monitors' interfaces since the last call, with their times in ns."""
-        return list(self._call("captured"))
-
     def pids(self) -> dict[str, int]:
         """A process in each host's and switch's network, numbered as inside the testbed."""
         return dict(self._call("pids"))
@@ -130,35 +158,112 @@ class Testbed(ProbedNetwork):
     def versions(self) -> dict[str, str]:
         return {**self._call("versions"), "runs_in": self._worker.label}
 
+    def _converged_routes(self) -> RoutingState:
+        if changed := self._call("routes_since", self._routes.version):
+            self._routes, self._timeout_s = changed, None
+        return self._routes
+
+    def _time(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> Iterator[Outcome]:
+        for part in _in_batches(flows):
+            self._warm_up(part, gap_s, round_trip)
+            batch, record = self._send(_schedule(part, gap_s), round_trip, timed=True)
+            self._keep_frames(record)
+            self._probing_s += record.seconds
+            self._stalled_s += stalled_s(record.stalls)
+            events = port_events(record.port_frames, self._ports, batch.probes)
+            stalled_times = StalledTimes(record.stalls)
+            stalled = {event.sequence for event in events if event.at_ns in stalled_times}
+            if self._ground_truth:
+                if record.missed_frames:
+                    raise MachineError(
+                        f"the capture had no room for {record.missed_frames:,} frames"
+                    )
+                delivered_ns = {number: at.best_ns for number, at in batch.probe_arrived.items()}
+                self._ground_truth.add(events, stalled, delivered_ns)
+            for sequence, outcome in zip(batch.probes, batch.outcomes(), strict=True):
+                if sequence in stalled and outcome.sample.kernel_ms is not None:
+                    outcome = outcome._replace(sample=outcome.sample._replace(stalled=True))
+                yield outcome
+
+    def _warm_up(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> None:
+        """A flow's first packet takes each switch's slow path, so one is sent and ignored."""
+        now = self.clock_s()
+        warm = {key: at for key, at in self._last_used_s.items() if now - at < FLOW_IDLE_S / 2}
+        if cold := [flow for flow in dict.fromkeys(flows) if (flow, round_trip) not in warm]:
+            self._keep_frames(self._send(_schedule(cold, gap_s), round_trip)[1])
+        self._last_used_s = warm | {(flow, round_trip): now for flow in flows}
+
+    def _keep_frames(self, record: BatchRecord) -> None:
+        if self._save_frames:
+            self._save_frames(record.host_frames)
+
+    def _send(
+        self,
+        probes: Sequence[ScheduledProbe],
+        reflect: bool,
+        *,
+        dscp: int = 0,
+        timed: bool = False,
+    ) -> tuple[Batch, BatchRecord]:
+        down = self._converged_routes().down
+        self._timeout_s = self._timeout_s or timeout_s(self.layout, self.links, down)
+        # An ICMP error has to come back, as a reply does.
+        legs = 2 if reflect or any(probe.ttl < FULL_TTL for probe in probes) else 1
+        batch = Batch(probes, self._sequences, self._destination, dscp, reflect)
+        times = probes[-1].after_s, legs * self._timeout_s
+        record = self._call("send_batch", batch.request_lines(), *times, timed, busy_s=sum(times))
+        for monitor, log in record.logs.items():
+            batch.add(monitor, read_log(log))
+        return batch, record
+
+    def _destination(self, flow: Flow) -> Address:
+        if flow.target is None:
+            return "127.0.0.1", stamp.PORT
+        mirrored = flow.target == flow.source
+        return MIRROR_ADDRESS if mirrored else self.layout.address(flow.target), stamp.PORT
+
     def _call(self, method: str, *arguments: object, busy_s: float = 0) -> Any:
         return self._worker.ask((method, arguments), self.deadline_s + 10 * busy_s)
 
 
-@contextmanager
-def open_testbed(
-    layout: Layout,
-    backend: Backend,
-    seed: int,
-    progress: Callable[[str], None],
-    controller_command: Sequence[str] | None = None,
-    may_spin: bool = True,
-    detects_stalls: bool = True,
-    kind: type[Testbed] = Testbed,
-) -> Iterator[Testbed]:
-    check_limits(layout.topology)
-    worker = launch(backend, len(layout.number), progress)
-    try:
-        progress(f"starting {ROUTINGS[backend.routing]} and the agents")
-        setup = Setup(
-            layout,
-            parts=backend.parts(backend.routing),
-            virtual_clock=backend.clock == "virtual",
-            may_spin=may_spin and not backend.in_guest,
-            detects_stalls=detects_stalls,
-            seed=seed,
-            controller_command=controller_command,
-        )
-        worker.ask(setup, 240.0 + 8 * len(layout.number))
-        yield kind(worker, layout, backend)
-    finally:
-        worker.stop()
+def _in_batches(flows: Sequence[Flow]) -> Iterator[Sequence[Flow]]:
+    """As few as the capture has room for, of like and even sizes: a probe stays by its reverse."""
+    size = 2 * math.ceil(len(flows) / math.ceil(len(flows) / MAX_BATCH_PROBES) / 2) if flows else 1
+    return (flows[start : start + size] for start in range(0, len(flows), size))
+
+
+def _schedule(flows: Sequence[Flow], gap_s: float) -> list[ScheduledProbe]:
+    """At random within each gap: a fixed period could match a link's delay, and always collide."""
+    return [
+        ScheduledProbe((slot + random.random() / 2) * gap_s, flow)
+        for slot, flow in enumerate(flows)
+    ]
+
+
+def _traces(
+    layout: Layout, batch: Batch, reports: Iterable[tuple[int, int, int, int]], round_trip: bool
+) -> list[Trace | None]:
+    """Each probe's path from the switches' reports, or None where one of them is missing."""
+    neighbour = {near: far.number for pair in layout.ends for near, far in (pair, pair[::-1])}
+    in_ports: dict[tuple[int, bool], dict[int, int]] = {}
+    for sequence, source_port, switch, port in reports:
+        in_ports.setdefault((sequence, source_port == stamp.PORT), {})[switch] = port
+
+    def walk_back(sequence: int, is_reply: bool, last: str | None) -> tuple[str, ...] | None:
+        # Reports arrive in any order, but each names the port that the packet came in by.
+        ports = in_ports.get((sequence, is_reply), {})
+        path = []
+        number = layout.number[last] if last is not None else None
+        while number in ports:
+            path.append(layout.node(number))
+            if (port := ports.pop(number)) == HOST_PORT:
+                return tuple(reversed(path))
+            number = neighbour[End(number, port)]
+        return None
+
+    traces: list[Trace | None] = []
+    for sequence, (_, flow, _) in batch.probes.items():
+        outward = walk_back(sequence, False, flow.target)
+        back = walk_back(sequence, True, flow.source)
+        traces.append(Trace(outward, back) if outward and (back or not round_trip) else None)
+    return traces

@@ -10,16 +10,14 @@ from linktomo.cli.console import interrupt_on_termination
 from linktomo.cli.plan_options import add_plan_arguments
 from linktomo.cli.real_options import add_real_arguments, real_job_from
 from linktomo.cli.topology_options import add_topology_arguments
-from linktomo.experiments.measure.job import RealJob
+from linktomo.experiments.measure.job import MEANING, STATISTIC, RealNetworkJob
 from linktomo.experiments.measure.run import (
-    MEANING,
     PROBES,
-    STATISTIC,
     measure,
     packet_counts,
-    recipe_for,
+    sampling_for,
 )
-from linktomo.experiments.probing import Recipe
+from linktomo.experiments.probing import Sampling
 from linktomo.probes.remote.pool import PROBE_PORT
 from linktomo.probes.remote.shipping import PROGRAM
 from linktomo.reports.text.results import estimate_table
@@ -60,12 +58,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     progress = console.timed_progress()
     job = real_job_from(args)
-    recipe = recipe_for(job, args.probes, args.statistic)
+    sampling = sampling_for(job, args.probes, args.statistic)
     if args.dry_run:
-        _show_dry_run(job, recipe, args.json)
+        _show_dry_run(job, sampling, args.json)
         return 0
     interrupt_on_termination()
-    survey = measure(job, recipe, args.out, progress)
+    survey = measure(job, sampling, args.out, progress)
     console.warn_of_new(survey.estimate.warnings, already_shown=job.topology.warnings)
     if args.json:
         console.show_json(result_document(survey))
@@ -75,8 +73,8 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _show_dry_run(job: RealJob, recipe: Recipe, as_json: bool) -> None:
-    timed, tracing = packet_counts(job, recipe)
+def _show_dry_run(job: RealNetworkJob, sampling: Sampling, as_json: bool) -> None:
+    timed, tracing = packet_counts(job, sampling)
     commands = {host.node: [*host.command, *PROGRAM] for host in job.hosts}
     if as_json:
         console.show_json(

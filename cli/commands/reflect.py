@@ -9,9 +9,9 @@ from linktomo.cli import console
 from linktomo.cli.arguments import between
 from linktomo.cli.console import interrupt_on_termination
 from linktomo.cli.stamp_options import add_stamp_arguments, bind, counted, resolve
+from linktomo.probes.agent.messages import Address
 from linktomo.probes.agent.reflector import Reflector
 from linktomo.probes.agent.stamp import SHORTEST_PROBE_BYTES
-from linktomo.probes.agent.timed_socket import Datagram
 
 FORMAT_VERSION = 1  # version of the --json output
 
@@ -52,10 +52,10 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _warn_of_short_probe(probe: Datagram) -> None:
-    size = len(probe.data)
+def _warn_of_short_probe(probe: bytes, sender: Address) -> None:
+    size = len(probe)
     console.progress(
-        f"not answering a {size}-byte probe from {probe.sender[0]}: the reply would be longer, so "
+        f"not answering a {size}-byte probe from {sender[0]}: the reply would be longer, so "
         "a forged sender could use this reflector to amplify traffic. Pad the sender's probes by "
         f"{SHORTEST_PROBE_BYTES - size} more bytes, to {SHORTEST_PROBE_BYTES}"
     )

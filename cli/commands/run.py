@@ -6,8 +6,7 @@ from linktomo.cli import console
 from linktomo.cli.arguments import between
 from linktomo.cli.console import interrupt_on_termination
 from linktomo.cli.testbed_options import add_routing_argument, add_testbed_arguments, job_from
-from linktomo.experiments.validate import run_settings
-from linktomo.experiments.validate.run import run
+from linktomo.experiments.validate.run import run, settings_for
 from linktomo.reports.text.results import result_table
 from linktomo.storage.result_file import result_document
 from linktomo.testbed.backends import CLOCKS
@@ -56,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     progress = console.timed_progress()
     job = job_from(args, args.clock, args.routing)
-    settings = run_settings.settle(
+    settings = settings_for(
         job, args.tolerance, args.probes, args.width, args.statistic, args.round_trip, args.pcap
     )
     interrupt_on_termination()

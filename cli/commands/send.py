@@ -1,6 +1,7 @@
 """``linktomo send``: STAMP round trips to a reflector, ours or a router's."""
 
 import argparse
+import itertools
 import socket
 import statistics
 import time
@@ -10,9 +11,12 @@ from linktomo.base.errors import MachineError
 from linktomo.cli import console
 from linktomo.cli.arguments import between
 from linktomo.cli.stamp_options import add_stamp_arguments, bind, counted, resolve
-from linktomo.probes.agent.batch import STAMPING_STARTS_S, Batch
-from linktomo.probes.agent.messages import Address, BatchLog, BatchRequest, Send
+from linktomo.probes.agent import stamp
+from linktomo.probes.agent.messages import Address
+from linktomo.probes.agent.sender import STAMPING_STARTS_S, Sender
 from linktomo.probes.agent.timed_socket import TimedSocket
+from linktomo.probes.batch import Batch
+from linktomo.probes.flows import Flow, ScheduledProbe
 
 FORMAT_VERSION = 1  # of --json
 
@@ -35,23 +39,23 @@ def execute(args: argparse.Namespace) -> int:
     family, reflector = resolve(args.reflector, args.port)
     try:
         with closing(bind(family, _source(args.source, family, reflector))) as own:
-            log = _exchange(own, reflector, args.count, args.interval / 1000, args.timeout / 1000)
+            batch = _exchange(own, reflector, args.count, args.interval / 1000, args.timeout / 1000)
     except OSError as error:
         raise MachineError(f"cannot send to {args.reflector}: {error.strerror}") from None
-    if log.unsent and not log.probe_left:
-        raise MachineError(f"cannot send to {args.reflector}: {log.unsent[0]}")
-    sent = len(log.probe_left) + len(log.unsent)  # a route that went away loses its probes
-    delays = [_round_trip_ms(log, sequence, args.timeout) for sequence in range(sent)]
+    if batch.unsent and not batch.probe_left:
+        raise MachineError(f"cannot send to {args.reflector}: {batch.unsent[0]}")
+    sent = len(batch.probe_left) + len(batch.unsent)  # a route that went away loses its probes
+    delays = [_round_trip_ms(batch, sequence, args.timeout) for sequence in range(sent)]
     answered = [delay for delay in delays if delay is not None]
     counts = {
         "sent": sent,
         "lost": sent - len(answered),
-        "duplicate": log.duplicate,
-        "late": len(log.reply_arrived) - len(answered),
-        "malformed": log.malformed,
+        "duplicate": batch.duplicate_replies,
+        "late": len(batch.reply_arrived) - len(answered),
+        "malformed": batch.malformed_replies,
     }
-    moments = [*log.probe_left.values(), *log.reply_arrived.values()]
-    timestamps = "kernel" if all(moment.kernel_ns is not None for moment in moments) else "user"
+    times = [*batch.probe_left.values(), *batch.reply_arrived.values()]
+    timestamps = "kernel" if all(each.kernel_ns is not None for each in times) else "user"
     if args.json:
         found = {"timestamps": timestamps, "round_trips_ms": delays}
         console.show_json({"format_version": FORMAT_VERSION, **counts, **found})
@@ -79,22 +83,28 @@ def _source(named: str | None, family: int, reflector: Address) -> Address:
 
 def _exchange(
     own: TimedSocket, reflector: Address, count: int, interval_s: float, timeout_s: float
-) -> BatchLog:
-    """Have the agent send one batch, here in this process. Ctrl-C ends it early."""
-    sends = [Send(n * interval_s, n, reflector, source_port=0) for n in range(count)]
-    batch = Batch(BatchRequest(sends, reflect=True), {0: own}, dissect_at_once=True)
+) -> Batch:
+    """Send one batch as an agent would, but in this process. Ctrl-C ends it early."""
+    flow = Flow("sender", "reflector", port=0)
+    probes = [ScheduledProbe(number * interval_s, flow) for number in range(count)]
+    batch = Batch(probes, itertools.count(), lambda _: reflector, reflect=True)
+    sender = Sender(batch.requests[flow.source], {flow.port: own})
+    stamp.blank_packets()  # now, so that no probe waits for Scapy
     with suppress(KeyboardInterrupt), console.working("sending") as progress:
-        batch.start_at(time.monotonic() + STAMPING_STARTS_S)
-        batch.run(
+        sender.start_at(time.monotonic() + STAMPING_STARTS_S)
+        sender.run(
             linger_s=timeout_s,
-            on_sent=lambda send: progress.advance(send.sequence + 1, count, "probes sent"),
+            on_sent=lambda sequence: progress.advance(sequence + 1, count, "probes sent"),
         )
-    return batch.finish()
+    batch.add(flow.source, sender.finish())
+    return batch
 
 
-def _round_trip_ms(log: BatchLog, sequence: int, timeout_ms: float) -> float | None:
+def _round_trip_ms(batch: Batch, sequence: int, timeout_ms: float) -> float | None:
     """A probe's round trip less the reflector's turnaround, or None if it was lost or late."""
-    if sequence not in log.reply_arrived:
+    if sequence not in batch.reply_arrived:
         return None
-    whole_ns = log.reply_arrived[sequence].best_ns - log.probe_left[sequence].best_ns
-    return (whole_ns - log.turnaround_ns[sequence]) / 1e6 if whole_ns <= timeout_ms * 1e6 else None
+    whole_ns = batch.reply_arrived[sequence].best_ns - batch.probe_left[sequence].best_ns
+    return (
+        (whole_ns - batch.turnaround_ns[sequence]) / 1e6 if whole_ns <= timeout_ms * 1e6 else None
+    )

@@ -1,7 +1,6 @@
 """``linktomo watch``: keep measuring a testbed or a real network, with a live page."""
 
 import argparse
-from functools import partial
 
 from linktomo.base.errors import InputError
 from linktomo.cli import console
@@ -14,6 +13,7 @@ from linktomo.cli.testbed_options import (
     job_from,
     refuse_testbed_flags,
 )
+from linktomo.experiments.job import Job
 from linktomo.testbed.backends import CLOCKS
 
 
@@ -36,19 +36,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from linktomo.experiments.watch.loop import watch, watch_real
+    from linktomo.experiments.watch.loop import watch
 
     progress = console.timed_progress()
     if args.via is not None or args.hosts is not None:
         refuse_testbed_flags(args)
         if args.clock:
             raise InputError("--clock is for a testbed, and cannot change a real network")
-        start = partial(watch_real, real_job_from(args))
+        job: Job = real_job_from(args)
         commands = "`linktomo link`"
     elif args.probe_rate:
         raise InputError("--probe-rate is for a real network, which needs --via")
     else:
-        start = partial(watch, job_from(args, args.clock or "real", args.routing))
+        job = job_from(args, args.clock or "real", args.routing)
         commands = "`linktomo link` and `linktomo shell`"
     interrupt_on_termination()
 
@@ -58,6 +58,6 @@ def execute(args: argparse.Namespace) -> int:
         print(url, flush=True)
 
     try:
-        start(args.port, progress, ready)
+        watch(job, args.port, progress, ready)
     except KeyboardInterrupt:  # the usual way to end
         return 0

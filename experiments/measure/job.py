@@ -1,26 +1,32 @@
-"""What every job on a real network starts from, for the command and for Python alike."""
+"""A job on a real network, put together in one place for the command and for Python."""
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.progress import Progress
 from linktomo.base.wording import count, some
+from linktomo.experiments.job import Job, Platform
 from linktomo.experiments.saved_plan import fit_plan
+from linktomo.probes.discovery import Timing
 from linktomo.probes.network import Pace
 from linktomo.probes.remote.hosts import Host, command_words, hosts_for, read_hosts, usual_address
 from linktomo.probes.remote.pool import RemoteAgents
 from linktomo.probes.traceroute.link_state import LinkStateDatabase
 from linktomo.probes.traceroute.network import TracerouteNetwork
 from linktomo.storage.plan_file import read_plan
+from linktomo.tomography.inference.path_statistics import DEFAULT_STATISTIC
 from linktomo.tomography.network import LinkEnds, Network
 from linktomo.tomography.plan import Plan
 from linktomo.topologies.model import Topology
 
 # Packets a second, over all monitors. With 72 bytes in each, the default is 58 kbit/s.
 PROBE_RATE, LEAST_PROBE_RATE, MOST_PROBE_RATE = 100, 1, 2000
+STATISTIC = "min"  # queues only add delay, so the fastest probe is nearest the link's own
+MEANING = "Each value is the mean of a link's two directions, with the routers' forwarding time."
 
 
 class Planner(Protocol):
@@ -28,33 +34,46 @@ class Planner(Protocol):
         """A plan with no monitor on those nodes, and no path across those links."""
 
 
-class RealJob(NamedTuple):
-    """A network to measure, and how to reach its monitors."""
+@dataclass(frozen=True)
+class RealNetworkJob(Job):
+    """A network to measure, and how to reach its monitors. The topology's delays are not used."""
 
-    topology: Topology  # its delays, if it has any, are never used
-    plan: Plan
     database: LinkStateDatabase
     hosts: Sequence[Host]
     probe_rate: float
-    seed: int
+
+    emulated = False
+
+    @property
+    def platform(self) -> Platform:
+        description = f"a real network, probed by agents on its monitors. {MEANING}"
+        return Platform("real", "real", description)
 
     @contextmanager
     def open_network(
-        self, progress: Progress, lasting: bool = False
+        self, progress: Progress, for_watch: bool = False
     ) -> Iterator[TracerouteNetwork]:
-        """A ``lasting`` one, for a watch, follows reroutes and gets lost agents back."""
+        """A watch follows reroutes, and restarts lost agents."""
         progress(f"starting agents on {count(len(self.hosts), 'monitor')}")
-        with RemoteAgents(self.hosts, revive=lasting) as fleet:
-            fleet.start(lambda done: progress.advance(done, len(self.hosts), "monitors"))
-            absent = fleet.absent()
+        with RemoteAgents(self.hosts, revive=for_watch) as agents:
+            agents.start(lambda done: progress.advance(done, len(self.hosts), "monitors"))
+            absent = agents.absent()
             if len(self.hosts) - len(absent) < 2:
                 causes = [f"{monitor}: {cause}" for monitor, cause in absent.items()]
                 summary = "it takes two monitors to measure a path, and fewer could be reached"
                 raise MachineError("\n  ".join([summary, *causes[:10]]))
             pace = Pace(gap_s=1 / self.probe_rate)
             yield TracerouteNetwork(
-                fleet, self.database, self.hosts, pace, follows_reroutes=lasting
+                agents, self.database, self.hosts, pace, follows_reroutes=for_watch
             )
+
+    def timing(self, round_trip: bool = False) -> Timing:
+        return Timing.BOTH_WAYS
+
+    def default_statistic(self, for_watch: bool = False) -> str:
+        # In a watch, a flow may be rerouted a few probes before it is traced again. Those few
+        # would move a minimum at once.
+        return DEFAULT_STATISTIC if for_watch else STATISTIC
 
 
 def assemble_real(
@@ -66,7 +85,7 @@ def assemble_real(
     hosts: str | Path | None,
     probe_rate: float | None,
     seed: int,
-) -> RealJob:
+) -> RealNetworkJob:
     """Check the input and make the plan. Nothing is run, and nothing is sent."""
     if via is None and hosts is None:
         raise InputError("say how to run a program on a monitor, as in --via 'ssh {node}'")
@@ -98,7 +117,7 @@ def assemble_real(
     if rows and (unlisted := sorted(without_host.intersection(plan.monitors))):
         raise InputError(f"the plan has a monitor at {some(unlisted)}, which is not listed", hosts)
     monitors = hosts_for(plan.monitors, words, rows, database)
-    return RealJob(topology, plan, database, monitors, probe_rate, seed)
+    return RealNetworkJob(topology, plan, seed, database, monitors, probe_rate)
 
 
 def _addressless(

@@ -3,10 +3,11 @@
 import json
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 
 from linktomo.base.progress import Progress
-from linktomo.experiments.validate.job import Job
+from linktomo.experiments.validate.job import TestbedJob
 from linktomo.probes.flows import Flow
 from linktomo.testbed import tools
 from linktomo.testbed.testbed import Testbed
@@ -14,14 +15,14 @@ from linktomo.tomography.network import Network
 from linktomo.tomography.planning.planner import make_plan
 from linktomo.topologies.model import Link, Topology
 
-_INTERVAL_MS = 10  # between round trips; a judgement, long enough that no two meet
+_INTERVAL_MS = 10  # between round trips; long enough that no two meet
 _PROBES_A_TURN = 50  # half a second, so that all the tools meet much the same load
 # One link, so that no hash sends the tools different ways. It is short, because ping prints only
 # three digits.
 _PAIR = Topology("one link", ("near", "far"), (Link("near", "far", Fraction(1), 1.0),))
 
 
-def compare_with_peers(job: Job, turns: int, progress: Progress) -> dict[str, list[float]]:
+def compare_with_peers(job: TestbedJob, turns: int, progress: Progress) -> dict[str, list[float]]:
     """Each tool's round trips, in ms."""
     measurers: dict[str, Callable[[Testbed], list[float]]] = {"linktomo": _ours}
     for tool, package, peer in (("ping", "iputils-ping", _ping), ("irtt", "irtt", _irtt)):
@@ -29,9 +30,9 @@ def compare_with_peers(job: Job, turns: int, progress: Progress) -> dict[str, li
             progress(f"warning: left out of the comparison: {missing}")
         else:
             measurers[tool] = peer
-    pair = job._replace(topology=_PAIR, plan=make_plan(Network.of(_PAIR)))
+    pair = replace(job, topology=_PAIR, plan=make_plan(Network.of(_PAIR)))
     delays: dict[str, list[float]] = {name: [] for name in measurers}
-    with pair.open_testbed(progress) as testbed:
+    with pair.open_network(progress) as testbed:
         layout = testbed.layout
         if "irtt" in measurers:
             server = ["irtt", "server", "-i", "0", "-b", layout.address("far")]

@@ -1,6 +1,7 @@
 """Takes the noise study's probes, and writes what they show."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from linktomo.base.errors import InputError, MachineError
@@ -8,17 +9,18 @@ from linktomo.base.progress import Progress
 from linktomo.experiments import output
 from linktomo.experiments.noise.analysis import VARIANTS, Series, accuracy, basis
 from linktomo.experiments.noise.peers import compare_with_peers
-from linktomo.experiments.probing import MAX_PROBES_A_RUN, Recipe, record
-from linktomo.experiments.validate import run_settings
+from linktomo.experiments.pipeline import Pipeline
+from linktomo.experiments.probing import MAX_PROBES_A_RUN, Sampling
 from linktomo.experiments.validate.conditions import with_conditions
-from linktomo.experiments.validate.job import Job
-from linktomo.probes.prober import Prober
+from linktomo.experiments.validate.job import TestbedJob
 from linktomo.reports.figures.noise import write_noise_figures
 from linktomo.reports.text.noise import Findings, Spread
 from linktomo.storage import run_folder
 from linktomo.storage.documents import write_document
+from linktomo.storage.measurement_file import read_measurements
 from linktomo.storage.plan_file import write_plan
 from linktomo.storage.table_file import Row, write_table
+from linktomo.testbed.stalls import StealMeter
 from linktomo.testbed.testbed import Testbed
 from linktomo.tomography.inference.path_statistics import DEFAULT_STATISTIC
 from linktomo.tomography.plan import Plan
@@ -29,32 +31,33 @@ _JITTER_SHARES = (0, 0.25, 1)  # of the most that is asked for
 
 
 def study(
-    job: Job, most_jitter_ms: float, rounds: int, out: str | Path | None, progress: Progress
+    job: TestbedJob, most_jitter_ms: float, rounds: int, out: str | Path | None, progress: Progress
 ) -> Findings:
     # Stalls are part of the noise that is studied, so no probe is set aside.
-    job = job._replace(plan=_redundant(job.plan, job.seed), detects_stalls=False)
+    job = replace(job, plan=_redundant(job.plan, job.seed), detects_stalls=False)
     if len(_JITTER_SHARES) * rounds * len(job.plan.paths) > MAX_PROBES_A_RUN:
         raise InputError("the study would take more probes than a run may; lower --probes")
-    folder = output.claim_folder(out, job.topology)
+    folder = output.claim_folder(out, job)
     progress(f"saving to {folder}")
-    backend, watch = job.backend, output.Stopwatch()
+    backend = job.backend
     about: Row = {"format_version": FORMAT_VERSION, "backend": backend.name, "clock": backend.clock}
-    started = output.now()
-    with job.open_testbed(progress) as testbed, watch.phase("probing"):
-        versions = output.versions() | testbed.versions()
-        prober = Prober(
-            testbed, job.plan, testbed.pace, timing=run_settings.settle(job).timing, seed=job.seed
-        )
-        write_plan(prober.plan, folder / run_folder.PLAN)
-        capped = with_conditions(job.topology, most_jitter_ms).warnings[
-            len(job.topology.warnings) :
+    for warning in with_conditions(job.topology, most_jitter_ms).warnings[
+        len(job.topology.warnings) :
+    ]:
+        progress(f"warning: {warning}")
+    with Pipeline(job, progress) as pipeline:
+        steal, testbed = StealMeter(), pipeline.network
+        assert isinstance(testbed, Testbed)
+        made = pipeline.provenance({}, testbed.versions())
+        series = [
+            _take_series(pipeline, testbed, share * most_jitter_ms, rounds, folder)
+            for share in _JITTER_SHARES
         ]
-        for warning in (*prober.discovery.warnings, *capped):
-            progress(f"warning: {warning}")
-        series = []
-        for jitter_ms in (share * most_jitter_ms for share in _JITTER_SHARES):
-            progress(f"{rounds} probes a path, with {jitter_ms:g} ms of jitter")
-            series.append(_take_series(job, testbed, prober, jitter_ms, rounds, folder, progress))
+        stolen_pct, prober = steal.lap_pct(), pipeline.prober
+    assert prober
+    write_plan(prober.plan, folder / run_folder.PLAN)
+    for warning in prober.discovery.warnings:
+        progress(f"warning: {warning}")
     progress("comparing with ping and irtt on one link")
     peers = compare_with_peers(job, max(rounds // 8, 1), progress)
     progress("solving the probes in every way")
@@ -76,9 +79,9 @@ def study(
         "testbed": backend.description,
         "topology": job.topology.name,
         "seed": job.seed,
-        "started": started,
-        "stolen_cpu_pct": watch.stolen_pct["probing"],
-        "versions": versions,
+        "started": made.started,
+        "stolen_cpu_pct": stolen_pct,
+        "versions": made.versions,
     }
     write_document({**about, **provenance}, folder / "study.json")
     write_noise_figures(findings, folder)
@@ -102,28 +105,22 @@ def _redundant(plan: Plan, seed: int) -> Plan:
 
 
 def _take_series(
-    job: Job,
-    testbed: Testbed,
-    prober: Prober,
-    jitter_ms: float,
-    rounds: int,
-    folder: Path,
-    progress: Progress,
+    pipeline: Pipeline, testbed: Testbed, jitter_ms: float, rounds: int, folder: Path
 ) -> Series:
-    topology = with_conditions(job.topology, jitter_ms)
-    for index, link in enumerate(topology.links):
-        testbed.set_link(index, link)
+    pipeline.progress(f"{rounds} probes a path, with {jitter_ms:g} ms of jitter")
+    testbed.set_links(dict(enumerate(with_conditions(pipeline.job.topology, jitter_ms).links)))
     own = folder / f"jitter-{jitter_ms:g}ms"
     own.mkdir()
-    # With stalls left in, only the quickest probe is near the truth, until jitter makes it low.
-    recipe = Recipe(DEFAULT_STATISTIC if jitter_ms else "min", probes=rounds, budget=rounds)
-    prober.start_afresh()
-    probes = record(prober, recipe, own, progress).probes
+    # With stalls left in, only the fastest probe is near the truth, until jitter makes it low.
+    sampling = Sampling(DEFAULT_STATISTIC if jitter_ms else "min", probes=rounds, budget=rounds)
+    plan = pipeline.measure(sampling, pipeline.job.timing(), own).plan
+    probes, _ = read_measurements(own / run_folder.MEASUREMENTS, plan)
+    assert pipeline.prober
     if differences := testbed.differences():
         raise MachineError(f"the links are not as configured: {differences[0]}")
     if all(probe.raw_ms is None for probe in probes):
         raise MachineError("every probe was lost, so there is no noise to study")
-    return Series(jitter_ms, rounds, probes, list(prober.calibration_samples))
+    return Series(jitter_ms, rounds, probes, list(pipeline.prober.calibration_samples))
 
 
 def _floor(series: Series) -> dict[str, list[float]]:

@@ -1,22 +1,25 @@
-"""What every job on a testbed starts from, assembled here for the command and for Python alike."""
+"""A job on a testbed, put together in one place for the command and for Python."""
 
 import os
 import shutil
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.progress import Progress
 from linktomo.base.wording import count
+from linktomo.experiments.job import Job, Platform
 from linktomo.experiments.saved_plan import fit_plan
 from linktomo.experiments.validate.conditions import Conditions, with_conditions
+from linktomo.probes.discovery import Timing
 from linktomo.storage.plan_file import read_plan
-from linktomo.testbed.backends import Backend, choose
+from linktomo.testbed.backends import Backend, choose, control_plane
 from linktomo.testbed.layout import Layout
-from linktomo.testbed.testbed import Testbed, open_testbed
-from linktomo.testbed.traced import OspfTestbed, check_costs
+from linktomo.testbed.start import open_testbed
+from linktomo.testbed.testbed import Testbed
+from linktomo.tomography.inference.path_statistics import DEFAULT_STATISTIC
 from linktomo.tomography.plan import Plan
 from linktomo.topologies.model import Topology
 
@@ -24,32 +27,58 @@ from linktomo.topologies.model import Topology
 PlanSource = Plan | str | Path | Callable[[Topology], Plan]
 
 
-class Job(NamedTuple):
-    """A testbed to build, and the plan to measure on it."""
+@dataclass(frozen=True)
+class TestbedJob(Job):
+    """A testbed to build. Its topology has the conditions that the links will get."""
 
-    topology: Topology  # with the conditions that the links will have
-    plan: Plan  # with its links in the topology's order
     backend: Backend
-    seed: int
     controller_command: Sequence[str] | None = None
     may_spin: bool = True
-    detects_stalls: bool = True  # and so marks the probes that met one
+    detects_stalls: bool = True  # and so sets aside the probes that met one
 
-    def open_testbed(self, progress: Progress) -> AbstractContextManager[Testbed]:
+    emulated = True
+    __test__ = False  # not for pytest to collect
+
+    @property
+    def platform(self) -> Platform:
+        backend = self.backend
+        return Platform(
+            backend.name,
+            backend.clock,
+            backend.description,
+            backend.reason,
+            backend.control_plane.name,
+        )
+
+    def open_network(
+        self, progress: Progress, for_watch: bool = False
+    ) -> AbstractContextManager[Testbed]:
         backend = self.backend
         progress(f"{backend.name} back end, {backend.clock} clock: {backend.description}")
         progress(f"  because {backend.reason}")
         layout = Layout(self.topology, self.plan.monitors)
-        return open_testbed(
-            layout,
-            backend,
-            self.seed,
-            progress,
-            self.controller_command,
-            self.may_spin,
-            self.detects_stalls,
-            OspfTestbed if backend.routing == "ospf" else Testbed,
-        )
+        options = self.controller_command, self.may_spin, self.detects_stalls
+        return open_testbed(layout, backend, self.seed, progress, *options)
+
+    def timing(self, round_trip: bool = False) -> Timing:
+        links = self.topology.links
+        # Under asymmetric costs, a reply may come back over a link that no planned path crosses.
+        asymmetric = any(link.reverse_weight is not None for link in links)
+        traced = not self.backend.control_plane.reports_paths
+        if traced or any(link.skew_ms for link in links) or (round_trip and asymmetric):
+            return Timing.BOTH_WAYS
+        return Timing.ROUND_TRIP if round_trip else Timing.ONE_WAY
+
+    def default_statistic(self, for_watch: bool = False) -> str:
+        links = self.topology.links
+        # A queue's delay is skewed. Of all statistics only the mean then adds along a path.
+        if any(link.cross_mbit for link in links):
+            return "mean"
+        # In real time an emulated processor makes most probes late, by less than a stall.
+        slow = self.backend.in_guest and self.backend.clock == "real"
+        if slow and not any(link.jitter_ms for link in links):
+            return "min"
+        return DEFAULT_STATISTIC
 
 
 def assemble(
@@ -64,17 +93,14 @@ def assemble(
     controller_command: Sequence[str] | None = None,
     may_spin: bool = True,
     routing: str = "openflow",
-) -> Job:
+) -> TestbedJob:
     """Check the input first, then the machine, and only then spend time on planning."""
     topology = with_conditions(loaded, **conditions._asdict())
     for warning in topology.warnings[len(loaded.warnings) :]:
         progress(f"warning: {warning}")
     if isinstance(plan, str | os.PathLike):
         plan = fit_plan(read_plan(plan), topology, plan)
-    if routing == "ospf":
-        check_costs(topology)
-        if controller_command:
-            raise InputError("OSPF routers have no controller, so they take no controller command")
+    control_plane(routing).check_input(topology, controller_command)
     command = _with_full_path(controller_command) if controller_command else None
     chosen = choose(backend, clock, routing)
     progress(
@@ -88,7 +114,7 @@ def assemble(
         f"plan: {count(len(plan.monitors), 'monitor')}{', proven fewest' * plan.optimal}; "
         f"{count(len(plan.paths), 'path')} for {count(identifiable, 'identifiable link')}"
     )
-    return Job(topology, plan, chosen, seed, command, may_spin)
+    return TestbedJob(topology, plan, seed, chosen, command, may_spin)
 
 
 def _with_full_path(command: Sequence[str]) -> list[str]:

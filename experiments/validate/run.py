@@ -1,158 +1,200 @@
-"""A validation run: build the testbed, probe it, solve, and compare with what the links did."""
+"""A validation run: show on real packets that every link's delay follows from end-to-end probes.
 
+Probes can be sent only between a few nodes, the monitors, and they follow shortest paths. A path's
+delay is the sum of its links' delays. So the measured paths give a linear system AX = Y, where A
+says which links each path crosses, Y holds the paths' delays, and X the unknown link delays.
+
+``linktomo run`` goes through these steps:
+
+1. Plan (``tomography.planning``): place the fewest monitors, and choose paths between them so that
+   A has full rank. The planner sees routing weights, and no delay.
+2. Build (``testbed``): Mininet makes a switch for each node, and a host on each monitor. The Ryu
+   app in ``controller`` installs shortest-path and ECMP rules, and netem delays each link.
+3. Discover (``probes.discovery``): where shortest paths tie, a switch picks one by a hash of the
+   five-tuple. So source ports are tried until each planned path has been seen.
+4. Probe (``probes.prober``): the agents send timestamped probes on those five-tuples. Calibration
+   probes measure the hosts' and switches' own delay, which is subtracted.
+5. Solve (``tomography.inference``): least squares gives each link's delay, with an interval.
+6. Judge (``verdict``): meanwhile a capture at the switches' ports has timed every link directly.
+   That is the ground truth, and only this last step sees it.
+
+Steps 3 to 5 are ``experiments.pipeline``, which measures a real network in the same way.
+"""
+
+import math
 import shlex
 import statistics
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from linktomo.base.errors import MachineError
+from linktomo.base.errors import InputError, MachineError
 from linktomo.base.progress import Progress
 from linktomo.base.wording import count
 from linktomo.experiments import output
-from linktomo.experiments.output import Stopwatch
-from linktomo.experiments.probing import Recording, record, widest_ms
-from linktomo.experiments.validate.job import Job
-from linktomo.experiments.validate.run_settings import RunSettings
-from linktomo.experiments.validate.verdict import judge, probes_to_settle
+from linktomo.experiments.pipeline import Pipeline
+from linktomo.experiments.probing import Measurement, Sampling, check_choices, widest_ms
+from linktomo.experiments.validate import verdict
+from linktomo.experiments.validate.job import TestbedJob
+from linktomo.experiments.validate.tolerance import ToleranceRule
 from linktomo.probes.discovery import Timing
-from linktomo.probes.prober import Prober
 from linktomo.storage import run_folder
 from linktomo.storage.pcap_file import PcapWriter
-from linktomo.storage.plan_file import write_plan
-from linktomo.storage.result import FAILED, INCONCLUSIVE, PASSED, LinkCheck, Provenance, Result
+from linktomo.storage.result import FAILED, INCONCLUSIVE, PASSED, LinkCheck, Result
 from linktomo.testbed.stalls import TROUBLING_PCT
 from linktomo.testbed.testbed import Testbed
 
-_SPARE = 1.5  # on the probes that we advise: the noise that they rest on is itself an estimate
+# Probes for each path, before a run first asks whether it has enough. On the real clock, 80 bring
+# the switches' noise under 0.02 ms a link. Under loss, a hundred distinguish 3% from none.
+QUIET_PROBES = {"virtual": 15, "real": 80}
+NOISY_PROBES = 100
+BUDGET = 1000  # it probes on up to this many: about three minutes on GÉANT
+_ADVICE_MARGIN = 1.5  # on the probes that we advise, since the noise is itself an estimate
 
 
-def run(job: Job, settings: RunSettings, out: str | Path | None, progress: Progress) -> Result:
-    folder = output.claim_folder(out, job.topology)
+class RunSettings(NamedTuple):
+    sampling: Sampling
+    rule: ToleranceRule
+    timing: Timing
+    pcap: bool
+
+
+def settings_for(
+    job: TestbedJob,
+    tolerance_ms: float | None = None,
+    probes: int | None = None,
+    width_ms: float | None = None,
+    statistic: str | None = None,
+    round_trip: bool = False,
+    pcap: bool = False,
+) -> RunSettings:
+    """Fill in the defaults. Even the tolerances are fixed before the first packet is sent."""
+    for name, value in {"tolerance_ms": tolerance_ms, "width_ms": width_ms}.items():
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{name} must be a positive number, not {value}")
+    most = check_choices(job.plan, probes, statistic)
+    links, clock = job.topology.links, job.backend.clock
+    if probes is None:
+        noisy = any(link.jitter_ms or link.loss_pct or link.cross_mbit for link in links)
+        first, budget = min(NOISY_PROBES if noisy else QUIET_PROBES[clock], most), min(BUDGET, most)
+    else:
+        first = budget = probes
+    rule = ToleranceRule.of(clock, len(links), tolerance_ms)
+    statistic = statistic or job.default_statistic()
+    sampling = Sampling(statistic, first, budget, width_ms, rule.more_probes_would_help)
+    return RunSettings(sampling, rule, job.timing(round_trip), pcap)
+
+
+def run(
+    job: TestbedJob, settings: RunSettings, out: str | Path | None, progress: Progress
+) -> Result:
+    """Build the testbed, validate on it, and save everything in the folder ``out``."""
+    folder = output.claim_folder(out, job)
     progress(f"tolerance {settings.rule}; saving to {folder}")
-    validate = partial(_validate, job, settings, folder, progress)
-    return output.carry_out(validate, job.plan, folder, progress)
+
+    def work() -> Result:
+        with Pipeline(job, progress) as pipeline:
+            return validate(pipeline, settings, folder)
+
+    return output.carry_out(work, job.plan, folder, progress)
 
 
-def _validate(job: Job, settings: RunSettings, folder: Path, progress: Progress) -> Result:
-    topology, plan, backend = job.topology, job.plan, job.backend
-    started, watch = output.now(), Stopwatch()
+def validate(pipeline: Pipeline, settings: RunSettings, folder: Path) -> Result:
+    """Measure a testbed that is up, as its links are now, and judge the estimates."""
+    job, testbed = pipeline.job, pipeline.network
+    assert isinstance(job, TestbedJob)
+    assert isinstance(testbed, Testbed)
+    topology = replace(job.topology, links=tuple(testbed.links))
+    if differences := testbed.differences():
+        raise MachineError(f"the links are not as configured: {differences[0]}")
+    routes = testbed.routes()
+    ground_truth = testbed.capture_ground_truth(settings.sampling.statistic)
     with ExitStack() as stack:
-        with watch.phase("start-up"):
-            testbed = stack.enter_context(job.open_testbed(progress))
-            if differences := testbed.differences():
-                raise MachineError(f"the links are not as configured: {differences[0]}")
-            versions = output.versions() | testbed.versions()
-            routes = testbed.routes()
-        with watch.phase("discovery"):
-            progress(f"looking for five-tuples that take {count(len(plan.paths), 'path')}")
-            prober = Prober(testbed, plan, testbed.pace, timing=settings.timing, seed=job.seed)
-            write_plan(prober.plan, folder / run_folder.PLAN)
-        with watch.phase("probing"):
-            progress(f"probing, after trying {count(prober.discovery.tries, 'five-tuple')}")
-            witness = testbed.capture_ground_truth(settings.recipe.statistic)
-            save_frames = _capture(testbed, folder, stack) if settings.pcap else lambda: None
-            recording = record(prober, settings.recipe, folder, progress, save_frames)
-            changes = [f"not as configured after probing: {d}" for d in testbed.differences()]
-            if testbed.routes().version != routes.version:
-                changes.append("routes changed during the run, so probes may have left their paths")
-    estimate = recording.estimate
-    verdict, checks, problems = judge(topology, plan, estimate, witness.links, settings.rule)
+        if settings.pcap:
+            pcap = stack.enter_context(PcapWriter(folder / run_folder.PCAP))
+            stack.enter_context(testbed.capturing_at_hosts(pcap.append))
+        measured = pipeline.measure(settings.sampling, settings.timing, folder)
+    changes = [f"not as configured after probing: {each}" for each in testbed.differences()]
+    if testbed.routes().version != routes.version:
+        changes.append("routes changed during the run, so probes may have left their paths")
+
+    estimate, rule = measured.estimate, settings.rule
+    outcome, checks, problems = verdict.judge(
+        topology, job.plan, estimate, ground_truth.links, rule
+    )
     if changes:
-        verdict, problems = FAILED, (*(problems if verdict == FAILED else ()), *changes)
-    elif verdict == INCONCLUSIVE:
-        problems += (_what_would_settle_it(recording, checks, settings),)
-    stalled_pct = testbed.stalled_pct if backend.clock == "real" else None
-    warnings = [*topology.warnings, *testbed.take_notes()]
-    warnings += [*prober.discovery.warnings, *estimate.warnings]
-    warnings += _warnings(job, settings, recording, stalled_pct)
+        outcome, problems = FAILED, (*(problems if outcome == FAILED else ()), *changes)
+    elif outcome == INCONCLUSIVE:
+        problems += (_what_would_settle_it(measured, checks, settings),)
+    stalled_pct = testbed.stalled_pct if job.backend.clock == "real" else None
+    warnings = (*estimate.warnings, *_warnings(job, settings, measured, stalled_pct))
     return Result(
-        estimate=replace(estimate, warnings=tuple(warnings)),
+        estimate=replace(estimate, warnings=warnings),
         checks=checks,
-        monitors=plan.monitors,
+        monitors=job.plan.monitors,
         tolerance_ms=max(
             (check.tolerance_ms for check in checks if check.tolerance_ms),
-            default=settings.rule.fixed_ms or settings.rule.clock_ms,
+            default=rule.fixed_ms or rule.clock_ms,
         ),
-        passed=verdict == PASSED,
-        verdict=verdict,
+        passed=outcome == PASSED,
+        verdict=outcome,
         problems=problems,
         stalled_pct=stalled_pct,
-        provenance=Provenance(
-            topology=topology.name,
-            backend=backend.name,
-            clock=backend.clock,
-            testbed=backend.description,
-            backend_reason=backend.reason,
-            seed=job.seed,
-            weight_source=topology.weight_source,
-            delay_source=topology.delay_source,
-            started=started,
-            settings=_chosen(job, settings, recording),
-            versions=versions,
-            phase_seconds=watch.seconds,
-        ),
+        provenance=pipeline.provenance(_to_repeat(job, settings, measured), testbed.versions()),
         positions=topology.positions,
         geographic=topology.geographic,
     )
 
 
-def _capture(testbed: Testbed, folder: Path, stack: ExitStack) -> Callable[[], None]:
-    """Start capturing, and return what saves the frames so far."""
-    pcap = stack.enter_context(PcapWriter(folder / run_folder.PCAP))
-    testbed.start_capture()
-    return lambda: pcap.append(testbed.captured())
-
-
-def _chosen(job: Job, settings: RunSettings, recording: Recording) -> dict[str, str | float | bool]:
+def _to_repeat(
+    job: TestbedJob, settings: RunSettings, measured: Measurement
+) -> dict[str, str | float | bool]:
     """The settings that would repeat the run."""
-    recipe = settings.recipe
+    sampling = settings.sampling
     chosen: dict[str, str | float | bool | None] = {
         "tolerance_ms": settings.rule.fixed_ms or settings.rule.clock_ms,
         "tolerance_rule": str(settings.rule),
-        "probes": recipe.budget if recipe.width_ms else max(recipe.probes, recording.rounds),
-        "width_ms": recipe.width_ms,
-        "statistic": recipe.statistic,
+        "probes": sampling.budget if sampling.width_ms else max(sampling.probes, measured.rounds),
+        "width_ms": sampling.width_ms,
+        "statistic": sampling.statistic,
         "round_trip": settings.timing is not Timing.ONE_WAY,
         "pcap": settings.pcap,
         "controller_command": shlex.join(job.controller_command or []),
-        "method": job.plan.method,
         "routing": job.backend.routing,
     }
     return {name: value for name, value in chosen.items() if value}
 
 
 def _what_would_settle_it(
-    recording: Recording, checks: Sequence[LinkCheck], settings: RunSettings
+    measured: Measurement, checks: Sequence[LinkCheck], settings: RunSettings
 ) -> str:
-    if recording.rounds < settings.recipe.probes and not settings.recipe.width_ms:
-        return "to settle it, use --backend vm or a calmer machine: stalls spoilt too many probes"
-    if not (recording.cut_short or settings.recipe.width_ms):
+    if measured.rounds < settings.sampling.probes and not settings.sampling.width_ms:
+        return "to settle it, use --backend vm or a calmer machine: too many probes met stalls"
+    if not (measured.cut_short or settings.sampling.width_ms):
         return (
             "to settle it, use --backend vm or give a --tolerance: these links are too short for "
             "the switches' own noise on this clock, which more probes cannot remove"
         )
-    factor = _SPARE * probes_to_settle(recording.estimate, checks, settings.rule)
-    probes = int(float(f"{max(factor, 2) * max(recording.rounds, 1):.2g}"))
+    factor = _ADVICE_MARGIN * verdict.probes_to_settle(measured.estimate, checks, settings.rule)
+    probes = int(float(f"{max(factor, 2) * max(measured.rounds, 1):.2g}"))
     return f"to settle it, take about --probes {probes}, or add paths with --redundancy"
 
 
 def _warnings(
-    job: Job, settings: RunSettings, recording: Recording, stalled_pct: float | None
+    job: TestbedJob, settings: RunSettings, measured: Measurement, stalled_pct: float | None
 ) -> Iterator[str]:
-    recipe, fixed_ms = settings.recipe, settings.rule.fixed_ms
-    if recipe.width_ms and (widest := widest_ms(recording.estimate)) > recipe.width_ms:
+    sampling, fixed_ms = settings.sampling, settings.rule.fixed_ms
+    if sampling.width_ms and (widest := widest_ms(measured.estimate)) > sampling.width_ms:
         yield (
-            f"the budget of {recipe.budget} probes a path ended with an interval {widest:.3g} ms "
-            f"wide, not {recipe.width_ms:g} ms"
+            f"the budget of {sampling.budget} probes a path ended with an interval {widest:.3g} ms "
+            f"wide, not {sampling.width_ms:g} ms"
         )
     if fixed_ms and fixed_ms > statistics.median(link.delay_ms for link in job.topology.links):
         yield "the tolerance is above most links' delays, so passing says little"
     if stalled_pct and stalled_pct >= TROUBLING_PCT:
-        set_aside = count(sum(probe.stalled for probe in recording.probes), "probe")
         yield (
-            f"this machine stood still for {stalled_pct:g}% of the time, so {set_aside} met a "
-            "stall and were set aside"
+            f"this machine was stalled for {stalled_pct:g}% of the time, so "
+            f"{count(measured.set_aside, 'probe')} met a stall and were set aside"
         )

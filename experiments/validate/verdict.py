@@ -4,7 +4,7 @@ This is the one place where the ground truth meets the estimates.
 """
 
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,7 +35,7 @@ def judge(
     topology: Topology,
     promised: Plan,
     estimate: Estimate,
-    ground_truth: Sequence[LinkTruth],
+    ground_truth: Iterable[LinkTruth],
     rule: ToleranceRule,
 ) -> Judgement:
     """Compare a run's estimates with the ground truth.

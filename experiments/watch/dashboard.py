@@ -14,13 +14,11 @@ import numpy as np
 
 from linktomo.base.progress import Progress
 from linktomo.base.wording import count, link_name
-from linktomo.experiments.measure.job import RealJob
-from linktomo.experiments.validate.job import Job
+from linktomo.experiments.job import Job
 from linktomo.experiments.watch.controls import LinkChange
 from linktomo.probes.network import RoutingState
 from linktomo.probes.replanning import CUT
 from linktomo.storage.documents import Document
-from linktomo.testbed.backends import ROUTINGS
 from linktomo.tomography.changes.alarms import Alarms
 from linktomo.tomography.changes.estimator import Finding, Reading
 from linktomo.tomography.inference.estimate import LinkEstimate
@@ -83,14 +81,13 @@ class Dashboard:
     """One thread writes. Any may read ``state``, which is replaced whole, and ``history``."""
 
     def __init__(
-        self, job: Job | RealJob, progress: Progress, clock: Callable[[], float] = time.monotonic
+        self, job: Job, progress: Progress, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self.history = History(len(job.topology.links))
         self.state: Document = {}
         self._job, self._progress = job, progress
         self._clock, self._began = clock, clock()
-        # A real network has no back end, and nobody has set its delays.
-        self._backend = job.backend if isinstance(job, Job) else None
+        self._platform = job.platform
         self._configured = list(job.topology.links)
         self._changed_at: dict[int, float] = {}
         self._routes = RoutingState(
@@ -125,7 +122,7 @@ class Dashboard:
         self._plan = self._reading = None
         for link in sorted(old.down ^ routes.down):
             status = "down" if link in routes.down else "up"
-            source = ROUTINGS[self._backend.routing] if self._backend else "routing"
+            source = self._platform.routing
             self._log_event("routes", [link], f"{source} saw {self._names([link])} go {status}")
         self._publish()
 
@@ -182,8 +179,8 @@ class Dashboard:
         self.state = {
             "format_version": FORMAT_VERSION,
             "topology": self._job.topology.name,
-            "backend": self._backend.name if self._backend else "real",
-            "clock": self._backend.clock if self._backend else "real",
+            "backend": self._platform.backend,
+            "clock": self._platform.clock,
             "time_s": self._now(),
             "phase": "rerouting" if not self._plan else "learning" if learning else "watching",
             "rounds": self._rounds,
@@ -212,8 +209,8 @@ class Dashboard:
             "identifiable": bool(planned and planned.identifiable),
             "changed_ms": self._alarms.size(index, "delay", settled),
             "changed_loss_pct": self._alarms.size(index, "loss", settled),
-            "configured_ms": link.delay_ms if self._backend else None,
-            "configured_loss_pct": link.loss_pct if self._backend else None,
+            "configured_ms": link.delay_ms if self._job.emulated else None,
+            "configured_loss_pct": link.loss_pct if self._job.emulated else None,
         }
 
     def _names(self, links: Sequence[int]) -> str:

@@ -1,4 +1,4 @@
-"""One JSON value a line, over a pair of pipes. Whatever the far end sends stays data."""
+"""One JSON value a line, over a pair of pipes. What the other end sends is never executed."""
 
 from __future__ import annotations
 
@@ -14,37 +14,53 @@ MOST_LINE_BYTES = 64 * 2**20
 _READ_BYTES = 65536  # all that a Linux pipe holds
 
 
+_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+def json_line(value: object) -> bytes:
+    return _encode(value).encode() + b"\n"
+
+
 class JsonPipe:
     def __init__(self, reading: int, writing: int) -> None:
         """Both are file descriptors, which stay the caller's to close. They may be one socket."""
         self.reading, self.writing = reading, writing
         self._unread = bytearray()
 
-    def send(self, value: object, patience_s: float | None = None) -> None:
-        self.write(json.dumps(value, separators=(",", ":")).encode() + b"\n", patience_s)
+    def send(self, value: object, timeout_s: float | None = None) -> None:
+        self.write(json_line(value), timeout_s)
 
-    def write(self, data: bytes, patience_s: float | None = None) -> None:
-        """Raises TimeoutError if a non-blocking pipe takes nothing for ``patience_s``."""
+    def write(self, data: bytes, timeout_s: float | None = None) -> None:
+        """Raises TimeoutError if a non-blocking pipe takes nothing for ``timeout_s``."""
         rest = memoryview(data)
         while rest:
             try:
                 rest = rest[os.write(self.writing, rest) :]
             except BlockingIOError:
-                if not _is_ready(self.writing, select.POLLOUT, patience_s):
+                if not _is_ready(self.writing, select.POLLOUT, timeout_s):
                     raise TimeoutError from None
 
     def poll(self, seconds: float | None) -> bool:
         """Wait for a whole line, for ever if ``seconds`` is None. Raises EOFError at the end."""
         deadline = None if seconds is None else time.monotonic() + seconds
-        while b"\n" not in self._unread:
-            remaining = None if deadline is None else max(deadline - time.monotonic(), 0)
-            if not _is_ready(self.reading, select.POLLIN, remaining):
-                return False
-            chunk = os.read(self.reading, _READ_BYTES)
-            if not chunk or len(self._unread) > MOST_LINE_BYTES:
-                raise EOFError
-            self._unread += chunk
+        while not self.has_line():
+            if deadline is not None:
+                remaining = max(deadline - time.monotonic(), 0)
+                if not _is_ready(self.reading, select.POLLIN, remaining):
+                    return False
+            self.read_some()
         return True
+
+    def has_line(self) -> bool:
+        return b"\n" in self._unread
+
+    def read_some(self) -> bool:
+        """Read once, which may block. Returns whether a whole line has come."""
+        chunk = os.read(self.reading, _READ_BYTES)
+        if not chunk or len(self._unread) > MOST_LINE_BYTES:
+            raise EOFError
+        self._unread += chunk
+        return self.has_line()
 
     def receive_line(self) -> bytes:
         self.poll(None)

@@ -1,4 +1,4 @@
-"""The STAMP session reflector: stateless, and never louder than what it hears."""
+"""The STAMP session reflector: stateless, and its reply is never longer than the probe."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from linktomo.probes.agent import stamp
-from linktomo.probes.agent.messages import Address, Timestamp
-from linktomo.probes.agent.timed_socket import Datagram, TimedSocket
+from linktomo.probes.agent.messages import Address
+from linktomo.probes.agent.timed_socket import Datagram, TimedSocket, Timestamp
 
-_REMEMBERED_PROBES = 256  # a judgement: a copy follows its original closely
+_REMEMBERED_PROBES = 256  # to count duplicates, which follow their original closely
 
 
 @dataclass
@@ -25,36 +25,39 @@ class ReflectorCounts:
 
 class Reflector:
     def __init__(self, socket: TimedSocket) -> None:
+        stamp.blank_packets()  # now, so that no reply waits for Scapy
         self.socket = socket
         self.counts = ReflectorCounts()
         self._recent: deque[tuple[Address, bytes]] = deque(maxlen=_REMEMBERED_PROBES)
 
     def answer(self, probe: Datagram) -> Timestamp | None:
         """Reply to one datagram, and say when the reply left."""
+        data, user_ns, kernel_ns, ttl, sender = probe
         try:
-            reply = stamp.build_reply(probe.data, probe.arrived.best_ns, probe.ttl)
+            reply = stamp.build_reply(data, kernel_ns or user_ns, ttl)
         except stamp.MalformedError:
             self.counts.malformed += 1
             return None
-        identity = (probe.sender, probe.data[: stamp.PACKET_BYTES])
+        identity = (sender, data[: stamp.PACKET_BYTES])
         self.counts.probes += 1
         self.counts.duplicate += identity in self._recent
         self._recent.append(identity)
         try:
-            return self.socket.send(reply, probe.sender)
+            return self.socket.send(reply, sender)
         except OSError:
             self.counts.unanswered += 1
             return None
 
-    def serve(self, seconds: float, on_unpadded: Callable[[Datagram], None]) -> None:
+    def serve(self, seconds: float, on_unpadded: Callable[[bytes, Address], None]) -> None:
         """``on_unpadded`` is given the first TWAMP-light probe that is too short to answer."""
         unpadded_sizes = range(stamp.UNPADDED_PROBE_BYTES, stamp.SHORTEST_PROBE_BYTES)
-        told = False
+        reported = False
         deadline = time.monotonic() + seconds
         while (remaining := deadline - time.monotonic()) > 0:
             select.select([self.socket], [], [], remaining)
-            for probe in self.socket.receive():
+            if probe := self.socket.receive():
                 self.answer(probe)
-                if not told and len(probe.data) in unpadded_sizes:
-                    told = True
-                    on_unpadded(probe)
+                data, _, _, _, sender = probe
+                if not reported and len(data) in unpadded_sizes:
+                    reported = True
+                    on_unpadded(data, sender)

@@ -1,88 +1,93 @@
-"""A monitor's agent. It does what its master says over a pipe, and ends when the pipe closes.
+"""An agent's main loop. It serves requests from a pipe, and ends when the pipe closes.
 
 Each request is one line, ``[name, argument]``:
 
 ======== ================================ ==============================================
 name     argument                         answer
 ======== ================================ ==============================================
-post     a ``ListeningAddress``                       the port that it listens on
-prepare  ``BatchRequest``                       the time now, on the agent's monotonic clock
+listen   a ``ListeningAddress``           the port that it listens on
+prepare  a ``BatchRequest``               the time now, on the agent's monotonic clock
 start    a time on that clock             none
 count    none                             how many probes have ended here so far
-finish   none                             the batch's ``BatchLog``
+finish   none                             the batch's ``AgentLog``
 ======== ================================ ==============================================
 
-A time only ever refers to the agent's own clock, so its master may be on another machine.
+Times refer to the agent's own clock, so the requests may come from another machine.
 """
 
 from __future__ import annotations
 
 import errno
 import time
-from contextlib import ExitStack, closing, suppress
+from contextlib import suppress
 from typing import Any
 
-from linktomo.probes.agent.batch import Batch
+from linktomo.probes.agent import stamp
 from linktomo.probes.agent.json_pipe import JsonPipe
 from linktomo.probes.agent.messages import BatchRequest, ListeningAddress
+from linktomo.probes.agent.sender import Sender
 from linktomo.probes.agent.timed_socket import TimedSocket
 
 
-def serve(pipe: JsonPipe, patience_s: float | None = None) -> None:
-    """Serve one master. With ``patience_s``, also end once it has been silent for that long."""
+def serve(pipe: JsonPipe, timeout_s: float | None = None) -> None:
+    """With ``timeout_s``, also end once no request has come for that long."""
     with suppress(EOFError, BrokenPipeError):
-        post = ListeningAddress(*_expect(pipe, "post", patience_s))
-        with closing(_listen(post)) as listener:
-            pipe.send(listener.address[1])
+        agent = _Agent(pipe, timeout_s)
+        try:
             while True:
-                orders = BatchRequest.from_json(_expect(pipe, "prepare", patience_s))
-                _run_batch(pipe, post, listener, orders, patience_s)
+                agent.run_batch()
+        finally:
+            agent.close()
 
 
-def _listen(post: ListeningAddress) -> TimedSocket:
-    try:
-        return TimedSocket((post.address, post.port))
-    except OSError as error:
-        if error.errno == errno.EADDRNOTAVAIL:
-            raise SystemExit(f"{post.address} is not an address of that machine") from None
-        return TimedSocket((post.address, 0))
+class _Agent:
+    def __init__(self, pipe: JsonPipe, timeout_s: float | None) -> None:
+        self._pipe, self._timeout_s = pipe, timeout_s
+        self._address, port, self._session = ListeningAddress(*self._expect("listen"))
+        self._sockets: dict[int, TimedSocket] = {}  # by source port
+        try:
+            self._listener = TimedSocket((self._address, port))
+        except OSError as error:
+            if error.errno == errno.EADDRNOTAVAIL:
+                raise SystemExit(f"{self._address} is not an address of that machine") from None
+            self._listener = TimedSocket((self._address, 0))
+        stamp.blank_packets()  # now, so that no probe waits for Scapy
+        pipe.send(self._listener.address[1])
 
-
-def _run_batch(
-    pipe: JsonPipe,
-    post: ListeningAddress,
-    listener: TimedSocket,
-    orders: BatchRequest,
-    patience_s: float | None,
-) -> None:
-    with ExitStack() as opened:
-        senders = {}
-        for port in {send.source_port for send in orders.sends}:
+    def run_batch(self) -> None:
+        pipe, request = self._pipe, BatchRequest(*self._expect("prepare"))
+        for port in {send[2] for send in request.sends}:
             with suppress(OSError):  # another program has it; the log says that nothing was sent
-                senders[port] = opened.enter_context(closing(TimedSocket((post.address, port))))
-        listener.receive()  # what came between batches belongs to none
-        listener.set_dscp(orders.dscp)
-        batch = Batch(orders, senders, listener, post.session)
-        pipe.send(time.monotonic())
-        batch.start_at(_expect(pipe, "start", patience_s))
-        while True:
-            if not pipe.poll(0):
-                batch.run(pipe.reading, patience_s)
-            if _next_request(pipe, patience_s)[0] != "count":
+                self._sockets[port] = TimedSocket((self._address, port))
+        for _ in range(TimedSocket.MOST_READS):  # what came between batches belongs to none
+            if not self._listener.receive():
                 break
-            pipe.send(batch.count_ended())
-        log = batch.finish()
-    pipe.send(log.to_json())
+        self._listener.set_dscp(request.dscp)
+        sender = Sender(request, self._sockets, self._listener, self._session)
+        pipe.send(time.monotonic())
+        sender.start_at(self._expect("start"))
+        while True:
+            if not pipe.has_line():
+                sender.run(pipe.reading, self._timeout_s)
+            if self._next_request()[0] != "count":
+                break
+            pipe.send(sender.count_ended())
+        log = sender.finish()
+        while self._sockets:
+            self._sockets.popitem()[1].close()
+        pipe.send(log)
 
+    def close(self) -> None:
+        for socket in (self._listener, *self._sockets.values()):
+            socket.close()
 
-def _next_request(pipe: JsonPipe, patience_s: float | None) -> Any:
-    if not pipe.poll(patience_s):
-        raise EOFError
-    return pipe.receive()
+    def _next_request(self) -> Any:
+        if not self._pipe.poll(self._timeout_s):
+            raise EOFError
+        return self._pipe.receive()
 
-
-def _expect(pipe: JsonPipe, name: str, patience_s: float | None) -> Any:
-    given, argument = _next_request(pipe, patience_s)
-    if given != name:
-        raise SystemExit(f"the agent was told {given!r} when {name!r} was due")
-    return argument
+    def _expect(self, name: str) -> Any:
+        given, argument = self._next_request()
+        if given != name:
+            raise SystemExit(f"the agent expected the request {name!r}, and got {given!r}")
+        return argument

@@ -16,23 +16,21 @@ A probe and its reply are both 44 bytes long. The session id is from RFC 8972::
       41 |                           | zeros                     |
       44 +---------------------------+---------------------------+
 
-Scapy builds a blank of each, and dissects what was heard. It is too slow for the moments that are
-being timed, so those only fill in the blanks, at the offsets below.
+Scapy defines both packets, and builds a blank of each. It is too slow to run for every probe, so a
+copy of the blank is filled in, and read, at the offsets below.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
-
-from scapy.contrib import stamp
-from scapy.fields import LongField
-from scapy.packet import Packet
+from functools import cache
+from typing import NamedTuple
 
 PORT = 862
 PACKET_BYTES = 44
 
 _SEQUENCE = slice(0, 4)
 _TIMESTAMP = slice(4, 12)
+_ERROR_ESTIMATE, _PTP_FORMAT = 12, 0x40  # its first byte, and the Z bit in that
 _PROBE_FIELDS = slice(0, 14)  # all that a TWAMP-light probe must have
 _SESSION = slice(14, 16)
 _PROBE_ARRIVED = slice(16, 24)
@@ -49,28 +47,6 @@ _NS = 10**9
 _NTP_EPOCH_S = 2_208_988_800  # from 1900 to 1970
 
 
-def _with_exact_timestamps(layer: type[Packet]) -> list[Any]:
-    """Scapy's fields, with timestamps as integers: its own pass through floats, and round."""
-    return [
-        LongField(field.name, 0) if field.name.startswith("ts") else field
-        for field in layer.fields_desc
-    ]
-
-
-class _SenderPacket(Packet):
-    fields_desc = _with_exact_timestamps(stamp.STAMPSessionSenderTestUnauthenticated)
-
-
-class _ProbeNumber(Packet):
-    """A probe's first field. It is all that is read of one, and far quicker to dissect alone."""
-
-    fields_desc = _SenderPacket.fields_desc[:1]
-
-
-class _ReflectorPacket(Packet):
-    fields_desc = _with_exact_timestamps(stamp.STAMPSessionReflectorTestUnauthenticated)
-
-
 class MalformedError(ValueError):
     """A datagram that is no STAMP test packet."""
 
@@ -81,10 +57,18 @@ class Reply(NamedTuple):
     turnaround_ns: int  # how long the reflector held the probe, on its own clock
 
 
-# Not synchronised, NTP format, and an error of 2^-12 s: the packet's stamp precedes the send.
-_ERROR_ESTIMATE = stamp.ErrorEstimate(S=0, Z=0, scale=20, multiplier=1)
-_BLANK_PROBE = bytes(_SenderPacket(err_estimate=_ERROR_ESTIMATE, ssid=0))
-_BLANK_REPLY = bytes(_ReflectorPacket(err_estimate=_ERROR_ESTIMATE))
+@cache
+def blank_packets() -> tuple[bytes, bytes]:
+    """A probe and a reply, whose numbers and times are all zero."""
+    from scapy.contrib import stamp
+
+    # Not synchronised, NTP format, and an error of 2^-12 s: the timestamp precedes the send.
+    error = stamp.ErrorEstimate(S=0, Z=0, scale=20, multiplier=1)
+    probe = stamp.STAMPSessionSenderTestUnauthenticated(ts=0, err_estimate=error, ssid=0)
+    reply = stamp.STAMPSessionReflectorTestUnauthenticated(
+        ts=0, ts_rx=0, ts_sender=0, err_estimate=error
+    )
+    return bytes(probe), bytes(reply)
 
 
 def ntp_timestamp(unix_ns: int) -> int:
@@ -92,7 +76,7 @@ def ntp_timestamp(unix_ns: int) -> int:
 
 
 def build_probe(sequence: int, session: int = 0) -> bytearray:
-    probe = bytearray(_BLANK_PROBE)
+    probe = bytearray(blank_packets()[0])
     probe[_SEQUENCE] = sequence.to_bytes(4, "big")
     probe[_SESSION] = session.to_bytes(2, "big")
     return probe
@@ -108,7 +92,7 @@ def session_of(probe: bytes) -> int:
 
 
 def sequence_of(probe: bytes, shortest: int = SHORTEST_PROBE_BYTES) -> int:
-    return int(_ProbeNumber(_base_packet(probe, shortest)[_SEQUENCE]).seq)
+    return int.from_bytes(_base_packet(probe, shortest)[_SEQUENCE], "big")
 
 
 def quoted_sequence(quote: bytes) -> int | None:
@@ -118,7 +102,7 @@ def quoted_sequence(quote: bytes) -> int | None:
 
 def build_reply(probe: bytes, received_ns: int, ttl: int) -> bytearray:
     """A stateless reflector's answer. It is exactly as long as the probe."""
-    sent, reply = _base_packet(probe, SHORTEST_PROBE_BYTES), bytearray(_BLANK_REPLY)
+    sent, reply = _base_packet(probe, SHORTEST_PROBE_BYTES), bytearray(blank_packets()[1])
     reply[_SEQUENCE] = sent[_SEQUENCE]
     reply[_SESSION] = sent[_SESSION]
     reply[_PROBE_ARRIVED] = ntp_timestamp(received_ns).to_bytes(8, "big")
@@ -128,16 +112,18 @@ def build_reply(probe: bytes, received_ns: int, ttl: int) -> bytearray:
 
 
 def parse_reply(data: bytes) -> Reply:
-    reply = _ReflectorPacket(_base_packet(data, SHORTEST_REPLY_BYTES))
-    if reply.err_estimate.Z:  # PTP format: seconds, then nanoseconds
-        left, came = ((time >> 32) * _NS + time % 2**32 for time in (reply.ts, reply.ts_rx))
-        turnaround_ns = left - came
+    reply = _base_packet(data, SHORTEST_REPLY_BYTES)
+    probe = reply[_COPIED_FIELDS]
+    left, came = (int.from_bytes(reply[field], "big") for field in (_TIMESTAMP, _PROBE_ARRIVED))
+    if reply[_ERROR_ESTIMATE] & _PTP_FORMAT:  # seconds, then nanoseconds
+        turnaround_ns = ((left >> 32) - (came >> 32)) * _NS + left % 2**32 - came % 2**32
     else:  # the remainder carries the difference over the end of an NTP era
-        ticks = (reply.ts - reply.ts_rx + 2**63) % 2**64 - 2**63
+        ticks = (left - came + 2**63) % 2**64 - 2**63
         turnaround_ns = round(ticks * _NS / 2**32)
     if turnaround_ns < 0:
         raise MalformedError("the reply left before the probe arrived")
-    return Reply(reply.seq_sender, reply.ts_sender, turnaround_ns)
+    sequence, timestamp = (int.from_bytes(probe[field], "big") for field in (_SEQUENCE, _TIMESTAMP))
+    return Reply(sequence, timestamp, turnaround_ns)
 
 
 def _base_packet(data: bytes, shortest: int) -> bytes:

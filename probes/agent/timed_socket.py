@@ -4,62 +4,68 @@ from __future__ import annotations
 
 import socket
 import struct
-import time
-from collections.abc import Iterator
-from typing import NamedTuple
+from time import time_ns
 
 from linktomo.probes.agent import stamp
-from linktomo.probes.agent.messages import FULL_TTL, Address, Timestamp
+from linktomo.probes.agent.messages import FULL_TTL, Address, KernelNs
+
+# Plain tuples, since named ones are slow to make. The times are as in ``Timestamp``.
+Datagram = tuple[bytes, int, KernelNs, int, Address]  # payload, times of arrival, TTL, sender
+# ICMP "time exceeded": the quoted payload, times of arrival, the router, the probe's destination.
+TimeExceeded = tuple[bytes, int, KernelNs, str, Address]
 
 # From linux/net_tstamp.h, linux/in.h and linux/errqueue.h; the socket module lacks them.
 _SO_TIMESTAMPING = 37
 _RX_SOFTWARE, _REPORT_SOFTWARE, _TX_SCHED = 1 << 3, 1 << 4, 1 << 8
 _OPT_ID, _OPT_TSONLY = 1 << 7, 1 << 11
-_IP_RECVERR, _IP_RECVTTL, _IPV6_RECVERR = 11, 12, 25
+_IP_RECVERR, _IP_RECVTTL = 11, 12
 _ORIGIN_ICMP, _ORIGIN_TIMESTAMPING = 2, 4
 _ICMP_TIME_EXCEEDED = 11
+_ERROR_QUEUE = int(socket.MSG_ERRQUEUE)
 
 # What the kernel attaches to each entry of a socket's error queue:
 #
 #     byte 0   4        5           6      12                   16    20                24
 #          +---+--------+-----------+------+--------------------+-----+-----------------+
-#          |   | origin | ICMP type |      | a stamp's datagram |     | the ICMP sender |
+#          |   | origin | ICMP type |      | datagram's number  |     | the ICMP sender |
 #          +---+--------+-----------+------+--------------------+-----+-----------------+
 _QUEUED_ERROR = struct.Struct("=4x B B 6x I 4x 4s")
+_TIMESPEC, _INT = struct.Struct("ll"), struct.Struct("i")
 
-_READS_AT_ONCE = 256  # a flood must not keep the caller from its deadlines
-_AWAITED_STAMPS = 1024  # some platforms never give a stamp, so only the latest are awaited
-_LARGEST_DATAGRAM, _ROOM_FOR_NOTES = 65535, 512
-
-
-class Datagram(NamedTuple):
-    data: bytes
-    sender: Address
-    arrived: Timestamp
-    ttl: int
+# Unread transmit timestamps count against the receive buffer, which holds about 250. A datagram
+# can get one at each virtual interface on its way.
+_SENDS_BETWEEN_READS = 8
+_LARGEST_DATAGRAM, _ANCILLARY_BYTES = 65535, 256
 
 
-class TimeExceeded(NamedTuple):
-    """A router's word that one of our datagrams ran out of TTL there."""
+class Timestamp:
+    """When a datagram left, on the real-time clock: as the program read it, and as the kernel did.
 
-    quote: bytes  # as much of the datagram as the router sent back
-    destination: Address
-    router: str  # the address that it answered from
-    arrived: Timestamp
+    The kernel's time comes later, through the socket's error queue.
+    """
+
+    __slots__ = ("kernel_ns", "user_ns")
+
+    def __init__(self, user_ns: int) -> None:
+        self.user_ns = user_ns
+        self.kernel_ns: KernelNs = None
 
 
 class TimedSocket:
+    MOST_READS = 256  # in one go, so that a flood cannot make the caller miss its deadlines
+
     def __init__(self, address: Address, family: int = socket.AF_INET) -> None:
-        self._socket = udp = socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-        self.hears_routers = False
+        self._socket = udp = socket.socket(family, socket.SOCK_DGRAM)
+        self.fileno, self.close = udp.fileno, udp.close
+        self.receives_icmp = False
         self.expiries: list[TimeExceeded] = []
         self._sent_count = 0
-        self._ttl = FULL_TTL
-        self._unstamped: dict[int, Timestamp] = {}
-        # Stamped ahead of the interface's queue, which belongs to the link. A driver's own stamp
-        # would miss a netem delay on the sender, and some drivers give none.
+        self._unstamped: dict[int, Timestamp] = {}  # by the kernel's number for the datagram
+        # The timestamp is taken before the interface's queue, which belongs to the link. One from
+        # the driver would miss a netem delay on the sender, and some drivers give none.
         flags = _TX_SCHED | _RX_SOFTWARE | _REPORT_SOFTWARE | _OPT_ID | _OPT_TSONLY
         try:
+            udp.setblocking(False)
             udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, flags)
             if family == socket.AF_INET:
                 udp.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, FULL_TTL)
@@ -76,75 +82,62 @@ class TimedSocket:
     def address(self) -> Address:
         return tuple(self._socket.getsockname())
 
-    def fileno(self) -> int:
-        return self._socket.fileno()
-
-    def close(self) -> None:
-        self._socket.close()
-
     def set_dscp(self, dscp: int) -> None:
         self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
 
     def set_ttl(self, ttl: int) -> None:
-        """Limit how far IPv4 datagrams go. ``receive`` then collects ``expiries``, without root."""
-        if ttl != self._ttl:
-            self._socket.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)
-            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, ttl)
-            self._ttl, self.hears_routers = ttl, True
+        """Limit how far IPv4 datagrams go. ``expiries`` then collects the ICMP, without root."""
+        self._socket.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)
+        self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, ttl)
+        self.receives_icmp = True
 
     def send(self, packet: bytearray, to: Address) -> Timestamp:
-        """Stamp and send a STAMP packet. The kernel's time is filled in by ``receive``."""
-        left = Timestamp(time.time_ns())
+        """Send a STAMP packet, with the present time in it."""
+        number = self._sent_count
+        if number % _SENDS_BETWEEN_READS == _SENDS_BETWEEN_READS - 1:
+            self.read_error_queue()
+        left = Timestamp(time_ns())
         stamp.set_timestamp(packet, left.user_ns)
         self._socket.sendto(packet, to)
-        self._unstamped[self._sent_count % 2**32] = left
-        self._unstamped.pop((self._sent_count - _AWAITED_STAMPS) % 2**32, None)
-        self._sent_count += 1
+        self._unstamped[number] = left
+        self._sent_count = (number + 1) % 2**32
+        if len(self._unstamped) > self.MOST_READS:  # some platforms never give a timestamp
+            del self._unstamped[next(iter(self._unstamped))]
         return left
 
-    def receive(self) -> list[Datagram]:
-        """The datagrams that are waiting, if any."""
-        datagrams = []
-        for data, notes, sender in self._read(0):
-            arrived = Timestamp(time.time_ns(), _kernel_ns(notes))
-            ttl = notes.get((socket.IPPROTO_IP, socket.IP_TTL)) or notes.get(
-                (socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT), struct.pack("i", FULL_TTL)
-            )
-            datagrams.append(Datagram(data, sender, arrived, struct.unpack("i", ttl)[0]))
-        self._read_error_queue()
-        return datagrams
+    def receive(self) -> Datagram | None:
+        """The next datagram. If none is waiting, this reads the error queue instead."""
+        try:
+            data, ancillary, _, sender = self._socket.recvmsg(_LARGEST_DATAGRAM, _ANCILLARY_BYTES)
+        except OSError:  # there is none, or an ICMP error has come, which is also in the queue
+            self.read_error_queue()
+            return None
+        user_ns, kernel_ns, ttl = time_ns(), None, FULL_TTL
+        for level, _, value in ancillary:
+            if level == socket.SOL_SOCKET:
+                seconds, nanoseconds = _TIMESPEC.unpack_from(value)
+                kernel_ns = seconds * 10**9 + nanoseconds
+            else:
+                (ttl,) = _INT.unpack(value)
+        return data, user_ns, kernel_ns, ttl, sender
 
-    def _read_error_queue(self) -> None:
-        for quote, notes, destination in self._read(socket.MSG_ERRQUEUE):
-            error = notes.get((socket.IPPROTO_IP, _IP_RECVERR)) or notes.get(
-                (socket.IPPROTO_IPV6, _IPV6_RECVERR), bytes(_QUEUED_ERROR.size)
-            )
-            origin, icmp_type, number, router = _QUEUED_ERROR.unpack_from(error)
-            # Each virtual interface on the way may stamp the packet again. The first counts.
-            if origin == _ORIGIN_TIMESTAMPING and (left := self._unstamped.pop(number, None)):
-                left.kernel_ns = _kernel_ns(notes)
-            elif origin == _ORIGIN_ICMP and icmp_type == _ICMP_TIME_EXCEEDED:
-                arrived = Timestamp(time.time_ns(), _kernel_ns(notes))
-                self.expiries.append(
-                    TimeExceeded(quote, destination, socket.inet_ntoa(router), arrived)
-                )
-
-    def _read(self, flags: int) -> Iterator[tuple[bytes, dict[tuple[int, int], bytes], Address]]:
-        for _ in range(_READS_AT_ONCE):
+    def read_error_queue(self) -> None:
+        """Collect transmit timestamps and ICMP errors."""
+        read = self._socket.recvmsg
+        for _ in range(self.MOST_READS):
             try:
-                data, notes, _, sender = self._socket.recvmsg(
-                    _LARGEST_DATAGRAM, _ROOM_FOR_NOTES, flags
-                )
-            except BlockingIOError:
+                quote, ancillary, _, to = read(stamp.PACKET_BYTES, _ANCILLARY_BYTES, _ERROR_QUEUE)
+            except OSError:
                 return
-            except OSError:  # an ICMP error is also raised once, beside its entry in the queue
-                continue
-            yield data, {(level, kind): value for level, kind, value in notes}, sender
-
-
-def _kernel_ns(notes: dict[tuple[int, int], bytes]) -> int | None:
-    stamps = notes.get((socket.SOL_SOCKET, _SO_TIMESTAMPING))
-    if stamps is None:
-        return None
-    seconds, nanoseconds = struct.unpack_from("ll", stamps)
-    return int(seconds * 10**9 + nanoseconds)
+            kernel_ns = origin = None
+            for level, _, value in ancillary:
+                if level == socket.SOL_SOCKET:
+                    seconds, nanoseconds = _TIMESPEC.unpack_from(value)
+                    kernel_ns = seconds * 10**9 + nanoseconds
+                elif len(value) >= _QUEUED_ERROR.size:  # not the TTL of an ICMP packet
+                    origin, icmp_type, number, router = _QUEUED_ERROR.unpack_from(value)
+            # Of the timestamps from several interfaces, the first counts.
+            if origin == _ORIGIN_TIMESTAMPING and (left := self._unstamped.pop(number, None)):
+                left.kernel_ns = kernel_ns
+            elif origin == _ORIGIN_ICMP and icmp_type == _ICMP_TIME_EXCEEDED:
+                self.expiries.append((quote, time_ns(), kernel_ns, socket.inet_ntoa(router), to))

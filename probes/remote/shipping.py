@@ -34,8 +34,9 @@ def modules_line() -> bytes:
     """The agent's sources, and those parts of this machine's Scapy that it needs."""
     import scapy
 
-    from linktomo.probes.agent import server
+    from linktomo.probes.agent import server, stamp
 
+    stamp.blank_packets()  # loads the modules of Scapy that the agent needs
     scapy_folder, own_folder = Path(scapy.__file__).parent, Path(server.__file__).parent
     loaded = [module for name, module in sys.modules.items() if name.split(".")[0] == "scapy"]
     files = {Path(module.__file__) for module in loaded if module.__file__}

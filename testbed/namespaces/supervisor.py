@@ -1,4 +1,4 @@
-"""Starts the testbed's long-lived processes, and notices when one dies or falls silent."""
+"""Starts the testbed's long-lived processes, and notices when one dies or stops answering."""
 
 import multiprocessing
 import os
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from linktomo.base.errors import MachineError
 from linktomo.testbed.namespaces.system import RUN_DIR
 
-PATIENCE_S = 30.0  # for any one answer from a part of the testbed
+TIMEOUT_S = 30.0  # for any one answer from a part of the testbed
 _CHECK_EVERY_S = 0.25  # for a dead child, while waiting; soon enough for a person
 
 
@@ -33,9 +33,9 @@ class Child(NamedTuple):
 
 class Supervisor:
     def __init__(self, virtual_clock: bool) -> None:
-        # A virtual clock leaps ahead whenever the guest waits for a file, so it can judge no
-        # deadline. The job on the host keeps one in real time.
-        self._keeps_deadlines = not virtual_clock
+        # A virtual clock leaps ahead whenever the guest waits for a file, so timeouts mean
+        # nothing on it. The user's process keeps one in real time.
+        self.timeout_s = None if virtual_clock else TIMEOUT_S
         self._watched: list[_Watched] = []
 
     def start(
@@ -78,19 +78,19 @@ class Supervisor:
             if (status := exit_status()) is not None:
                 if status < 0:
                     raise MachineError(f"{label} died: {signal.strsignal(-status)}")
-                last_words = log.read_text(errors="replace").strip().splitlines()[-1:]
-                raise MachineError(": ".join([f"{label} died with status {status}", *last_words]))
+                last_line = log.read_text(errors="replace").strip().splitlines()[-1:]
+                raise MachineError(": ".join([f"{label} died with status {status}", *last_line]))
 
-    def patiently(self, what: str, seconds: float = PATIENCE_S) -> Iterator[float]:
+    def polling(self, what: str, seconds: float = TIMEOUT_S) -> Iterator[float]:
         """Yield how long to wait each time round; fail once a process dies or time is up."""
         deadline = time.monotonic() + seconds
-        while time.monotonic() < deadline or not self._keeps_deadlines:
+        while time.monotonic() < deadline or self.timeout_s is None:
             yield _CHECK_EVERY_S
             self.check()
         raise MachineError(f"gave up waiting for {what} after {seconds:g} s")
 
     def explain(self, symptom: str) -> MachineError:
-        """The error for a symptom. Its cause is often a death, which shows a moment later."""
+        """The error for a symptom. Often a process has died, which shows a moment later."""
         time.sleep(_CHECK_EVERY_S)
         self.check()
         return MachineError(symptom)
@@ -106,7 +106,7 @@ class Supervisor:
 
     def hear(self, child: Child) -> Any:
         try:
-            for wait_s in self.patiently(child.label):
+            for wait_s in self.polling(child.label):
                 if child.pipe.poll(wait_s):
                     return child.pipe.recv()
         except (EOFError, OSError):

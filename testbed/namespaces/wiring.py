@@ -27,9 +27,8 @@ class Wiring:
     """A switch for each node, and a host on each monitor. A ``Shaper`` lays the links."""
 
     def __init__(self, layout: Layout, own_namespaces: bool) -> None:
-        from linktomo.testbed.namespaces import (
-            mininet_nodes,  # the job's own process needs no Mininet
-        )
+        # The user's process imports this module, and needs no Mininet.
+        from linktomo.testbed.namespaces import mininet_nodes
 
         self.layout = layout
         self._bare_node = mininet_nodes.BareNode

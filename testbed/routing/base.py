@@ -1,32 +1,61 @@
-"""A way to route: what forwards packets at each node, and how it learns its routes."""
+"""The interface of a way to route."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
-from linktomo.probes.flows import Flow, Trace
+from linktomo.base.errors import InputError
 from linktomo.probes.network import RoutingState
 from linktomo.testbed import tools
+from linktomo.testbed.messages import Setup
 from linktomo.testbed.namespaces.supervisor import Supervisor
 from linktomo.testbed.namespaces.wiring import Wiring
+from linktomo.topologies.model import Topology
 
-if TYPE_CHECKING:  # the job's own process asks a fabric what it needs, and should not load Scapy
-    from linktomo.testbed.messages import Setup
-    from linktomo.testbed.worker.agents import Monitors, Timetable
+Weights = tuple[Fraction, Fraction]  # of a link, from its source to its target and back
+# A marked probe at a node: its sequence number, its source port, the node's number, and the port
+# that it came in by.
+PathReport = tuple[int, int, int, int]
 
 
 class ControlPlane(ABC):
-    """The nodes of a testbed, and their routes."""
+    """What forwards packets at each node of a testbed, and how it learns its routes.
 
-    needs: ClassVar[tools.Requirements]
-    own_namespaces: ClassVar[bool]  # whether each node has a network namespace to itself
+    To add a way to route, write a subclass and name it in ``backends.ROUTINGS``. The class methods
+    run in the user's process, before anything is built. The instance lives in the worker.
+    """
+
+    name: ClassVar[str]  # for messages, such as "the controller"
+    # Whether nodes report the probes that they forward. If not, paths are found by traceroute.
+    reports_paths: ClassVar[bool] = False
     talks_over_links: ClassVar[bool] = False  # whether links must carry frames before it can route
 
+    own_namespaces: bool = True  # whether each node has a network namespace to itself
     pids: tuple[int, ...] = ()  # the processes that forward packets, if the kernel does not
 
+    @classmethod
     @abstractmethod
-    def __init__(self, setup: "Setup", supervisor: Supervisor) -> None:
+    def describe(cls, in_userspace: bool) -> str:
+        """What forwards packets, as a phrase for a run's record."""
+
+    @classmethod
+    @abstractmethod
+    def needs(cls, in_userspace: bool) -> tools.Requirements: ...
+
+    @classmethod
+    def check_input(cls, topology: Topology, controller_command: Sequence[str] | None) -> None:
+        """Raise ``InputError`` for what cannot be routed this way."""
+        if controller_command:
+            raise InputError("these routers have no controller, so they take no controller command")
+
+    @classmethod
+    def costs(cls, weights: Sequence[Weights]) -> Sequence[Weights]:
+        """The links' weights as the nodes know them, which may be scaled or rounded."""
+        return weights
+
+    @abstractmethod
+    def __init__(self, setup: Setup, supervisor: Supervisor) -> None:
         """Start whatever can get ready while the network is being wired."""
 
     @abstractmethod
@@ -35,26 +64,20 @@ class ControlPlane(ABC):
 
     @abstractmethod
     def routes(self) -> RoutingState:
-        """Wait until routes have settled, and describe them."""
+        """Wait until routes have converged, and describe them."""
 
     @abstractmethod
-    def set_weights(self, link: int, weights: tuple[Fraction, Fraction]) -> None:
+    def set_weights(self, link: int, weights: Weights) -> None:
         """Change a link's cost in each direction, and wait for the new routes."""
 
-    @abstractmethod
     def wait_for_link(self, link: int, up: bool) -> None:
         """Wait until routing has noticed that this link came up, or went down."""
+        self.routes()
 
-    def trace(
-        self, monitors: "Monitors", flows: Sequence[Flow], timetable: "Timetable", round_trip: bool
-    ) -> list[Trace | None]:
-        """Find the path that each flow takes, if the nodes can report what they forward."""
-        raise NotImplementedError
+    def path_reports(self, wait_s: float) -> list[PathReport]:
+        """The reports since the last call. If there are none yet, wait that long for some."""
+        return []
 
-    @abstractmethod
-    def check(self) -> None:
-        """Raise ``MachineError`` if a part of the fabric has reported a fault."""
-
-    @abstractmethod
     def versions(self) -> dict[str, str]:
-        """The programs that it runs, for the run's record."""
+        """Of the programs that it runs, for the run's record."""
+        return {}

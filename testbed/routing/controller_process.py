@@ -10,14 +10,15 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from multiprocessing.connection import wait
+from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple
 
 from linktomo.controller import rules
 from linktomo.probes.network import RoutingState
-from linktomo.testbed.layout import HOST_PORT, End, Layout
+from linktomo.testbed.layout import HOST_PORT, Layout
 from linktomo.testbed.namespaces import system
-from linktomo.testbed.namespaces.supervisor import PATIENCE_S, Supervisor
+from linktomo.testbed.namespaces.supervisor import TIMEOUT_S, Supervisor
+from linktomo.testbed.routing.base import PathReport
 
 _LABEL = "the controller"
 _PORT = 6653  # on the loopback of the testbed's own namespace
@@ -27,39 +28,33 @@ _ARGUMENTS = (
 )
 
 
-class PacketIn(NamedTuple):
-    sequence: int
-    source_port: int
-    entry: End  # the switch, and the port that the packet came in by
-
-
 class ControllerProcess:
     def __init__(self, supervisor: Supervisor, command: Sequence[str] | None) -> None:
         self.framework = ""
         self.routes: RoutingState | None = None  # None while rules are changing
         self.version = 0
-        self.sightings: list[PacketIn] = []
+        self.path_reports: list[PathReport] = []
         self._supervisor = supervisor
         self._unread = b""
         self._socket = _listen(system.RUN_DIR / "control.sock")  # then the accepted connection
         environment = {"LINKTOMO_CONTROL": self._socket.getsockname()}
         if command:
             # Another Python needs our controller package, and none of this one's other libraries.
-            shelf = system.RUN_DIR / "python" / "linktomo"
-            shelf.mkdir(parents=True)
-            (shelf / "controller").symlink_to(Path(rules.__file__).resolve().parent)
-            environment["PYTHONPATH"] = str(shelf.parent)
+            package = system.RUN_DIR / "python" / "linktomo"
+            package.mkdir(parents=True)
+            (package / "controller").symlink_to(Path(rules.__file__).resolve().parent)
+            environment["PYTHONPATH"] = str(package.parent)
             supervisor.start(_LABEL, [*command, *_ARGUMENTS], environment)
         else:
             supervisor.fork(_LABEL, "controller", lambda _: _become_os_ken(environment))
 
     def describe(self, layout: Layout, seed: int) -> None:
         """Wait for the app, and tell it the wiring and the weights."""
-        for wait_s in self._supervisor.patiently(f"{_LABEL} to start"):
+        for wait_s in self._supervisor.polling(f"{_LABEL} to start"):
             if self._readable(wait_s):
                 break
         self._socket = self._socket.accept()[0]
-        self.tell(
+        self.send(
             seed=seed,
             switches=list(layout.number.values()),
             wires=[
@@ -73,30 +68,30 @@ class ControllerProcess:
         if not own_namespaces:
             return f"tcp:127.0.0.1:{_PORT}"
         with _listen(system.OVS_DIR / "controller.sock") as listener:
-            self._supervisor.fork("the OpenFlow relay", "relay", lambda _: relay(listener, _PORT))
+            self._supervisor.fork("the OpenFlow relay", "relay", lambda _: _relay(listener, _PORT))
             return f"unix:{listener.getsockname()}"
 
-    def tell(self, **message: object) -> None:
+    def send(self, **message: object) -> None:
         try:
             self._socket.sendall(json.dumps(message).encode() + b"\n")
         except OSError:
             raise self._supervisor.lost(_LABEL) from None
 
     def wait_for_routes(
-        self, wanted: Callable[[RoutingState], bool] = lambda _: True, seconds: float = PATIENCE_S
+        self, wanted: Callable[[RoutingState], bool] = lambda _: True, seconds: float = TIMEOUT_S
     ) -> RoutingState:
         """Return once every switch has answered the barrier that follows its rules."""
         self.read(0)
-        waits = self._supervisor.patiently(f"{_LABEL} to install routes", seconds)
+        waits = self._supervisor.polling(f"{_LABEL} to install routes", seconds)
         while not (self.routes and wanted(self.routes)):
             self.read(next(waits))
         return self.routes
 
     def read(self, wait_s: float) -> bool:
-        """Take in the app's messages, and say whether there were any."""
-        heard = False
-        while self._readable(0 if heard else wait_s):
-            heard = True
+        """Handle the app's messages, and say whether there were any."""
+        received = False
+        while self._readable(0 if received else wait_s):
+            received = True
             try:
                 data = self._socket.recv(65536)
             except ConnectionError:
@@ -105,10 +100,10 @@ class ControllerProcess:
                 raise self._supervisor.lost(_LABEL)
             *lines, self._unread = (self._unread + data).split(b"\n")
             for line in lines:
-                self._take(line)
-        return heard
+                self._handle(line)
+        return received
 
-    def _take(self, line: bytes) -> None:
+    def _handle(self, line: bytes) -> None:
         message = json.loads(line)
         match message["event"]:
             case "hello":
@@ -120,8 +115,8 @@ class ControllerProcess:
                 weights = tuple((Fraction(a), Fraction(b)) for a, b in message["weights"])
                 self.routes = RoutingState(self.version, frozenset(message["down"]), weights)
             case "seen":
-                entry = End(message["switch"], message["in_port"])
-                self.sightings.append(PacketIn(message["sequence"], message["source_port"], entry))
+                fields = "sequence", "source_port", "switch", "in_port"
+                self.path_reports.append(itemgetter(*fields)(message))
             case "error":
                 raise self._supervisor.explain(f"{_LABEL} reports: {message['cause']}")
 
@@ -143,7 +138,11 @@ def _listen(path: Path) -> socket.socket:
     return listener
 
 
-def relay(listener: socket.socket, port: int) -> None:
+def _relay(listener: socket.socket, port: int) -> None:
+    """Carry OpenFlow from a Unix socket to the controller's loopback port.
+
+    A switch in a namespace of its own cannot reach that port, but it can reach a file.
+    """
     selector = selectors.DefaultSelector()
     selector.register(listener, selectors.EVENT_READ)
     while True:

@@ -4,24 +4,22 @@ import os
 import signal
 import subprocess
 import time
-from fractions import Fraction
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from linktomo.controller.rules import Monitor, Wire, forwarding_tables
 from linktomo.probes.network import RoutingState
 from linktomo.testbed import tools
 from linktomo.testbed.layout import HOST_PORT, End
+from linktomo.testbed.messages import Setup
 from linktomo.testbed.namespaces import system
-from linktomo.testbed.namespaces.supervisor import PATIENCE_S, Supervisor
+from linktomo.testbed.namespaces.supervisor import TIMEOUT_S, Supervisor
 from linktomo.testbed.namespaces.wiring import SHARED_MAC, Wiring
 from linktomo.testbed.routing import router_hashing
-from linktomo.testbed.routing.base import ControlPlane
+from linktomo.testbed.routing.base import ControlPlane, Weights
 from linktomo.testbed.routing.kernel_routes import KernelRoutes
-from linktomo.testbed.routing.ospf_costs import ospf_costs
-
-if TYPE_CHECKING:
-    from linktomo.testbed.messages import Setup
+from linktomo.testbed.routing.ospf_costs import check_costs, ospf_costs
+from linktomo.topologies.model import Topology
 
 _CONFIGURATION = """\
 router id {router_id};
@@ -35,7 +33,7 @@ protocol ospf v2 {{
     }};
 }}
 """
-# Quick hellos find neighbours soon. A neighbour is never declared dead for losing them, so that
+# Frequent hellos find neighbours soon. A neighbour is never declared dead for losing them, so that
 # loss on a link moves no route: a cut is noticed by its carrier.
 _TIMERS = "hello 1; retransmit 2; dead 65535;"
 _SETTINGS = {
@@ -43,17 +41,33 @@ _SETTINGS = {
     "conf/all/rp_filter": 0,  # the way back to a sender may be another
     "igmp_max_memberships": 4096,  # OSPF joins a group on each link
 }
-_LOOK_EVERY_S = 0.2
+_POLL_S = 0.2
 
 
 class OspfRouters(ControlPlane):
     """Links are unnumbered: a router has one address, its router id."""
 
-    needs = tools.Requirements({"bird": "bird2"}, {})
-    own_namespaces = True
+    name = "the OSPF daemons"
     talks_over_links = True
 
-    def __init__(self, setup: "Setup", supervisor: Supervisor) -> None:
+    @classmethod
+    def describe(cls, in_userspace: bool) -> str:
+        return "Linux routers under BIRD's OSPF"
+
+    @classmethod
+    def needs(cls, in_userspace: bool) -> tools.Requirements:
+        return tools.Requirements({"bird": "bird2"}, {})
+
+    @classmethod
+    def check_input(cls, topology: Topology, controller_command: Sequence[str] | None) -> None:
+        check_costs(topology)
+        super().check_input(topology, controller_command)
+
+    @classmethod
+    def costs(cls, weights: Sequence[Weights]) -> Sequence[Weights]:
+        return ospf_costs(weights)
+
+    def __init__(self, setup: Setup, supervisor: Supervisor) -> None:
         self._layout, self._seed, self._supervisor = setup.layout, setup.seed, supervisor
         weights = tuple(link.weights for link in setup.layout.topology.links)
         self._state = RoutingState(0, frozenset(), weights)
@@ -92,18 +106,12 @@ class OspfRouters(ControlPlane):
             self._wait_for_routes()
         return self._state
 
-    def set_weights(self, link: int, weights: tuple[Fraction, Fraction]) -> None:
+    def set_weights(self, link: int, weights: Weights) -> None:
         old = self._state.weights
         self._state = self._state._replace(weights=(*old[:link], weights, *old[link + 1 :]))
         for node in self._write_configurations():
             os.kill(self._daemons[node], signal.SIGHUP)
         self._wait_for_routes()
-
-    def wait_for_link(self, link: int, up: bool) -> None:
-        self.routes()
-
-    def check(self) -> None:
-        """A daemon that fails dies, which the supervisor reports."""
 
     def versions(self) -> dict[str, str]:
         said = subprocess.run(["bird", "--version"], capture_output=True, text=True)
@@ -151,16 +159,16 @@ class OspfRouters(ControlPlane):
             found = self._kernels[node].gateways()
             return wanted[node] == {to: hops for to, hops in found.items() if to in addresses}
 
-        for _ in self._supervisor.patiently("OSPF's routes", PATIENCE_S + len(wanted)):
+        for _ in self._supervisor.polling("OSPF's routes", TIMEOUT_S + len(wanted)):
             if all(map(is_right, wanted)):
                 break
-            time.sleep(_LOOK_EVERY_S)
+            time.sleep(_POLL_S)
         self._state = self._state._replace(version=self._state.version + 1)
 
     def _shortest_next_hops(self) -> dict[str, dict[str, set[str]]]:
         layout, costs = self._layout, ospf_costs(self._state.weights)
         wires = [
-            Wire(*near, *far, (Fraction(costs[index][0]), Fraction(costs[index][1])))
+            Wire(*near, *far, costs[index])
             for index, (near, far) in enumerate(layout.ends)
             if index not in self._state.down
         ]

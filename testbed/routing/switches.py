@@ -5,11 +5,10 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from linktomo.testbed.layout import FLOW_IDLE_S
 from linktomo.testbed.namespaces import system
 from linktomo.testbed.namespaces.supervisor import Supervisor
 from linktomo.testbed.namespaces.wiring import Wiring
-
-FLOW_IDLE_S = 60  # how long the datapath keeps a flow that carries nothing
 
 _QUIET = ["-vconsole:err", "-vsyslog:off"]
 _SETTINGS = [
@@ -22,7 +21,7 @@ _SETTINGS = [
 ]
 
 
-class Daemon(NamedTuple):
+class _Daemon(NamedTuple):
     """One ovs-vswitchd, with a database of its own."""
 
     label: str
@@ -32,13 +31,17 @@ class Daemon(NamedTuple):
 
 
 def start_switches(
-    wiring: Wiring,
-    supervisor: Supervisor,
-    daemons: Sequence[Daemon],
-    datapath: str,
-    controller: str,
+    wiring: Wiring, supervisor: Supervisor, in_userspace: bool, controller: str
 ) -> list[int]:
     """Start the daemons, and return the ids of the ovs-vswitchd processes."""
+    layout, datapath = wiring.layout, "netdev" if in_userspace else "system"
+    daemons = [_Daemon("the switch daemon", layout.topology.nodes, "db.sock", None)]
+    if in_userspace:  # the daemon then forwards, and slows with its port count
+        daemons = [
+            _Daemon(f"the switch of {node}", [node], f"{switch}.db.sock", wiring.pid(switch))
+            for node in layout.topology.nodes
+            for switch in [layout.switch(node)]
+        ]
     empty = system.RUN_DIR / "empty.db"
     system.run(["ovsdb-tool", "create", str(empty)])
     for number, daemon in enumerate(daemons):
@@ -49,7 +52,7 @@ def start_switches(
     pids = []
     for daemon in daemons:
         socket = system.OVS_DIR / daemon.socket
-        for _ in supervisor.patiently("ovsdb-server"):
+        for _ in supervisor.polling("ovsdb-server"):
             if socket.exists():
                 break
             time.sleep(0.005)

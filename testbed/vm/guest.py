@@ -1,7 +1,7 @@
-"""The worker's start inside the VM: import everything, rest until there is a job, and serve it.
+"""The worker's start inside the VM: import everything, wait until there is a job, and serve it.
 
 Under emulation the boot and the imports are half of a run, and they are the same for every job. So
-the host may save the resting guest, and later wake that copy in its place: see testbed/snapshot.py.
+the host may save the waiting guest, and later resume that copy in its place: see snapshot.py.
 
 Run on the host with ``--files``, this makes the same imports and lists the files that they took.
 """
@@ -18,14 +18,13 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from linktomo.testbed.worker import postponed_imports
-
 _CHANNEL, _OWN_ROOT = 3, 4  # descriptors from assets/init: the serial port, and the guest's root
 _PRELOADED = (
     *(f"linktomo.testbed.worker.{name}" for name in ("serving", "emulation")),
     *(f"linktomo.testbed.routing.{name}" for name in ("openflow", "ospf")),
     "linktomo.testbed.links.netem",
     "linktomo.testbed.namespaces.mininet_nodes",
+    "os_ken.base.app_manager",
     "linktomo.controller.app",
     "multiprocessing.popen_fork",
     "os_ken.controller.ofp_handler",
@@ -42,9 +41,9 @@ _libc = ctypes.CDLL(None, use_errno=True)
 
 def preload() -> None:
     gc.disable()  # until the imports are done: they make many objects and little garbage
-    postponed_imports.trim()
     for name in _PRELOADED:
         import_module(name)
+    import_module("linktomo.probes.agent.stamp").blank_packets()
 
 
 def rest_until_woken() -> Connection:

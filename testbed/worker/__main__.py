@@ -8,15 +8,12 @@ import os
 import sys
 from multiprocessing.connection import Connection
 
-from linktomo.testbed.worker import postponed_imports
-
 if __name__ == "__main__":
     if os.getpid() != 1:
         sys.exit("the worker runs only in namespaces that linktomo made for it")
     descriptor = int(sys.argv[1])
     os.set_inheritable(descriptor, False)
     gc.disable()  # until the imports are done: they make many objects and little garbage
-    postponed_imports.trim()
     from linktomo.testbed.worker.serving import serve
 
     serve(Connection(descriptor))

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from linktomo.testbed.stalls import TROUBLING_PCT, StealMeter
 
-# Real-time priorities. A sentry is above all, so that the testbed's own work is never a stall.
-_AGENT, _SWITCH, _DELAY_LINE, SENTRY = 1, 2, 3, 4
-# A stall on any processor in use spoils the probes being handled, so few are used.
+# Real-time priorities. The stall detector is highest, so the testbed's own work is never a stall.
+_AGENT, _SWITCH, _DELAY_LINE, STALL_DETECTOR = 1, 2, 3, 4
+# A stall on any processor in use delays the probes being handled, so few are used.
 _MOST_FOR_SWITCHES = 3
 
 
@@ -19,11 +19,11 @@ def prioritise(
 ) -> set[int]:
     """Put these processes ahead of all ordinary work, and return the processors that they use.
 
-    The line spins before each frame, so the switches get other processors. The agents stay with
-    the line, so that a switch is always woken from another processor. Otherwise a calibration
-    probe would cross it about 0.05 ms faster than a probe that comes in over a link, and every
-    link would read that much too high. Where the kernel forwards, it does so on the sending
-    agent's processor.
+    The delay line busy-waits before each frame, so the switches get other processors. The agents
+    stay with the line, so that a switch is always woken from another processor. Otherwise a
+    calibration probe would cross it about 0.05 ms faster than a probe that comes in over a link,
+    and every link would read that much too high. Where the kernel forwards, it does so on the
+    sending agent's processor.
     """
     first, *others = sorted(os.sched_getaffinity(0))
     used = set()
@@ -50,6 +50,12 @@ _MOST_PROCESSORS = 4  # with more, the waste is out of proportion
 
 
 class IdleLoops:
+    """Busy loops at idle priority, which keep a virtual machine's processors awake.
+
+    An idle virtual processor is handed back to the hypervisor, and a busy host takes milliseconds
+    to return it. A probe would wait for that at every hop.
+    """
+
     def __init__(
         self, allowed: bool, progress: Callable[[str], None], steal: StealMeter | None = None
     ) -> None:
@@ -69,7 +75,7 @@ class IdleLoops:
         if self._may_start and lost_pct >= TROUBLING_PCT:
             self._may_start = False
             self._progress(
-                f"this machine stood still for {lost_pct:.0f}% of the time, so idle processors "
+                f"this machine was stalled for {lost_pct:.0f}% of the time, so idle processors "
                 "will now spin to keep probes on time; --no-spin prevents this"
             )
             for processor in self._processors:

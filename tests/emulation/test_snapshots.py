@@ -12,7 +12,7 @@ from linktomo import api
 from linktomo.testbed import launch, tools
 from linktomo.testbed.backends import choose
 from linktomo.testbed.layout import Layout
-from linktomo.testbed.testbed import open_testbed
+from linktomo.testbed.start import open_testbed
 from linktomo.testbed.vm import guest_image
 from linktomo.testbed.vm.snapshot import AWAIT_A_GUEST, Snapshot
 

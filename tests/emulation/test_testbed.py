@@ -10,7 +10,7 @@ import pytest
 from linktomo.probes.flows import Flow
 from linktomo.testbed.backends import choose
 from linktomo.testbed.layout import Layout, queue_limit
-from linktomo.testbed.testbed import open_testbed
+from linktomo.testbed.start import open_testbed
 from linktomo.topologies.model import Link, Topology
 
 pytestmark = pytest.mark.emulation

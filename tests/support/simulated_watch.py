@@ -9,7 +9,7 @@ from random import Random
 import networkx
 
 from linktomo.experiments.validate.conditions import with_conditions
-from linktomo.experiments.validate.job import Job
+from linktomo.experiments.validate.job import TestbedJob
 from linktomo.experiments.watch.controls import Controls, read_change
 from linktomo.experiments.watch.dashboard import Dashboard
 from linktomo.experiments.watch.loop import Loop
@@ -112,7 +112,7 @@ class SimulatedWatch:
     def __init__(self, topology, round_s=0.35, planning=None, **conditions):
         self.topology = with_conditions(load(topology), **conditions)
         plan = make_plan(Network.of(self.topology), **planning or {})
-        self.job = Job(self.topology, plan, SimulatedBackend("real", "this is a test"), 0)
+        self.job = TestbedJob(self.topology, plan, SimulatedBackend("real", "this is a test"), 0)
         self.time_s, self._round_s = 0.0, round_s
         self.testbed = SimulatedTestbed(self.job)
         self.board = Dashboard(self.job, lambda message: None, lambda: self.time_s)

@@ -12,7 +12,7 @@ from mutants import mutants
 
 from linktomo import api
 from linktomo.base.progress import Progress
-from linktomo.experiments.probing import Recipe, record
+from linktomo.experiments.probing import Sampling, record
 from linktomo.experiments.validate import conformance
 from linktomo.experiments.validate.conditions import with_conditions
 from linktomo.experiments.validate.tolerance import ToleranceRule
@@ -81,9 +81,9 @@ def simulate(tmp_path_factory):
             ToleranceRule.of("virtual", 5, fixed_ms),
         )
         statistic = "mean" if "cross_mbit" in conditions else "robust"
-        recipe = Recipe(statistic, probes, budget or probes, rule=rule)
+        sampling = Sampling(statistic, probes, budget or probes, rule=rule)
         folder = tmp_path_factory.mktemp("run")
-        recording = record(Prober(network, plan, Pace(0.001)), recipe, folder, Progress())
+        recording = record(Prober(network, plan, Pace(0.001)), sampling, folder, Progress())
         return recording, lambda found: judge(topology, plan, found, network.ground_truth, rule)
 
     return run
@@ -191,6 +191,6 @@ def test_a_link_without_delay_is_judged_where_there_is_no_noise(tmp_path):
     plan, rule = api.plan(topology), ToleranceRule.of("virtual", 1)
     network = Simulated(topology.links, plan, 0, 0)
     found = record(
-        Prober(network, plan, Pace(0.001)), Recipe("robust", 15, 15), tmp_path, Progress()
+        Prober(network, plan, Pace(0.001)), Sampling("robust", 15, 15), tmp_path, Progress()
     )
     assert judge(topology, plan, found.estimate, network.ground_truth, rule).verdict == "passed"

@@ -1,6 +1,6 @@
 """How long the testbed waits for a probe before it counts as lost."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Sequence
 from functools import cache
 
 from linktomo.controller.rules import Monitor, Wire, forwarding_tables
@@ -18,9 +18,9 @@ from linktomo.topologies.model import Link
 _MARGIN_S = 0.05  # for the switches and the agents, which take a hundredth of it when all is well
 
 
-def timeout_s(layout: Layout, links: Mapping[int, Link], down: Collection[int]) -> float:
-    """Twice the slowest route between monitors, and a margin. Half of it is spare."""
-    up = [(layout.ends[index], link) for index, link in links.items() if index not in down]
+def timeout_s(layout: Layout, links: Sequence[Link], down: Collection[int]) -> float:
+    """Twice the delay of the slowest route between monitors, plus a margin."""
+    up = [(layout.ends[index], link) for index, link in enumerate(links) if index not in down]
     hops = {a: (b.number, _worst_ms(link)) for pair, link in up for a, b in (pair, pair[::-1])}
     monitors = [Monitor(layout.number[name], 0, name) for name in layout.monitors]
     wires = [Wire(*near, *far, link.weights) for (near, far), link in up]

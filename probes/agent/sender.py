@@ -1,0 +1,166 @@
+"""Where probes are sent: one agent's part in one batch.
+
+It sends each probe on time, and logs what arrives. This loop runs for every probe, at times on an
+emulated processor, so it does as little as it can.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from select import select
+
+from linktomo.probes.agent import stamp
+from linktomo.probes.agent.messages import FULL_TTL, AgentLog, BatchRequest
+from linktomo.probes.agent.reflector import Reflector
+from linktomo.probes.agent.timed_socket import Datagram, TimedSocket, Timestamp
+
+STAMPING_STARTS_S = 0.02  # the kernel turns receive timestamps on a moment after the first request
+_LATE_S = 0.02  # the scheduler of a busy machine seldom delays a process for longer
+
+
+class Sender:
+    def __init__(
+        self,
+        request: BatchRequest,
+        sockets: Mapping[int, TimedSocket],
+        listener: TimedSocket | None = None,
+        session: int = 0,
+    ) -> None:
+        """``sockets`` has one for each source port, and ``listener`` receives others' probes."""
+        self._sockets, self._listener, self._session = sockets, listener, session
+        self._expects_replies = request.reflect
+        self._reflector = Reflector(listener) if listener and request.reflect else None
+        if request.dscp:
+            for socket in sockets.values():
+                socket.set_dscp(request.dscp)
+        self._waiting = deque(request.sends)
+        self._start = self._last_sent = -math.inf
+        self._sent: list[tuple[int, Timestamp]] = []
+        self._unsent: list[tuple[int, str]] = []
+        self._late: list[int] = []
+        self._probes: list[Datagram] = []
+        self._reflected: list[tuple[int, Timestamp]] = []
+        self._replies: list[Datagram] = []
+        self._clock_offset = _clock_offset()
+
+    def start_at(self, monotonic_s: float) -> None:
+        self._start = monotonic_s
+
+    def run(
+        self,
+        control: int | None = None,
+        linger_s: float | None = None,
+        on_sent: Callable[[int], None] | None = None,
+    ) -> None:
+        """Run until the descriptor ``control`` is readable, or ``linger_s`` after the last probe.
+
+        ``on_sent`` is called with each probe's sequence number.
+        """
+        # A sending socket becomes readable with each transmit timestamp, and waking up for that
+        # would delay the probe in flight. So it is watched only if replies are expected.
+        watched = [*self._sockets.values()] if self._expects_replies else []
+        sockets = {each.fileno(): each for each in (*watched, self._listener) if each}
+        descriptors = [*sockets] if control is None else [*sockets, control]
+        waiting = self._waiting
+        while True:
+            if waiting:
+                wait_s: float | None = self._start + waiting[0][0] - time.monotonic()
+            elif linger_s is None:
+                wait_s = None
+            else:
+                wait_s = max(self._start, self._last_sent) + linger_s - time.monotonic()
+            # Unlike poll, select can wait for less than a millisecond.
+            if (wait_s is None or wait_s > 0) and (ready := select(descriptors, (), (), wait_s)[0]):
+                for descriptor in ready:
+                    if descriptor == control:
+                        return
+                    self._receive(sockets[descriptor])
+            elif waiting:
+                sequence = self._send_next()
+                if on_sent:
+                    on_sent(sequence)
+            else:
+                return
+
+    def count_ended(self) -> int:
+        """How many probes this agent knows to be no longer in flight."""
+        self._drain()
+        expired = sum(len(socket.expiries) for socket in self._sockets.values())
+        return len(self._probes) + expired + len(self._unsent)
+
+    def finish(self) -> AgentLog:
+        self._drain()
+        (low, high), (new_low, new_high) = self._clock_offset, _clock_offset()
+        return AgentLog(
+            sent=[(sequence, at.user_ns, at.kernel_ns) for sequence, at in self._sent],
+            unsent=self._unsent,
+            late=self._late,
+            probes=[(data.hex(), user, kernel, ttl) for data, user, kernel, ttl, _ in self._probes],
+            reflected=[(index, at.user_ns, at.kernel_ns) for index, at in self._reflected],
+            replies=[
+                (data[: stamp.PACKET_BYTES].hex(), user, kernel, sender[0], sender[1])
+                for data, user, kernel, _, sender in self._replies
+            ],
+            expired=[
+                (quote.hex(), user, kernel, router, port, to[0], to[1])
+                for port, socket in self._sockets.items()
+                for quote, user, kernel, router, to in socket.expiries
+            ],
+            clock_stepped=new_low > high or new_high < low,
+        )
+
+    def _send_next(self) -> int:
+        after_s, sequence, port, ttl, to = self._waiting.popleft()
+        socket = self._sockets.get(port)
+        if socket is None:
+            self._unsent.append((sequence, f"port {port} cannot be used"))
+            return sequence
+        try:
+            if ttl != FULL_TTL or socket.receives_icmp:
+                socket.read_error_queue()  # an unread ICMP error would make the send fail
+                socket.set_ttl(ttl)
+            probe = stamp.build_probe(sequence, self._session)
+            self._sent.append((sequence, socket.send(probe, tuple(to))))
+        except OSError as error:  # as when the interface is down
+            self._unsent.append((sequence, str(error.strerror)))
+        self._last_sent = time.monotonic()
+        if self._last_sent - self._start - after_s > _LATE_S:
+            self._late.append(sequence)
+        if self._expects_replies:  # or, behind schedule, they would overflow the socket's buffer
+            self._receive(socket)
+        return sequence
+
+    def _receive(self, socket: TimedSocket) -> bool:
+        """Log one datagram, and say whether there was one."""
+        datagram = socket.receive()
+        if datagram is None:
+            return False
+        if socket is not self._listener:
+            if self._expects_replies:
+                self._replies.append(datagram)
+        elif stamp.session_of(datagram[0]) == self._session:
+            if self._reflector and (left := self._reflector.answer(datagram)):
+                self._reflected.append((len(self._probes), left))
+            self._probes.append(datagram)
+        return True
+
+    def _drain(self) -> None:
+        for socket in filter(None, (self._listener, *self._sockets.values())):
+            for _ in range(TimedSocket.MOST_READS):
+                if not self._receive(socket):
+                    break
+
+
+def _clock_offset() -> tuple[int, int]:
+    """Bounds on the real-time clock minus the monotonic one. Only a step changes that difference.
+
+    The kernel timestamps packets on the real-time clock. The tightest of three readings is taken.
+    """
+    readings = [(time.monotonic_ns(), time.time_ns(), time.monotonic_ns()) for _ in range(3)]
+    return (
+        max(real - after for _, real, after in readings),
+        min(real - before for before, real, _ in readings),
+    )
