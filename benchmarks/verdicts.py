@@ -9,14 +9,15 @@ settings. Each run has its own seed, and so its own five-tuples, calibration and
 import argparse
 import tempfile
 from collections import Counter
-from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
 
 from linktomo import api
 from linktomo.base.progress import Progress
+from linktomo.experiments.pipeline import Pipeline
 from linktomo.experiments.validate.conditions import Conditions
-from linktomo.experiments.validate.job import TestbedJob, assemble
-from linktomo.experiments.validate.run import run
-from linktomo.experiments.validate.run_settings import settle
+from linktomo.experiments.validate.job import assemble
+from linktomo.experiments.validate.run import settings_for, validate
 
 CONDITIONS = {
     "jitter": Conditions(jitter_ms=1),
@@ -27,14 +28,11 @@ CONDITIONS = {
 }
 
 
-def counts_of(job, testbed, seed, round_trip):
-    class OnThisTestbed(TestbedJob):
-        def open_testbed(self, progress):
-            return nullcontext(testbed)
-
-    job = OnThisTestbed(*job._replace(seed=seed))
+def counts_of(pipeline, seed, round_trip):
+    pipeline.job, pipeline.prober = replace(pipeline.job, seed=seed), None  # new five-tuples
+    settings = settings_for(pipeline.job, round_trip=round_trip)
     with tempfile.TemporaryDirectory() as folder:
-        result = run(job, settle(job, round_trip=round_trip), folder, Progress())
+        result = validate(pipeline, settings, Path(folder))
     for problem in result.problems:
         print(f"  seed {seed}: {problem}")
     held = [
@@ -65,9 +63,9 @@ def main():
     for name in args.only:
         options = {"backend": args.backend, "clock": None, "seed": 0}
         job = assemble(api.load(args.topology), api.plan, CONDITIONS[name], Progress(), **options)
-        with job.open_testbed(Progress()) as testbed:
+        with Pipeline(job, Progress()) as pipeline:
             for label, round_trip in (("one-way", False), ("round trip", True)):
-                runs = (counts_of(job, testbed, seed, round_trip) for seed in range(args.runs))
+                runs = (counts_of(pipeline, seed, round_trip) for seed in range(args.runs))
                 counts = sum(runs, Counter())
                 report(f"{name}, {label}", counts)
                 total += counts

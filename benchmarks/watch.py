@@ -27,9 +27,9 @@ import numpy as np
 
 from linktomo.base.wording import link_name
 from linktomo.cli.testbed_options import add_testbed_arguments, job_from
-from linktomo.experiments.output import Stopwatch
 from linktomo.experiments.watch.client import Client
 from linktomo.experiments.watch.loop import watch
+from linktomo.testbed.stalls import StealMeter
 from linktomo.tomography.changes.estimator import Estimator
 
 STEP_MS, TARGET_S, GIVE_UP_S = 5.0, 3.0, 20.0
@@ -177,22 +177,20 @@ def main():
 
     def drive(url):
         try:
-            client, stopwatch = Client(urlsplit(url).port), Stopwatch()
+            client, steal = Client(urlsplit(url).port), StealMeter()
             print(f"{job.topology.name}: {job.backend.name} back end, {job.backend.clock} clock")
             time.sleep(5)  # for the baseline's reference
             if not args.no_trials:
-                with stopwatch.phase("trials"):
-                    trials(client, job.topology.links, baseline)
+                trials(client, job.topology.links, baseline)
             if args.loss_trials:
                 loss_trials(client, job.topology.links)
-            with stopwatch.phase("quiet"):
-                quiet(client, args.quiet_minutes, baseline)
-            print(f"processor time taken by a hypervisor, %: {stopwatch.stolen_pct}")
+            quiet(client, args.quiet_minutes, baseline)
+            print(f"processor time taken by a hypervisor: {steal.lap_pct()}%")
         finally:
             os.kill(os.getpid(), signal.SIGTERM)
 
     def notice(message):
-        if "stood still" in message:
+        if "was stalled" in message:
             print(message)
 
     def ready(url):

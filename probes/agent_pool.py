@@ -9,7 +9,7 @@ import select
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 from linktomo.probes.agent.json_pipe import JsonPipe, json_line
 from linktomo.probes.flows import Outcome, ScheduledProbe
@@ -17,6 +17,13 @@ from linktomo.probes.flows import Outcome, ScheduledProbe
 T = TypeVar("T")
 
 _LEAD_S = 0.005  # before a batch starts, beyond the time that it takes to reach every agent
+
+
+class Host(NamedTuple):
+    node: str
+    address: str  # that its agent listens on and sends from
+    command: Sequence[str]  # a prefix that runs a program on the monitor, such as ssh HOST
+    access_ms: float | None = None  # one-way delay to its router, if the user gave one
 
 
 class Agents(Protocol):

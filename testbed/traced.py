@@ -3,9 +3,9 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
+from linktomo.probes.agent_pool import Host
 from linktomo.probes.flows import Flow, Outcome, Sample, ScheduledProbe, Trace
 from linktomo.probes.network import Pace, RoutingState
-from linktomo.probes.remote.hosts import Host
 from linktomo.probes.traceroute.link_state import LinkStateDatabase
 from linktomo.probes.traceroute.network import TracerouteNetwork
 from linktomo.probes.traceroute.notes import Notes

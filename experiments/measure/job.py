@@ -11,9 +11,10 @@ from linktomo.base.progress import Progress
 from linktomo.base.wording import count, some
 from linktomo.experiments.job import Job, Platform
 from linktomo.experiments.saved_plan import fit_plan
+from linktomo.probes.agent_pool import Host
 from linktomo.probes.discovery import Timing
 from linktomo.probes.network import Pace
-from linktomo.probes.remote.hosts import Host, command_words, hosts_for, read_hosts, usual_address
+from linktomo.probes.remote.hosts import command_words, hosts_for, read_hosts, usual_address
 from linktomo.probes.remote.pool import RemoteAgents
 from linktomo.probes.traceroute.link_state import LinkStateDatabase
 from linktomo.probes.traceroute.network import TracerouteNetwork

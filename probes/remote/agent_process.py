@@ -11,8 +11,8 @@ from typing import NamedTuple
 from linktomo.base.wording import one_line
 from linktomo.probes.agent.json_pipe import JsonPipe
 from linktomo.probes.agent.messages import ListeningAddress
+from linktomo.probes.agent_pool import Host
 from linktomo.probes.remote import bootstrap, shipping
-from linktomo.probes.remote.hosts import Host
 
 # A slow router takes many seconds to compile Scapy; an answer needs only a round trip.
 START_TIMEOUT_S, ANSWER_TIMEOUT_S = 90.0, 15.0
@@ -82,7 +82,7 @@ class RemoteAgent:
             self.port = port
         elif (line := self.pipe.receive_line()) == bootstrap.WANTS_MODULES:
             self._unsent = shipping.modules_line()
-        elif line == bootstrap.WANTS_POST:
+        elif line == bootstrap.WANTS_ADDRESS:
             self.pipe.send(["listen", self._address], ANSWER_TIMEOUT_S)
             self._address_sent = True
         else:

@@ -13,7 +13,7 @@ import zlib
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-WANTS_MODULES, WANTS_POST = b"linktomo: send the modules", b"linktomo: send the post"
+WANTS_MODULES, WANTS_ADDRESS = b"linktomo: send the modules", b"linktomo: send the address"
 # The agent exits after this long without a request, since a connection can die without closing.
 _IDLE_TIMEOUT_S = 3600.0
 
@@ -58,7 +58,7 @@ def _serve() -> None:
     from linktomo.probes.agent.json_pipe import JsonPipe
     from linktomo.probes.agent.server import serve
 
-    os.write(1, b"\n" + WANTS_POST + b"\n")
+    os.write(1, b"\n" + WANTS_ADDRESS + b"\n")
     serve(JsonPipe(0, 1), _IDLE_TIMEOUT_S)
 
 

@@ -14,6 +14,7 @@ from linktomo.base.spreadsheet.sheet import Row
 from linktomo.base.spreadsheet.tables import open_sheet, unescape_cell
 from linktomo.base.text import TextFile, read_text
 from linktomo.base.wording import quote, some
+from linktomo.probes.agent_pool import Host
 from linktomo.probes.traceroute.link_state import LinkStateDatabase, is_address
 
 MAX_HOSTS_BYTES = 16 * 2**20
@@ -33,13 +34,6 @@ class HostRow(NamedTuple):
     address: str | None = None
     command: Sequence[str] | None = None
     access_ms: float | None = None
-
-
-class Host(NamedTuple):
-    node: str
-    address: str  # that its agent listens on and sends from
-    command: Sequence[str]  # a prefix that runs a program on the monitor, such as ssh HOST
-    access_ms: float | None = None  # one-way delay to its router, if the user gave one
 
 
 def command_words(command: str | Sequence[str]) -> list[str]:

@@ -11,11 +11,10 @@ from functools import partial
 
 from linktomo.probes.agent.json_pipe import json_line
 from linktomo.probes.agent.messages import Address, ListeningAddress
-from linktomo.probes.agent_pool import AgentPool, read_number
+from linktomo.probes.agent_pool import AgentPool, Host, read_number
 from linktomo.probes.batch import Batch, read_log
 from linktomo.probes.flows import Flow, Outcome, ScheduledProbe
 from linktomo.probes.remote.agent_process import ANSWER_TIMEOUT_S, AgentLost, RemoteAgent
-from linktomo.probes.remote.hosts import Host
 
 PROBE_PORT = 8620  # STAMP's own, 862, needs root
 LOST_AFTER_S = 1.0  # over three times the delay of a path by geostationary satellite

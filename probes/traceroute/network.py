@@ -5,10 +5,9 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
 from linktomo.base.wording import some
-from linktomo.probes.agent_pool import Agents
+from linktomo.probes.agent_pool import Agents, Host
 from linktomo.probes.flows import Flow, Sample, ScheduledProbe, Trace
 from linktomo.probes.network import Pace, ProbedNetwork, RoutingState
-from linktomo.probes.remote.hosts import Host
 from linktomo.probes.traceroute.link_state import LinkStateDatabase
 from linktomo.probes.traceroute.notes import Notes
 from linktomo.probes.traceroute.overhead import LEGS_APART_S, AccessLinks

@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 from linktomo.base.wording import some
+from linktomo.probes.agent_pool import Host
 from linktomo.probes.flows import Flow
-from linktomo.probes.remote.hosts import Host
 from linktomo.probes.traceroute.notes import Notes
 from linktomo.probes.traceroute.rate_limit import RateLimiter, TtlProbe
 from linktomo.probes.traceroute.tracer import Tracer

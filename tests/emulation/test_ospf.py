@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 from running import DELAYS, running, stored
@@ -12,6 +13,7 @@ from linktomo.base.progress import Progress
 from linktomo.controller.rules import Monitor, Wire, forwarding_tables
 from linktomo.experiments.validate.conditions import Conditions
 from linktomo.experiments.validate.job import assemble
+from linktomo.testbed.backends import ROUTINGS
 from linktomo.testbed.layout import End
 
 pytestmark = pytest.mark.emulation
@@ -71,7 +73,7 @@ def test_the_daemons_next_hops_are_our_controllers():
         geant, api.plan(geant, monitors=geant.nodes), Conditions(), Progress(), **options
     )
     links = list(geant.links)
-    with job.open_testbed(Progress()) as testbed:
+    with job.open_network(Progress()) as testbed:
         wanted = controllers_next_hops(testbed.layout, links)
         assert len(wanted) == 22 * 21
         assert any(len(ports) > 1 for ports in wanted.values())
@@ -82,3 +84,16 @@ def test_the_daemons_next_hops_are_our_controllers():
         assert testbed.routes().down == {20}
         wanted = controllers_next_hops(testbed.layout, links, down={20})
         assert daemons_next_hops(testbed).items() >= wanted.items()
+
+
+def test_a_new_way_to_route_is_one_class(tmp_path, monkeypatch):
+    monkeypatch.setitem(ROUTINGS, "static", "static_routes:StaticRoutes")
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1] / "support"))  # for the worker
+    (tmp_path / "star.csv").write_text("source,target,delay_ms\nhub,a,5\nhub,b,10\nhub,c,20\n")
+    options = {"backend": "userspace", "routing": "static", "probes": 15, "tolerance_ms": 2}
+    result = api.run(tmp_path / "star.csv", tmp_path / "run", **options)
+    assert result.passed, result.problems
+    assert [link.estimated_ms for link in result.estimate.links] == pytest.approx(
+        [5, 10, 20], abs=2
+    )
+    assert result.provenance.testbed.startswith("Linux routers with static routes")

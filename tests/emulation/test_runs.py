@@ -11,7 +11,7 @@ import pytest
 from running import DELAYS, QUICK, stored
 
 from linktomo import api
-from linktomo.experiments.validate import run as run_module
+from linktomo.experiments.pipeline import Pipeline
 
 pytestmark = pytest.mark.emulation
 
@@ -24,16 +24,16 @@ def estimates(result):
 def test_a_delay_changed_behind_the_runs_back_fails_on_that_link_alone(
     diamond, tmp_path, monkeypatch
 ):
-    record = run_module.record
+    measure = Pipeline.measure
 
-    def meddle_then_record(prober, *rest):
-        testbed = prober._network
+    def meddle_then_measure(pipeline, *rest):
+        testbed = pipeline.network
         for end in testbed.layout.ends[1]:
             change = f"tc qdisc change dev {end.interface} root netem delay 8ms"
             testbed.execute(end.switch, change.split())
-        return record(prober, *rest)
+        return measure(pipeline, *rest)
 
-    monkeypatch.setattr(run_module, "record", meddle_then_record)
+    monkeypatch.setattr(Pipeline, "measure", meddle_then_measure)
     result = api.run(diamond, tmp_path / "run", backend="vm")
     recovered = [link.estimated_ms for link in result.estimate.links]
     assert recovered == pytest.approx([3, 8, 12, 24], abs=0.02)

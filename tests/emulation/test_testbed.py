@@ -107,18 +107,18 @@ def test_the_controller_reroutes_on_a_cut_and_on_a_new_weight(testbed):
     assert (paths(testbed).keys(), testbed.differences()) == ({OVER_B, OVER_C}, [])
 
 
-def test_the_witness_sees_each_directions_own_delay_and_loss(testbed, slack_ms):
+def test_the_ground_truth_has_each_directions_own_delay_and_loss(testbed, slack_ms):
     testbed.set_link(0, replace(LINKS[0], skew_ms=2, loss_pct=20))
     try:
-        witness = testbed.capture_ground_truth("robust")
+        truth = testbed.capture_ground_truth("robust")
         samples = testbed.probe([Flow("a", "b", 30_000), Flow("b", "a", 30_000)] * 60, 0.004, False)
     finally:
         testbed.set_link(0, LINKS[0])
-    seen = witness.links[0]
+    seen, *others = truth.links
     assert (seen.entered, seen.lost) == (120, sum(sample.kernel_ms is None for sample in samples))
     assert seen.lost > 5
     assert list(map(statistics.median, seen.delays_ms)) == pytest.approx([5, 1], abs=slack_ms / 10)
-    assert [other.entered for other in witness.links[1:]] == [0] * 4
+    assert [other.entered for other in others] == [0] * 4
 
 
 def test_the_read_back_names_what_nobody_configured(testbed):

@@ -11,7 +11,7 @@ import pytest
 from mutants import mutants
 
 from linktomo import api
-from linktomo.experiments.validate import run as run_module
+from linktomo.experiments.pipeline import Pipeline
 from linktomo.experiments.validate import verdict
 
 pytestmark = pytest.mark.emulation
@@ -71,7 +71,7 @@ def test_a_stalling_machine_biases_no_estimate_and_is_reported(executable, tmp_p
     links = [link for link in result["links"] if link["ci95_ms"]]
     assert result["verdict"] != "failed", result["problems"]
     assert result["set_aside"] > 36 * 12
-    assert "stood still" in result["warnings"][-1]
+    assert "was stalled" in result["warnings"][-1]
     assert abs(statistics.mean(link["error_ms"] for link in links)) < 0.4  # left in, over 1 ms
     assert sum(k["ci95_ms"][0] < k["true_ms"] < k["ci95_ms"][1] for k in links) > 0.8 * len(links)
 
@@ -94,17 +94,17 @@ def test_the_delay_line_passes_and_its_mutants_do_not(run, diamond, conditions):
 
 
 def test_a_delay_line_that_is_changed_and_changed_back_fails_the_run(run, diamond, monkeypatch):
-    record = run_module.record
+    measure = Pipeline.measure
 
-    def record_with_a_slower_link(prober, *rest):
-        testbed = prober._network
-        link = testbed.layout.topology.links[1]
+    def measure_with_a_slower_link(pipeline, *rest):
+        testbed = pipeline.network
+        link = testbed.links[1]
         testbed.set_link(1, replace(link, delay_ms=8))
-        recording = record(prober, *rest)
+        measured = measure(pipeline, *rest)
         testbed.set_link(1, link)
-        return recording
+        return measured
 
-    monkeypatch.setattr(run_module, "record", record_with_a_slower_link)
+    monkeypatch.setattr(Pipeline, "measure", measure_with_a_slower_link)
     result = run(diamond, backend="userspace")
     assert [check.verdict for check in result.checks] == ["passed", "failed", "passed", "passed"]
     assert result.checks[1].true_ms == pytest.approx(8, abs=0.3)

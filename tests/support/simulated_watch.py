@@ -112,7 +112,7 @@ class SimulatedWatch:
     def __init__(self, topology, round_s=0.35, planning=None, **conditions):
         self.topology = with_conditions(load(topology), **conditions)
         plan = make_plan(Network.of(self.topology), **planning or {})
-        self.job = TestbedJob(self.topology, plan, SimulatedBackend("real", "this is a test"), 0)
+        self.job = TestbedJob(self.topology, plan, 0, SimulatedBackend("real", "this is a test"))
         self.time_s, self._round_s = 0.0, round_s
         self.testbed = SimulatedTestbed(self.job)
         self.board = Dashboard(self.job, lambda message: None, lambda: self.time_s)

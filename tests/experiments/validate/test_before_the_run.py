@@ -9,6 +9,7 @@ from running import DIAMOND
 from linktomo import api
 from linktomo.experiments.output import claim_folder
 from linktomo.experiments.validate.conditions import with_conditions
+from linktomo.experiments.validate.job import TestbedJob
 from linktomo.testbed import backends, launch, tools
 from linktomo.testbed.vm import guest_image
 
@@ -68,7 +69,8 @@ def test_a_saved_plan_must_fit(linktomo, tmp_path, other, words, cause):
 def test_default_folders_never_collide(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     topology = api.load("net.csv")
-    folders = {claim_folder(None, topology) for _ in range(3)}
+    job = TestbedJob(topology, api.plan(topology), 0, backends.VmBackend("virtual", ""))
+    folders = {claim_folder(None, job) for _ in range(3)}
     assert len(folders) == 3
     assert all(api.load(folder / "topology.csv").links == topology.links for folder in folders)
 

@@ -12,7 +12,7 @@ from mutants import mutants
 
 from linktomo import api
 from linktomo.base.progress import Progress
-from linktomo.experiments.probing import Sampling, record
+from linktomo.experiments.probing import Sampling, probe_and_solve
 from linktomo.experiments.validate import conformance
 from linktomo.experiments.validate.conditions import with_conditions
 from linktomo.experiments.validate.tolerance import ToleranceRule
@@ -81,9 +81,13 @@ def simulate(tmp_path_factory):
             ToleranceRule.of("virtual", 5, fixed_ms),
         )
         statistic = "mean" if "cross_mbit" in conditions else "robust"
-        sampling = Sampling(statistic, probes, budget or probes, rule=rule)
+        sampling = Sampling(
+            statistic, probes, budget or probes, wants_more=rule.more_probes_would_help
+        )
         folder = tmp_path_factory.mktemp("run")
-        recording = record(Prober(network, plan, Pace(0.001)), sampling, folder, Progress())
+        recording = probe_and_solve(
+            Prober(network, plan, Pace(0.001)), sampling, folder, Progress()
+        )
         return recording, lambda found: judge(topology, plan, found, network.ground_truth, rule)
 
     return run
@@ -190,7 +194,7 @@ def test_a_link_without_delay_is_judged_where_there_is_no_noise(tmp_path):
     topology = api.load(tmp_path / "pair.csv")
     plan, rule = api.plan(topology), ToleranceRule.of("virtual", 1)
     network = Simulated(topology.links, plan, 0, 0)
-    found = record(
+    found = probe_and_solve(
         Prober(network, plan, Pace(0.001)), Sampling("robust", 15, 15), tmp_path, Progress()
     )
     assert judge(topology, plan, found.estimate, network.ground_truth, rule).verdict == "passed"

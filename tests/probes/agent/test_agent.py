@@ -1,5 +1,6 @@
 """The agent on loopback, steered over real pipes."""
 
+import itertools
 import os
 import socket
 import threading
@@ -7,12 +8,12 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from linktomo.probes.agent import server, stamp
 from linktomo.probes.agent.json_pipe import JsonPipe
-from linktomo.probes.agent.messages import BatchLog, BatchRequest, ListeningAddress, Send
+from linktomo.probes.agent.messages import AgentLog, BatchRequest, ListeningAddress
+from linktomo.probes.batch import Batch
+from linktomo.probes.flows import Flow, ScheduledProbe
 
 SESSION = 0xBEEF
 
@@ -32,7 +33,7 @@ def running_agent():
             return pipe.receive()
 
     try:
-        yield ask, ("127.0.0.1", ask("post", ListeningAddress("127.0.0.1", 0, SESSION)))
+        yield ask, ("127.0.0.1", ask("listen", ListeningAddress("127.0.0.1", 0, SESSION)))
     finally:
         os.close(to_it)
         thread.join(20)
@@ -49,18 +50,33 @@ def wait_for(ask, ended):
 
 
 def test_one_agent_sends_on_time_and_another_logs_the_arrivals():
+    flow = Flow("sender", "receiver", 0)
+    probes = [ScheduledProbe(0.05, flow), ScheduledProbe(0.15, flow, ttl=9)]
     with running_agent() as (sender, _), running_agent() as (receiver, address):
-        receiver("start", receiver("prepare", BatchRequest([])))
-        sends = [Send(0.05, 7, address, 0), Send(0.15, 8, address, 0, ttl=9)]
+        batch = Batch(probes, itertools.count(7), lambda _: address)
+        receiver("start", receiver("prepare", batch.requests["receiver"]))
         began_ns = time.time_ns()
-        sender("start", sender("prepare", BatchRequest(sends)))
+        sender("start", sender("prepare", batch.requests["sender"]))
         wait_for(receiver, 2)
-        log = BatchLog.from_json(sender("finish"))
-        log.merge(BatchLog.from_json(receiver("finish")))
-    assert log.arrival_ttl == {7: 255, 8: 9}
-    assert log.probe_left[8].kernel_ns - began_ns >= 0.15e9
-    assert log.delay_ms(7, False, lambda moment: moment.kernel_ns) > 0
-    assert (log.reply_left, log.clock_steps) == ({}, 0)
+        batch.add("sender", AgentLog(*sender("finish")))
+        batch.add("receiver", received := AgentLog(*receiver("finish")))
+    assert [ttl for *_, ttl in received.probes] == [255, 9]
+    assert batch.probe_left[8].kernel_ns - began_ns >= 0.15e9
+    for outcome in batch.outcomes():
+        assert outcome.timed_by_kernel
+        assert 0 < outcome.sample.kernel_ms < outcome.sample.user_ms
+    assert not batch.reply_left
+    assert not batch.stepped
+
+
+def test_every_probe_of_a_long_batch_gets_the_kernels_timestamp():
+    with running_agent() as (ask, address):
+        sends = [(number / 10_000, number, 0, 255, address) for number in range(2000)]
+        ask("start", ask("prepare", BatchRequest(sends)))
+        time.sleep(0.5)
+        log = AgentLog(*ask("finish"))
+    assert len(log.sent) > 1000
+    assert [number for number, _, kernel_ns in log.sent if kernel_ns is None] == []
 
 
 def test_only_the_runs_own_probes_are_logged_and_answered():
@@ -71,16 +87,17 @@ def test_only_the_runs_own_probes_are_logged_and_answered():
         for sequence, session in [(1, 0), (2, SESSION + 1), (3, SESSION)]:
             peer.sendto(stamp.build_probe(sequence, session), address)
         assert stamp.parse_reply(peer.recv(100)).sequence == 3
-        assert list(BatchLog.from_json(ask("finish")).probe_arrived) == [3]
+        assert arrived(AgentLog(*ask("finish"))) == [3]
 
 
 def test_a_source_port_in_use_costs_only_its_own_probes():
     with running_agent() as (ask, address):
-        sends = [Send(0, 1, address, source_port=address[1]), Send(0, 2, address, 0)]
+        sends = [(0, 1, address[1], 255, address), (0, 2, 0, 255, address)]
         ask("start", ask("prepare", BatchRequest(sends)))
         wait_for(ask, 2)
-        log = BatchLog.from_json(ask("finish"))
-    assert (list(log.unsent), list(log.probe_arrived)) == ([1], [2])
+        log = AgentLog(*ask("finish"))
+    assert [number for number, _ in log.unsent] == [1]
+    assert arrived(log) == [2]
 
 
 @pytest.mark.parametrize("step_ns", [-2 * 10**9, 10**6])
@@ -88,20 +105,8 @@ def test_a_step_of_the_clock_is_noticed(monkeypatch, step_ns):
     with running_agent() as (ask, _):
         ask("start", ask("prepare", BatchRequest([])))
         monkeypatch.setattr(time, "time_ns", lambda real=time.time_ns: real() + step_ns)
-        assert BatchLog.from_json(ask("finish")).clock_steps == 1
+        assert AgentLog(*ask("finish")).clock_stepped
 
 
-JSON = st.recursive(
-    st.none() | st.integers() | st.floats() | st.text("1a", max_size=2),
-    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text("1a", max_size=2), inner),
-    max_leaves=4,
-)
-
-
-@given(st.sampled_from(sorted(vars(BatchLog()))), JSON)
-def test_any_answer_is_a_log_or_is_refused(name, value):
-    try:
-        log = BatchLog.from_json(BatchLog().to_json() | {name: value})
-    except ValueError:
-        return
-    assert BatchLog.from_json(log.to_json()) == log
+def arrived(log):
+    return [stamp.sequence_of(bytes.fromhex(packet)) for packet, *_ in log.probes]

@@ -1,13 +1,13 @@
-"""The bytes on the wire, against RFC 8762's figures 2 and 5 and with no help from Scapy."""
+"""The bytes on the wire, against RFC 8762's figures 2 and 5, and against Scapy's dissector."""
 
 import struct
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scapy.contrib import stamp as layers
 
 from linktomo.probes.agent import stamp
-from linktomo.probes.agent.messages import BatchLog, Timestamp
 
 SENDER = struct.Struct("!I II H 30s")
 REFLECTOR = struct.Struct("!I II H 2s II I II H 2s B 3s")
@@ -72,11 +72,10 @@ def test_turnaround_across_the_end_of_an_ntp_era():
     assert stamp.parse_reply(reply).turnaround_ns == 500_000_000
 
 
-@given(st.integers(-(10**15), 10**15))
-def test_a_round_trip_needs_no_common_clock(offset_ns):
-    def at(ns):
-        return {1: Timestamp(0, ns)}
-
-    log = BatchLog(at(0), at(offset_ns + 3_000_000), at(offset_ns + 9_000_000), at(13_000_000))
-    assert log.delay_ms(1, True, lambda moment: moment.kernel_ns) == 7.0
-    assert log.delay_ms(2, True, lambda moment: moment.kernel_ns) is None
+@given(st.integers(0, 2**32 - 1), st.integers(0, 2**16 - 1), st.integers(1, 255))
+def test_scapy_dissects_what_was_filled_in(sequence, session, ttl):
+    probe = bytes(stamp.build_probe(sequence, session))
+    sent = layers.STAMPSessionSenderTestUnauthenticated(probe)
+    reply = layers.STAMPSessionReflectorTestUnauthenticated(bytes(stamp.build_reply(probe, 0, ttl)))
+    assert (sent.seq, sent.ssid) == (sequence, session)
+    assert (reply.seq_sender, reply.ssid, reply.ttl_sender) == (sequence, session, ttl)

@@ -99,7 +99,7 @@ def test_offsets_drift_and_a_step_of_the_clocks_cancel(linktomo, tmp_path):
     [
         ("no-such-program", "cannot run no-such-program"),
         ("sh -c 'echo Connection refused >&2'", "did not start (Connection refused)"),
-        ("sh -c 'echo linktomo: send the post; echo [[]]; cat' --", "did not start"),
+        ("sh -c 'echo linktomo: send the address; echo [[]]; cat' --", "did not start"),
     ],
 )
 def test_a_monitor_that_cannot_be_reached_costs_its_own_links(linktomo, tmp_path, command, cause):
