@@ -40,7 +40,7 @@ def fit_plan(plan: Plan, topology: Topology, file: str | Path | None = None) -> 
 
 
 def topology_of(plan: Plan, name: str, seed: int) -> Topology:
-    """The plan's network. A plan holds no delays, so these come from the seed."""
+    """The plan's network, as a topology. A plan holds no delays, so these come from the seed."""
     import networkx
 
     graph = networkx.Graph()

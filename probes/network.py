@@ -1,4 +1,4 @@
-"""All that measuring may ask of a network. The testbed is one such, and a real one another."""
+"""The interface through which any network is probed, be it a testbed or a real one."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from fractions import Fraction
@@ -16,7 +16,7 @@ class Pace(NamedTuple):
 
 
 class RoutingState(NamedTuple):
-    """What the network's present routes rest on. Links are numbered as in the plan."""
+    """What determines the network's present routes. Links are numbered as in the plan."""
 
     version: int  # grows whenever routes start to change
     down: frozenset[int]
@@ -33,7 +33,7 @@ class ProbedNetwork(Protocol):
     def known_overhead(self) -> Calibration | None:
         """The share of a probe's delay that is no link's.
 
-        None has it measured: the network then serves the calibration targets of ``Flow``.
+        None means that it must be measured, with the calibration targets of ``Flow``.
         """
         return None
 
@@ -68,11 +68,14 @@ _SLICE_S = 1.0  # of sending; the longest that a user's change waits
 
 
 class RoutesChanged(Exception):
-    """The probes in hand may have left their paths."""
+    """The latest probes may have left their paths."""
 
 
 class SteadyRoutes(ProbedNetwork):
-    """A network, for as long as its present routes last. Then it raises ``RoutesChanged``."""
+    """Wraps a network, and raises ``RoutesChanged`` as soon as its routes change.
+
+    That keeps probes from the old routes apart from those on the new ones.
+    """
 
     def __init__(self, network: ProbedNetwork, pause: Callable[[], None] = lambda: None) -> None:
         """``pause`` is called whenever no probe is in flight."""
@@ -108,7 +111,7 @@ class SteadyRoutes(ProbedNetwork):
         gap_s: float,
         round_trip: bool,
     ) -> Iterator[T]:
-        size = 2 * max(int(_SLICE_S / gap_s / 2), 1)  # even: a way back stays with its way there
+        size = 2 * max(int(_SLICE_S / gap_s / 2), 1)  # even, so a probe stays with its reverse
         for start in range(0, max(len(flows), 1), size):
             self._pause()
             self._check_routes()

@@ -97,13 +97,13 @@ class Prober:
         ``until`` of them in all. ``extra`` asks for more probes on some paths, by their index.
         The probes are raw: see ``observations.calibrated``.
         """
-        timetable = []
+        schedule = []
         for series in self._series:
             count = round(min(rounds, until - series.kept) * series.cost)
             count += extra.get(series.found.path, 0) if extra and series.found else 0
             # Spread evenly over the batch, in an order that differs from round to round.
-            timetable += [((i + self._random.random()) / count, series) for i in range(count)]
-        in_order = [series for _, series in sorted(timetable, key=lambda slot: slot[0])]
+            schedule += [((i + self._random.random()) / count, series) for i in range(count)]
+        in_order = [series for _, series in sorted(schedule, key=lambda slot: slot[0])]
         flows = [flow for series in in_order for flow in series.flows]
         samples = iter(self._network.probe(flows, self._gap_s, self._replies))
         probes = []
@@ -129,7 +129,7 @@ class Prober:
 
 
 def _added(legs: Sequence[Sample]) -> Sample:
-    """The way there and the way back as one round trip, in which the clocks' offset cancels."""
+    """A probe and its reverse as one round trip, in which the clocks' offset cancels."""
     if len(legs) == 1:
         return legs[0]
     there, back = legs

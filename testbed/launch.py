@@ -19,9 +19,9 @@ from linktomo.testbed.messages import Failure, Notice, Wake
 from linktomo.testbed.vm import guest_image, qemu
 from linktomo.testbed.vm.snapshot import AWAIT_A_GUEST, QemuControl, Snapshot
 
-BOOT_DEADLINE_S = 120.0  # a judgement: many times what an emulated boot takes
+BOOT_DEADLINE_S = 120.0  # many times what an emulated boot takes
 KVM_BOOT_DEADLINE_S = 20.0  # /dev/kvm can exist and yet never run a guest
-_GRACE_S = 2.0  # a judgement: enough for the kernel to clear a testbed's namespaces
+_GRACE_S = 2.0  # enough for the kernel to clear a testbed's namespaces
 
 
 class Worker:
@@ -62,7 +62,7 @@ class Worker:
         return self._process.pid
 
     def ask(self, request: object, deadline_s: float) -> Any:
-        with suppress(OSError):  # reading says why
+        with suppress(OSError):  # receiving will report the cause
             self._channel.send(request)
         while isinstance(answer := self.receive(deadline_s), Notice):
             self._progress(answer.message)
@@ -74,7 +74,7 @@ class Worker:
                 raise MachineError(f"{self.label} gave no answer in {deadline_s:.0f} s")
             answer = self._channel.recv()
         except (EOFError, OSError):
-            raise MachineError(f"{self.label} stopped{self._last_words()}") from None
+            raise MachineError(f"{self.label} stopped{self._last_output()}") from None
         if isinstance(answer, Failure):
             raise MachineError(answer.cause)
         return answer
@@ -90,18 +90,18 @@ class Worker:
             self._process.wait()
             self._log.close()
 
-    def _last_words(self) -> str:
+    def _last_output(self) -> str:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_GRACE_S)
         self._log.seek(0)
         lines = [line.strip() for line in self._log.read().decode(errors="replace").splitlines()]
-        telling = [line for line in lines if line and "Power down" not in line]
-        panics = [line for line in telling if "Kernel panic" in line]
-        return f": {(panics or telling)[-1]}" if telling else ""
+        useful = [line for line in lines if line and "Power down" not in line]
+        panics = [line for line in useful if "Kernel panic" in line]
+        return f": {(panics or useful)[-1]}" if useful else ""
 
 
 def launch(backend: Backend, switch_count: int, progress: Callable[[str], None]) -> Worker:
-    """A worker that has said that it is alive."""
+    """Start a worker, and wait for its first message."""
     if not backend.in_guest:
         with _starting(Worker("the testbed", tools.worker_command, progress)) as worker:
             worker.receive(BOOT_DEADLINE_S)
@@ -164,7 +164,7 @@ class _Guest:
     def _qemu(
         self, mapped_files: Sequence[str], options: Sequence[str] = ()
     ) -> Iterator[tuple[Worker, QemuControl]]:
-        """Start QEMU. The caller brings its guest to rest, and it is then woken."""
+        """Start QEMU. The caller boots or restores the guest, which is then told to resume."""
         # A file in memory leaves nothing behind.
         with (
             open(os.memfd_create("initramfs"), "wb") as initramfs,

@@ -5,7 +5,7 @@ import struct
 from contextlib import suppress
 
 # When it was seen (ns), on which interface, whether it was leaving, and its bytes. It is a plain
-# tuple because thousands of them leave an emulated guest, where a named one is slow to send.
+# tuple because the delay line makes one for every frame, and a named one is slower.
 Frame = tuple[int, str, bool, bytes]
 
 # From linux/if_ether.h and asm-generic/socket.h; the socket module lacks them.
@@ -15,7 +15,7 @@ _BUFFER_BYTES = 128 << 20  # a cap, not an allocation: room for a batch on the l
 
 
 def open_socket() -> socket.socket:
-    """It hears every interface of the present namespace."""
+    """A packet socket for every interface of the present network namespace."""
     kind = socket.SOCK_RAW | socket.SOCK_NONBLOCK
     listener = socket.socket(socket.AF_PACKET, kind, socket.htons(_EVERY_PROTOCOL))
     listener.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
@@ -32,9 +32,9 @@ def receive(listener: socket.socket) -> Frame:
 
 
 def waiting(listener: socket.socket) -> list[Frame]:
-    """All the frames that have been heard since the last call."""
-    heard = []
+    """All the frames that have arrived since the last call."""
+    received = []
     with suppress(BlockingIOError):
         while True:
-            heard.append(receive(listener))
-    return heard
+            received.append(receive(listener))
+    return received

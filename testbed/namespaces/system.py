@@ -34,15 +34,15 @@ def prepare() -> None:
     run(["mount", "-t", "sysfs", "sysfs", "/sys"])
     RUN_DIR.mkdir()
     OVS_DIR.mkdir()
-    forget_the_users_switch()
+    clear_ovs_variables()
     os.environ.update(OVS_RUNDIR=str(OVS_DIR), OVS_LOGDIR=str(RUN_DIR), TMPDIR=str(RUN_DIR))
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65536), most))
-    silence_ipv6()
+    disable_ipv6()
     bring_up("lo")
 
 
-def forget_the_users_switch() -> None:
+def clear_ovs_variables() -> None:
     """Clear the variables that could point Open vSwitch's tools at the user's own daemon."""
     for name in [name for name in os.environ if name.startswith("OVS_")]:
         del os.environ[name]
@@ -89,7 +89,7 @@ def network_of(pid: int | None) -> Iterator[None]:
             _enter(home.fileno())
 
 
-def silence_ipv6() -> None:
+def disable_ipv6() -> None:
     """Keep neighbour discovery off this namespace's links."""
     with suppress(FileNotFoundError):  # a kernel without IPv6
         for scope in ("default", "all"):

@@ -24,7 +24,7 @@ class VethEnd(NamedTuple):
 
 
 class Wiring:
-    """A switch for each node, and a host on each monitor. A ``Shaper`` lays the links."""
+    """A switch for each node, and a host on each monitor. A ``Shaper`` creates the links."""
 
     def __init__(self, layout: Layout, own_namespaces: bool) -> None:
         # The user's process imports this module, and needs no Mininet.
@@ -37,7 +37,7 @@ class Wiring:
         )
         for pid in filter(None, map(self.pid, self.mininet)):
             with system.network_of(pid):
-                system.silence_ipv6()
+                system.disable_ipv6()
 
     def pid(self, name: str) -> int | None:
         """A process in that host's or switch's namespace, or None if it has none of its own."""
@@ -58,7 +58,7 @@ class Wiring:
         """An empty network, known by the id of a process in it."""
         pid: int = self._bare_node(name).pid
         with system.network_of(pid):
-            system.silence_ipv6()
+            system.disable_ipv6()
         return pid
 
     def lay(self, cables: Sequence[tuple[VethEnd, VethEnd]]) -> None:

@@ -23,7 +23,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     for number in (signal.SIGQUIT, signal.SIGTTOU):
         signal.signal(number, signal.SIG_DFL)
-    system.forget_the_users_switch()
+    system.clear_ovs_variables()
     layout = layout_of(request)
     _name_monitors(layout)
     if os.path.isdir(request["folder"]):  # the testbed has a /run of its own

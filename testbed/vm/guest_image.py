@@ -28,7 +28,7 @@ MODULES = [
     "openvswitch",
 ]
 _KERNEL_PART = re.compile(r"^\s*Depends: (linux-(?:image|binary|modules)-\S+)$", re.MULTILINE)
-_DEADLINE_S = 900  # for any one command; a judgement that allows for 70 MB over a slow connection
+_DEADLINE_S = 900  # for any one command; it allows for 70 MB over a slow connection
 _ELF_INTERPRETER = 3  # PT_INTERP, the part of a program that names its dynamic loader
 
 

@@ -19,7 +19,7 @@ _SIZE_TRAILER_BYTES = 4  # the build appends the unpacked size to the payload
 _PVH_NOTE = struct.pack("<I", 18) + b"Xen\0"
 
 
-def quickest_to_boot(packed: Path) -> Path:
+def fastest_to_boot(packed: Path) -> Path:
     """An unpacked copy beside ``packed``, or ``packed`` itself where there can be none.
 
     The copy is named after the contents of the original, so it is never out of date.

@@ -26,7 +26,7 @@ _X86_OPTIONS = "i8042.nokbd i8042.noaux 8250.nr_uarts=1 pci=noacpi noreplace-smp
 # To time its local timer, an x86 kernel spins for 0.1 s. On the virtual clock that is a hundred
 # million slow instructions. The HPET states its own rate, and the TSC counts those instructions.
 _X86_VIRTUAL_CLOCK_OPTIONS = "nolapic_timer no_timer_check tsc=reliable"
-# The guest's memory: a judgement, generous because QEMU takes only the pages that are used.
+# The guest's memory is generous, because QEMU takes only the pages that are used.
 # It comes in steps, so that one snapshot serves networks of many sizes.
 _BASE_MB, _MB_PER_SWITCH, _STEP_MB = 1024, 16, 2048
 _PASSED_ON = (
@@ -40,7 +40,7 @@ def guest_environment() -> dict[str, str]:
     return settings | {"PATH": tools.search_path(), "LC_ALL": "C.UTF-8"}
 
 
-def first_files(image: Path) -> dict[str, Path]:
+def initramfs_files(image: Path) -> dict[str, Path]:
     """What the guest has before it mounts the host's root, by its name there."""
     assets = Path(__file__).parent / "assets"
     files = [assets / "init", assets / "mount-host", image / "busybox"]
@@ -49,9 +49,9 @@ def first_files(image: Path) -> dict[str, Path]:
 
 
 def initramfs(image: Path, mapped_files: Sequence[str]) -> bytes:
-    """The first files, and what assets/init is to do, as an archive for the kernel."""
+    """Those files, and what assets/init is to do, as an archive for the kernel."""
     settings = [f"{name}={value}" for name, value in guest_environment().items()]
-    files = {name: file.read_bytes() for name, file in first_files(image).items()} | {
+    files = {name: file.read_bytes() for name, file in initramfs_files(image).items()} | {
         "command": os.fsencode("\0".join(["/usr/bin/env", *settings, *tools.GUEST_COMMAND])),
         "mapped-files": os.fsencode("".join(f"{file}\n" for file in mapped_files)),
     }
@@ -88,7 +88,7 @@ def qemu_command(
         *("-machine", architecture.machine, *processor[accelerator]),
         *("-m", str(memory_mb)),
         *("-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-nic", "none"),
-        *("-kernel", str(guest_kernel.quickest_to_boot(image / "vmlinuz"))),
+        *("-kernel", str(guest_kernel.fastest_to_boot(image / "vmlinuz"))),
         *("-initrd", f"/dev/fd/{initramfs_fd}"),
         *("-append", " ".join(options)),
         *("-serial", "stdio"),

@@ -1,9 +1,9 @@
 """A cache of guests that have booted and made their imports, and are waiting for a job.
 
 A snapshot's name is a hash of all that went into it: QEMU and its options, the guest's kernel and
-first files, and the content of every module and library that the guest's Python loaded. The host
+initramfs, and the content of every module and library that the guest's Python loaded. The host
 makes the same imports before each run, to learn which files those are now. So no change to any of
-them can meet an old snapshot. Whatever goes wrong with one costs only a boot.
+them can be hidden by an old snapshot. If one cannot be restored, the guest is booted.
 """
 
 import hashlib
@@ -23,8 +23,8 @@ from linktomo.testbed.vm import qemu
 
 AWAIT_A_GUEST = ["-incoming", "defer"]  # QEMU's options, in place of a boot
 _KEPT = 4  # enough for both clocks, and two sizes of guest
-_DEADLINE_S = 60  # for any one step; a judgement, as each takes about a second
-_LOOK_EVERY_S = 0.01
+_DEADLINE_S = 60  # for any one step; each takes about a second
+_POLL_S = 0.01
 _UNLIMITED_BYTES_A_SECOND = 2**40  # QEMU would otherwise save no faster than a slow network
 
 
@@ -55,11 +55,13 @@ class QemuControl:
                     break
         raise MachineError(f"QEMU did not carry out {command}")
 
-    def status_after(self, query: str, passing: Sequence[str]) -> str:
-        """Ask until the status is none of the ``passing`` ones."""
+    def status_after(self, query: str, transient: Sequence[str]) -> str:
+        """Ask until the status is not among the ``transient`` ones."""
         deadline = time.monotonic() + _DEADLINE_S
-        while (status := self.execute(query)["status"]) in passing and time.monotonic() < deadline:
-            time.sleep(_LOOK_EVERY_S)
+        while (
+            status := self.execute(query)["status"]
+        ) in transient and time.monotonic() < deadline:
+            time.sleep(_POLL_S)
         return str(status)
 
     def close(self) -> None:
@@ -90,7 +92,11 @@ class Snapshot(NamedTuple):
             ).stdout
             loaded = json.loads(listing)
             digest = hashlib.sha256(listing + json.dumps(command).encode())
-            files = [tools.find(command[0]), image / "vmlinuz", *qemu.first_files(image).values()]
+            files = [
+                tools.find(command[0]),
+                image / "vmlinuz",
+                *qemu.initramfs_files(image).values(),
+            ]
             for file in filter(None, [*files, *loaded["modules"], *loaded["mapped"]]):
                 digest.update(hashlib.sha256(Path(file).read_bytes()).digest())
         except (OSError, ValueError, subprocess.SubprocessError):
@@ -110,7 +116,7 @@ class Snapshot(NamedTuple):
             sink.close()
             control.execute("getfd", [source.fileno()], fdname="snapshot")
             control.execute("migrate-incoming", uri="fd:snapshot")
-            control.status_after("query-status", passing=["inmigrate"])
+            control.status_after("query-status", transient=["inmigrate"])
             if not _succeeds(zstd):  # its checksum comes last, and QEMU has none of its own
                 raise MachineError("the snapshot is damaged")
         control.execute("cont")
@@ -147,7 +153,7 @@ def _write(control: QemuControl, file: Path) -> bool:
         zstd.stdin.close()
         control.execute("migrate-set-parameters", **{"max-bandwidth": _UNLIMITED_BYTES_A_SECOND})
         control.execute("migrate", uri="fd:snapshot")
-        status = control.status_after("query-migrate", passing=["setup", "active", "device"])
+        status = control.status_after("query-migrate", transient=["setup", "active", "device"])
         return status == "completed" and _succeeds(zstd)
 
 

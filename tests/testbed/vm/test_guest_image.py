@@ -89,7 +89,7 @@ def test_the_unpacked_kernel_follows_the_packed_one(tmp_path, compress):
     packed = tmp_path / "vmlinuz"
     for kernel in (PVH_KERNEL, PVH_KERNEL + b"newer", PVH_KERNEL):
         packed.write_bytes(boot_image(kernel, compress))
-        assert guest_kernel.quickest_to_boot(packed).read_bytes() == kernel
+        assert guest_kernel.fastest_to_boot(packed).read_bytes() == kernel
 
 
 @pytest.mark.parametrize(
@@ -104,5 +104,5 @@ def test_the_unpacked_kernel_follows_the_packed_one(tmp_path, compress):
 )
 def test_any_other_kernel_is_booted_as_it_is(tmp_path, image):
     (tmp_path / "vmlinuz").write_bytes(image)
-    assert guest_kernel.quickest_to_boot(tmp_path / "vmlinuz") == tmp_path / "vmlinuz"
+    assert guest_kernel.fastest_to_boot(tmp_path / "vmlinuz") == tmp_path / "vmlinuz"
     assert os.listdir(tmp_path) == ["vmlinuz"]
