@@ -32,7 +32,7 @@ def _turn(item):
     if item.get_closest_marker("virtual_clock"):
         return 0  # the longest go first, so that parallel workers end together
     if item.path.name == "test_kernel_backend.py":
-        return 2  # it needs a whole processor, and the other jobs have ended by then
+        return 2  # it needs a whole processor, which is easiest to spare at the end
     return 1
 
 

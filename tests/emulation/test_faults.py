@@ -88,7 +88,7 @@ def test_a_dead_part_is_named(executable, linktomo, tmp_path, victim, message):
     assert_probes_can_be_solved(linktomo)
 
 
-SPOILED_GROUPS = """
+INVALID_GROUPS = """
 import runpy
 from linktomo.controller import rules
 good = rules.five_tuple_selection
@@ -101,7 +101,7 @@ runpy.run_module("linktomo.controller", run_name="__main__")
     ("program", "message"),
     [
         ("raise SystemExit('no luck')", "the controller died with status 1: no luck"),
-        (SPOILED_GROUPS, "sent OpenFlow error OFPBPC_BAD_VALUE"),
+        (INVALID_GROUPS, "sent OpenFlow error OFPBPC_BAD_VALUE"),
     ],
     ids=["dies", "is refused"],
 )

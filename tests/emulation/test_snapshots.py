@@ -88,8 +88,15 @@ def test_a_saved_guest_serves_until_its_code_changes(image, tmp_path, monkeypatc
 
 
 def test_a_damaged_snapshot_is_replaced(tmp_path, monkeypatch):
+    look_up, found = Snapshot.of, []
+
+    def look_up_and_note(*arguments):  # other tests' guests share the cache
+        found.append(look_up(*arguments))
+        return found[-1]
+
+    monkeypatch.setattr(Snapshot, "of", look_up_and_note)
     launch.launch(choose("vm"), 2, print).stop()
-    usual = max(guest_image.image_folder().glob("snapshot-*"), key=os.path.getmtime)
+    usual = found[0].file
     saved, damaged = usual.read_bytes(), tmp_path / usual.name
     monkeypatch.setattr(Snapshot, "of", lambda _, command: Snapshot(damaged, [], command))
     forbid_booting(monkeypatch)

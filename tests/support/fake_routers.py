@@ -64,7 +64,7 @@ class FakeAgents:
             for end, weight, ms in zip(ends, link.weights, link.delays_ms, strict=True):
                 self.graph.add_edge(*end, weight=weight, ms=ms)
         self.transit, self.hashing = topology.transit, hashing
-        self.spreading, self.mute, self.dead = set(), set(), set()
+        self.per_packet, self.mute, self.dead = set(), set(), set()
         self.access_ms = {}  # of the monitors that are hosts
         self.answers_from = {}
         self.loss = 0.0
@@ -154,7 +154,7 @@ class FakeAgents:
             key = {"addresses": flow[:2], "one seed": flow, "own seeds": (node, flow)}[self.hashing]
             share = hashlib.md5(repr(key).encode()).digest()[0] / 256
             self._turns[node] += len(hops) > 1
-            choice = self._turns[node] % len(hops) if node in self.spreading else share * len(hops)
+            choice = self._turns[node] % len(hops) if node in self.per_packet else share * len(hops)
             path.append(hops[int(choice)])
         return path
 

@@ -21,7 +21,7 @@ from pathlib import Path
 # Each link's ends, its cost there and back, and its delay there and back in ms.
 #
 #   1 - 2 - 3      A grid, with ties that follow each other. 3-6 costs more one way than the other,
-#   |   |   | \    and 3-10 is so dear from 10 that it carries traffic one way only.
+#   |   |   | \    and 3-10 costs so much from 10 that it carries traffic one way only.
 #   4 - 5 - 6 - 10
 #   |   |   |
 #   7 - 8 - 9

@@ -12,7 +12,7 @@ from pathlib import Path
 # Every sum of these delays differs from every other by 3 ms or more.
 DIAMOND = "source,target,weight,delay_ms\na,b,1,3\nb,d,1,6\na,c,1,12\nc,d,1,24\n"
 DELAYS = [3, 6, 12, 24]
-# These tests share a machine with other work, so they ask only that each link is told apart.
+# These tests share a machine with other work, so the tolerance only distinguishes the links.
 # Accuracy on the real clock is the benchmarks' business.
 QUICK = ["--backend", "userspace", "--tolerance", "1.4"]
 

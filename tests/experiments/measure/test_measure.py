@@ -87,7 +87,7 @@ def test_no_value_is_wrong_on_random_networks_with_faults(measure, seed):
     costs = [(1, 1)] * 6 + [(2, 2), (1, 3)]
     topology = router_topology([(a + 1, b + 1, *rng.choice(costs)) for a, b in graph.edges])
     agents = FakeAgents(topology, rng.choice(["addresses", "one seed", "own seeds"]))
-    agents.spreading, agents.mute = ({rng.choice(topology.nodes)} for _ in range(2))
+    agents.per_packet, agents.mute = ({rng.choice(topology.nodes)} for _ in range(2))
     agents.loss = rng.choice([0, 0.1])
     link = rng.choice(topology.links)
     agents.events = [(rng.randrange(600), lambda: agents.set_cost(link.source, link.target, 2))]
@@ -147,7 +147,7 @@ def test_a_path_that_contradicts_the_database_is_not_used(measure, fault):
 def test_a_router_with_per_packet_load_balancing_is_named(measure):
     topology = grid(4)
     agents = FakeAgents(topology)
-    agents.spreading = {name(6)}
+    agents.per_packet = {name(6)}
     survey = measure(topology, agents)
     assert given(survey, topology) > 0
     assert f"router {name(6)} uses per-packet load balancing" in said(survey)

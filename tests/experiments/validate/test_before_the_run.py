@@ -113,7 +113,8 @@ def test_auto_takes_the_first_that_works_and_says_why(monkeypatch, broken, clock
 @pytest.mark.slow
 def test_a_guest_that_cannot_boot(linktomo, tmp_path):
     image = guest_image.prepare(tools.architecture(), print)
-    broken = shutil.copytree(image, tmp_path / "cache" / "linktomo" / image.name)
+    broken = tmp_path / "cache" / "linktomo" / image.name
+    shutil.copytree(image, broken, ignore=shutil.ignore_patterns("snapshot-*"))
     (broken / "vmlinuz").write_bytes(b"no kernel")
     environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache")}
     done = linktomo("run", "net.csv", "--backend", "vm", env=environment, timeout=200)

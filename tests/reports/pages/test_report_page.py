@@ -199,7 +199,7 @@ def test_a_transit_network_does_not_look_like_a_router(page, tmp_path):
     assert texts(page, ".legend .transit") == ["transit network"]
 
 
-def write_witnessed_run(folder):
+def write_run_with_ground_truth(folder):
     """Queues took every link above its configured 0.5 ms. The second is too noisy to judge."""
     result = write_run(folder, STAR, [0.5, 0.5, 0.5, 9], [*PROBES, Probe(0, None)])
     checks = [
@@ -213,7 +213,7 @@ def write_witnessed_run(folder):
 
 
 def test_the_truth_stands_beside_the_configured_and_the_recovered_values(page, tmp_path):
-    write_witnessed_run(tmp_path)
+    write_run_with_ground_truth(tmp_path)
     page.get(write_report(tmp_path).as_uri())
     click_link(page, 0)
     assert texts(page, "#link-value")[0].startswith("1.000 ms")
@@ -228,7 +228,7 @@ def test_the_truth_stands_beside_the_configured_and_the_recovered_values(page, t
 
 
 def test_an_inconclusive_link_and_run_are_neither_passed_nor_failed(page, tmp_path):
-    write_witnessed_run(tmp_path)
+    write_run_with_ground_truth(tmp_path)
     page.get(write_report(tmp_path).as_uri())
     find(page, "#example")[0].click()
     assert texts(page, "#verdict, #link-name") == ["INCONCLUSIVE", "x – b"]

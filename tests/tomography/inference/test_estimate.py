@@ -124,7 +124,7 @@ def test_a_quiet_path_outweighs_a_noisy_one():
 
 
 @pytest.mark.parametrize("jitter", [0, 0.1])
-def test_a_wrong_path_is_named_and_spoils_no_link(jitter):
+def test_a_wrong_path_is_named_and_biases_no_link(jitter):
     probes = simulate(REDUNDANT, DELAYS, 50, np.random.default_rng(3), jitter)
     found = estimate(REDUNDANT, shifted(probes, 30, 4))
     warning, *others = found.warnings

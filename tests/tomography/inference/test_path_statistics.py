@@ -23,7 +23,7 @@ def test_the_default_is_unbiased_and_nearly_as_efficient_as_the_mean(links, coun
     assert 0.92 < np.mean(abs(values) < margins) < 0.98
 
 
-def test_the_default_ignores_strays_that_spoil_the_mean():
+def test_the_default_ignores_outliers_that_bias_the_mean():
     rng = np.random.default_rng(2)
     probes = rng.uniform(-0.1, 0.1, (1000, 30))
     probes[:, :5] += rng.uniform(2, 12, (1000, 5))
