@@ -53,7 +53,7 @@ def watch(use_agents, request):
     job = assemble_real(
         TOPOLOGY, planner, Progress(), via="none {node}", hosts=None, probe_rate=None, seed=0
     )
-    with job.open_network(Progress(), lasting=True) as network:
+    with job.open_network(Progress(), for_watch=True) as network:
         watch = Watch(job, network, agents)
         watch.run()
         yield watch
