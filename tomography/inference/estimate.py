@@ -40,6 +40,10 @@ class LinkEstimate:
     # These two are only for a link that has no estimate, though a probe got across it.
     bounds_ms: Interval | None = None  # the least and the most that its delay can be
     known_sum: KnownSum | None = None  # the shortest chain through it whose sum is known
+    # The standard deviation of one crossing's delay, outliers included. Probes cannot separate it
+    # from the variation of the switches and hosts, so it includes a share of theirs.
+    sd_ms: float | None = None
+    sd_ci95_ms: Interval | None = None
 
 
 @dataclass(frozen=True)
