@@ -95,6 +95,21 @@ def fit_delays(
     return replace(current, disagreements=tuple(found))
 
 
+def widened(found: DelayFit, variances: Floats, bias: Floats) -> DelayFit:
+    """The same delays, with intervals for paths of these larger variances and a common ``bias``."""
+    fit, shared = found.fit, [dict(enumerate(bias.tolist()))]
+    extra = np.maximum(variances - fit.row_variances, 0)
+    link_variances = found.variances.copy()
+    if len(variances) == fit.system.rank:  # weights then move no value, and a new fit is fastest
+        fit = fit.system.weighted(fit.row_variances + extra)
+        link_variances += np.maximum(fit.variances() - found.fit.variances(), 0)
+    else:
+        shared += [{row: more**0.5} for row, more in enumerate(extra.tolist()) if more]
+    for errors in _in_blocks(shared, len(variances)):
+        link_variances += (fit.solve(errors) ** 2).sum(axis=1)
+    return replace(found, fit=fit, variances=link_variances, shared=[*found.shared, *shared])
+
+
 def _fit(
     system: LeastSquares, delays: Floats, variances: Floats, shared: Sequence[SharedError]
 ) -> DelayFit:
@@ -147,5 +162,5 @@ def _with_unexplained_noise(
     plain = system.weighted()
     residuals = delays - plain.fitted(plain.solve(delays))
     extra = float(residuals @ residuals) / (len(delays) - system.rank)
-    widened = _fit(system, delays, first.fit.row_variances + extra, shared)
-    return replace(widened, unexplained_ms=extra**0.5)
+    wider = _fit(system, delays, first.fit.row_variances + extra, shared)
+    return replace(wider, unexplained_ms=extra**0.5)

@@ -20,6 +20,7 @@ FEW_PROBES = 7  # the cutoff doubles at this count, as a small sample's MAD can 
 BIWEIGHT_STEPS = 8  # of reweighting; from the median, it converges in fewer
 LOWEST_PROBES = 5  # whose spacings give a minimum's margin; more would lie far from the minimum
 UNDERESTIMATE = 4  # by chance, n probes' deviation can be exp(UNDERESTIMATE / (n - 1)) times low
+FEWEST_FOR_A_SHAPE = 8  # fewer probes say next to nothing of skew or autocorrelation
 
 PROBES_AT_ONCE = 100_000  # bounds memory: a statistic makes several copies of its probes
 
@@ -87,15 +88,16 @@ _REDUCERS: dict[str, Callable[[Floats], tuple[Floats, Floats]]] = {
     "mean": _mean,
 }
 STATISTICS = tuple(_REDUCERS)
-DEFAULT_STATISTIC = "robust"
+DEFAULT_STATISTIC = "auto"  # stands for one of the others: see additivity.choose_statistic
+STATISTIC_CHOICES = (*STATISTICS, DEFAULT_STATISTIC)
 
 
-def check_statistic(name: str) -> None:
-    if name not in STATISTICS:
-        raise InputError(f"there is no statistic {name!r}: choose {', '.join(STATISTICS)}")
+def check_statistic(name: str, choices: Sequence[str] = STATISTIC_CHOICES) -> None:
+    if name not in choices:
+        raise InputError(f"there is no statistic {name!r}: choose {', '.join(choices)}")
 
 
-def reduce_path(delays_ms: Sequence[float], statistic: str = DEFAULT_STATISTIC) -> PathDelay:
+def reduce_path(delays_ms: Sequence[float], statistic: str = "robust") -> PathDelay:
     """Reduce the probes of one path to a delay and its uncertainty.
 
     Parameters
@@ -125,33 +127,57 @@ def reduce_path(delays_ms: Sequence[float], statistic: str = DEFAULT_STATISTIC) 
 
 
 def reduce_paths(paths: Sequence[Sequence[float]], statistic: str) -> list[PathDelay]:
-    """Reduce many paths, those with equal numbers of probes in one step."""
-    check_statistic(statistic)
+    """Reduce many paths, each as if its probes were independent."""
+    check_statistic(statistic, STATISTICS)
+    rows = for_each_path(paths, lambda probes: reduce_rows(probes, statistic), columns=3).tolist()
+    return [
+        PathDelay(*row) if len(delays) > 1 else PathDelay(delays[0], None, None)
+        for delays, row in zip(paths, rows, strict=True)
+    ]
+
+
+def for_each_path(
+    paths: Sequence[Sequence[float]], function: Callable[[Floats], Sequence[Floats]], columns: int
+) -> Floats:
+    """A row of figures for each path. A path with a single probe gets zeros.
+
+    For speed, ``function`` is given several paths with equal numbers of probes at once, as the rows
+    of a matrix. It returns an array for each column.
+    """
     by_count = defaultdict(list)
     for i, delays in enumerate(paths):
         by_count[len(delays)].append(i)
     if 0 in by_count:
         raise InputError("a path without probes has no delay")
-    reduced: dict[int, PathDelay] = {}
+    figures = np.zeros((len(paths), columns))
     for count, members in by_count.items():
         step = max(PROBES_AT_ONCE // count, 1)
         for start in range(0, len(members), step):
             block = members[start : start + step]
             probes = np.array([paths[i] for i in block], float)
-            reduced.update(zip(block, _reduce_block(probes, statistic), strict=True))
-    return [reduced[i] for i in range(len(paths))]
+            if not np.isfinite(probes).all():
+                raise InputError("a probe's delay is not a finite number; a lost probe's is None")
+            if count > 1:
+                figures[block] = np.column_stack(function(probes))
+    return figures
 
 
-def _reduce_block(probes: Floats, statistic: str) -> list[PathDelay]:
-    """Reduce a matrix that has a row of probes for each path."""
+def reduce_rows(probes: Floats, statistic: str) -> tuple[Floats, Floats, Floats]:
+    """The fields of ``PathDelay`` for each row of probes. The rows are sorted in place."""
     probes.sort()
-    if not np.isfinite(probes).all():
-        raise InputError("a probe's delay is not a finite number; a lost probe's is None")
-    if probes.shape[1] == 1:
-        return [PathDelay(delay_ms, None, None) for delay_ms in probes[:, 0].tolist()]
     values, margins = _REDUCERS[statistic](probes)
-    columns = values, np.maximum(margins / Z95, RESOLUTION_MS), _robust_sd(probes)
-    return list(map(PathDelay._make, np.column_stack(columns).tolist()))
+    return values, np.maximum(margins / Z95, RESOLUTION_MS), _robust_sd(probes)
+
+
+def pooled(values: Floats, margins: float | Floats) -> Floats:
+    """Noisy estimates, one a path, each moved towards their average by no more than its margin.
+
+    Few probes say little about the shape of one path's noise, but all paths together say more. The
+    limit keeps a path that really differs apart (Efron and Morris's limited translation).
+    """
+    typical = np.median(values)
+    average = np.average(np.clip(values, typical - 2 * margins, typical + 2 * margins))
+    return np.asarray(np.clip(average, values - margins, values + margins))
 
 
 def path_variances(paths: Sequence[PathDelay], counts: Floats) -> Floats:
@@ -168,6 +194,12 @@ def path_variances(paths: Sequence[PathDelay], counts: Floats) -> Floats:
     else:
         errors = np.abs([path.delay_ms for path in paths]) / Z95
     return np.asarray(np.maximum(errors, RESOLUTION_MS) ** 2)
+
+
+def median_and_sd(probes: Floats) -> tuple[Floats, Floats]:
+    """Each row's median and robust standard deviation, as columns. The rows keep their order."""
+    ordered = np.sort(probes)
+    return _sorted_median(ordered)[:, None], _robust_sd(ordered)[:, None]
 
 
 def _sorted_median(ordered: Floats) -> Floats:

@@ -9,7 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from linktomo.base.errors import InputError
 from linktomo.tomography.inference import solver_warnings
-from linktomo.tomography.inference.delay_fit import SharedError, fit_delays
+from linktomo.tomography.inference.additivity import find_gaps
+from linktomo.tomography.inference.delay_fit import SharedError, fit_delays, widened
 from linktomo.tomography.inference.equations import Equation, gather
 from linktomo.tomography.inference.estimate import Estimate, LinkEstimate, PathSummary
 from linktomo.tomography.inference.loss import link_losses
@@ -17,10 +18,13 @@ from linktomo.tomography.inference.observations import Calibration, Probe
 from linktomo.tomography.inference.path_statistics import (
     DEFAULT_STATISTIC,
     Z95,
+    check_statistic,
     path_variances,
     reduce_paths,
 )
+from linktomo.tomography.inference.time_series import level_shifts, variance_inflation
 from linktomo.tomography.inference.unknown_links import PartialKnowledge, describe_unknown_links
+from linktomo.tomography.inference.variation import link_deviations
 from linktomo.tomography.least_squares import Floats, LeastSquares
 from linktomo.tomography.plan import Plan
 from linktomo.tomography.span import Span
@@ -44,11 +48,12 @@ def estimate(
     ----------
     plan : Plan
     probes : iterable of Probe
-        They are read once, so a generator will do. Their delays are already calibrated.
+        In sending order, and already calibrated. They are read once, so a generator will do.
     calibration : Calibration, optional
         What was taken off the probes. Only its uncertainty is used, to widen the intervals.
-    statistic : {"robust", "min", "median", "mean"}
-        How the probes of one path become one delay.
+    statistic : {"auto", "robust", "min", "median", "mean"}
+        How the probes of one path become one delay. "auto" is "robust", or "mean" if the noise is
+        so skewed that only means add along a path. The result names the one that was used.
     bound_unknown : bool
         Whether links without a value get ``bounds_ms`` and ``known_sum``, which takes longer.
 
@@ -97,29 +102,40 @@ class SolvedSystem:
         self._equations = equations
         self._answered = [equation for equation in self._equations if equation.delays]
         self._rows = [equation.row(plan) for equation in self._answered]
-        timed = np.array([len(equation.delays) for equation in self._answered], float)
-        self._reduced = reduce_paths([equation.delays for equation in self._answered], statistic)
+        paths = [equation.delays for equation in self._answered]
+        check_statistic(statistic)
+        gaps = find_gaps(paths, statistic)
+        self._reduced = reduce_paths(paths, gaps.statistic)
+        variances = path_variances(self._reduced, np.array([len(path) for path in paths], float))
+        inflation = variance_inflation(paths, gaps.statistic)
+        crossings = np.array([row.total() for row in self._rows], float)
+        bias = gaps.bias(crossings, np.sqrt(variances * inflation))
         with threadpool_limits(1):  # more threads would spin, and disturb probes being timed
             self._system = LeastSquares(self._rows, len(plan.links))
-            self._fit = fit_delays(
+            fit = fit_delays(
                 self._system,
                 np.array([path.delay_ms for path in self._reduced]),
-                path_variances(self._reduced, timed),
+                variances,
                 _calibration_errors(plan, self._answered, calibration) if calibration else [],
             )
+            # Paths tend to be biased alike, but not exactly, so the bias counts in both ways.
+            self._fit = widened(fit, variances * inflation + bias**2, bias)
             span = _exact_span(self._rows, self._system.rank)
             rest = PartialKnowledge({}, {}, ())
             if bound_unknown:
                 rest = describe_unknown_links(plan, self._answered, span, self._fit)
             links = self._links(span.determined, rest)
+            links = self._with_deviations(links, span, inflation)
         warnings = (
             *solver_warnings.probe_warnings(plan, equations),
             *solver_warnings.fit_warnings(self._fit, self._answered),
             *solver_warnings.link_warnings(plan, links),
             *solver_warnings.rounding_warnings(self._answered),
+            *solver_warnings.skew_warnings(gaps, crossings),
+            *solver_warnings.shift_warnings(self._answered, level_shifts(paths)),
             *rest.warnings,
         )
-        self.estimate = Estimate(links, self._summaries(), statistic, warnings)
+        self.estimate = Estimate(links, self._summaries(), gaps.statistic, warnings)
 
     def terms(self, links: Sequence[int]) -> Floats:
         """For each of these links, the coefficient of each of ``estimate.paths`` in its delay."""
@@ -159,6 +175,26 @@ class SolvedSystem:
             known = rest.bounds_ms.get(i), rest.known_sums.get(i)
             links.append(LinkEstimate(*ends, None, None, None, None, reason, *known))
         return tuple(links)
+
+    def _with_deviations(
+        self, links: Sequence[LinkEstimate], span: Span, inflation: Floats
+    ) -> tuple[LinkEstimate, ...]:
+        """The links with ``sd_ms``, where the paths that have two probes or more determine it."""
+        repeated = [i for i, equation in enumerate(self._answered) if len(equation.delays) > 1]
+        if not repeated:
+            return tuple(links)
+        system = self._system
+        if len(repeated) < len(self._rows):
+            rows = [self._rows[i] for i in repeated]
+            system = LeastSquares(rows, len(links))
+            span = _exact_span(rows, system.rank)
+        paths = [self._answered[i].delays for i in repeated]
+        found = link_deviations(system, paths, inflation[repeated]).round(9).tolist()
+        determined = span.determined
+        return tuple(
+            replace(link, sd_ms=sd_ms, sd_ci95_ms=(low, high)) if i in determined else link
+            for i, (link, (sd_ms, low, high)) in enumerate(zip(links, found, strict=True))
+        )
 
     def _crossed_by(self, equations: Iterable[Equation]) -> set[int]:
         return {link for equation in equations for link in equation.row(self._plan)}

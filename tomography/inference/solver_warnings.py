@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from linktomo.base.wording import link_name
+from linktomo.tomography.inference.additivity import Gaps
 from linktomo.tomography.inference.bounds import Bounds
 from linktomo.tomography.inference.delay_fit import DelayFit
 from linktomo.tomography.inference.equations import Equation
 from linktomo.tomography.inference.estimate import LinkEstimate
+from linktomo.tomography.least_squares import Floats
 from linktomo.tomography.plan import Plan
 
 MOST_NAMED = 8  # in one warning, so that it stays a line or two
@@ -75,6 +77,23 @@ def rounding_warnings(answered: Sequence[Equation]) -> Iterator[str]:
         yield (
             f"all probes are equal on {_named(tied)}: if the delays were rounded, the "
             "intervals leave that error out"
+        )
+
+
+def skew_warnings(gaps: Gaps, crossings: Floats) -> Iterator[str]:
+    if gaps.skewed and crossings.max() > 1:
+        yield (
+            f"the noise is skewed, so the {gaps.statistic} statistic does not add along a path: "
+            "the delays are biased, perhaps beyond their intervals. The mean does add"
+        )
+
+
+def shift_warnings(answered: Sequence[Equation], shifts_ms: Floats) -> Iterator[str]:
+    if moved := [equation for equation, ms in zip(answered, shifts_ms, strict=True) if ms]:
+        yield (
+            f"the delay's level moved during the run on {_named(moved)}, by up to "
+            f"{abs(shifts_ms).max():.3g} ms: the values describe the run as a whole, and may not "
+            "hold at another time"
         )
 
 

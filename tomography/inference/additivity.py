@@ -1,0 +1,105 @@
+"""Whether a statistic adds along a path, as AX = Y assumes, and the bias if it does not.
+
+Means always add. A biweight or a median adds only under symmetric noise. To see how well such a
+statistic T adds for the noise at hand, each probe X of a path is added to another of its probes,
+X', chosen at random. That simulates two such paths end to end, and the *gap* T(X + X') - 2 T(X)
+is the bias that joining them causes.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from linktomo.tomography.inference.path_statistics import (
+    DEFAULT_STATISTIC,
+    FEWEST_FOR_A_SHAPE,
+    PROBES_AT_ONCE,
+    Z95,
+    for_each_path,
+    median_and_sd,
+    pooled,
+    reduce_rows,
+)
+from linktomo.tomography.least_squares import Floats
+
+# These three are in standard errors of a path's delay.
+GAP_NOISE = 1.5  # how far chance moves one path's gap; less would widen intervals for nothing
+AVERAGE_GAP_NOISE = 0.6  # over the root of the number of paths, how far it moves their average
+NEGLIGIBLE_GAP = 0.1  # costs no coverage; at 0.2, 15 probes would often miss a queue
+# A gap as a share of the statistic's distance from the mean. Symmetric noise with strays gives half
+# of this or less. Queues and heavy tails give more, up to about 1.
+SKEWED_SHARE = 0.3
+STRAY_DEVIATIONS = 4  # robust ones; a higher limit would mistake moderate strays for skew
+MOST_SHUFFLES, ENOUGH_SUMS = 8, 200  # few probes are paired several times, to steady their gap
+
+
+class Gaps(NamedTuple):
+    """The statistic that is used, and how well it adds."""
+
+    statistic: str
+    ms: Floats  # of each path; zero for "mean" and "min"
+    skewed: bool  # so much that only the mean adds
+
+    def bias(self, crossings: Floats, errors: Floats) -> Floats:
+        """The likely size of each path's bias, given its number of links and its standard error."""
+        if self.statistic == "min":
+            # The fastest probe must be fast on every link at once, and that gets rarer with each
+            # link. With h links it lies about h times as far from the floor as its error suggests.
+            return crossings * errors
+        return self.ms * (crossings - 1) / Z95
+
+
+def choose_statistic(name: str, paths: Sequence[Sequence[float]]) -> str:
+    """The statistic that ``name`` stands for, given each path's delays in sending order.
+
+    "auto" is "robust", unless the noise is so skewed that only "mean" adds along a path.
+
+    >>> waits = np.random.default_rng(0).exponential(size=(2, 5, 200))
+    >>> choose_statistic("auto", waits[0]), choose_statistic("auto", waits[0] - waits[1])
+    ('mean', 'robust')
+    """
+    return find_gaps(paths, name).statistic if name == DEFAULT_STATISTIC else name
+
+
+def find_gaps(paths: Sequence[Sequence[float]], statistic: str) -> Gaps:
+    """The gaps of the statistic that ``choose_statistic`` gives."""
+    gaps = np.zeros(len(paths))
+    if statistic in ("mean", "min"):
+        return Gaps(statistic, gaps, skewed=False)
+    robust, skewed = _measure(paths, "robust")
+    if statistic == "median":  # its gaps are too noisy to decide on skew
+        return Gaps(statistic, _measure(paths, statistic)[0], skewed)
+    if skewed and statistic == DEFAULT_STATISTIC:
+        return Gaps("mean", gaps, skewed=False)
+    return Gaps("robust", robust, skewed)
+
+
+def _measure(paths: Sequence[Sequence[float]], statistic: str) -> tuple[Floats, bool]:
+    """Each path's gap, and whether together they show skewed noise."""
+    rng = np.random.default_rng(0)
+
+    def gap(probes: Floats) -> tuple[Floats, Floats, Floats]:
+        probes = probes[:, :: 1 + probes.shape[1] // PROBES_AT_ONCE]
+        means, probes = probes.mean(axis=1), _without_strays(probes)
+        values, errors, _ = reduce_rows(probes, statistic)
+        shuffles = min(1 + ENOUGH_SUMS // probes.shape[1], MOST_SHUFFLES)
+        copies = np.tile(probes, (shuffles, 1))
+        joined = reduce_rows(copies + rng.permuted(copies, axis=1), statistic)[0]
+        return np.median(joined.reshape(shuffles, -1), axis=0) - 2 * values, errors, means - values
+
+    gaps = np.zeros(len(paths))
+    if not (enough := [i for i, delays in enumerate(paths) if len(delays) >= FEWEST_FOR_A_SHAPE]):
+        return gaps, False
+    own, errors, to_mean = for_each_path([paths[i] for i in enough], gap, columns=3).T
+    gaps[enough] = errors * pooled(own / errors, GAP_NOISE)
+    by_chance = max(AVERAGE_GAP_NOISE / len(enough) ** 0.5, NEGLIGIBLE_GAP) * errors.sum()
+    return gaps, bool(abs(gaps).sum() > max(by_chance, SKEWED_SHARE * abs(to_mean).sum()))
+
+
+def _without_strays(probes: Floats) -> Floats:
+    """A stray is a very late probe between two that are not. The one before takes its place."""
+    median, sd = median_and_sd(probes)
+    late = probes > median + STRAY_DEVIATIONS * sd
+    stray = late & ~np.roll(late, 1, axis=1) & ~np.roll(late, -1, axis=1)
+    return np.where(stray, np.roll(probes, 1, axis=1), probes)

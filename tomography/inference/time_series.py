@@ -1,0 +1,90 @@
+"""A path's probes in sending order: their autocorrelation, and shifts in their level."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from linktomo.tomography.inference.path_statistics import (
+    FEWEST_FOR_A_SHAPE,
+    for_each_path,
+    median_and_sd,
+    pooled,
+)
+from linktomo.tomography.least_squares import Floats
+
+FALSE_ALARMS = 0.01  # the chance that some path is said to have shifted when none has
+LEAST_SHIFT = 0.01  # of a path's delay; a smaller shift is not worth a warning
+
+
+def variance_inflation(paths: Sequence[Sequence[float]], statistic: str) -> Floats:
+    """How many times autocorrelation multiplies the variance of each path's delay.
+
+    That is the number of probes over their effective sample size, for a first-order autoregressive
+    process. It is never below 1.
+    """
+
+    def correlation(probes: Floats) -> tuple[Floats]:
+        return (_lag_one(probes if statistic == "mean" else _winsorised(probes)),)
+
+    counts = np.array([len(delays) for delays in paths])
+    enough = np.flatnonzero(counts >= FEWEST_FOR_A_SHAPE)
+    inflation = np.ones(len(paths))
+    if len(enough):
+        own = for_each_path([paths[i] for i in enough], correlation, columns=1)[:, 0]
+        counts = counts[enough]
+        inflation[enough] = _inflation(pooled(own, 2 / np.sqrt(counts - 4)), counts)
+    return inflation
+
+
+def level_shifts(paths: Sequence[Sequence[float]]) -> Floats:
+    """How far each path's level moved during the run, or 0 if noise can explain it.
+
+    This is a CUSUM test. At a steady level, the running sum of the probes' deviations from their
+    mean is a Brownian bridge, which exceeds x with probability under 2 exp(-2x²).
+    """
+    limit = np.log(2 * max(len(paths), 1) / FALSE_ALARMS) / 2  # of x², with Bonferroni's correction
+
+    def shift(probes: Floats) -> tuple[Floats]:
+        count = probes.shape[1]
+        if count < FEWEST_FOR_A_SHAPE:
+            return (np.zeros(len(probes)),)
+        probes = _winsorised(probes)
+        level = probes.mean(axis=1, keepdims=True)
+        probes -= level
+        sums = probes.cumsum(axis=1)[:, :-1]
+        before = abs(sums).argmax(axis=1, keepdims=True) + 1  # probes before the likeliest shift
+        peak = np.take_along_axis(sums, before - 1, axis=1)
+        variance = count * probes.var(axis=1)
+        # The shift itself would look like autocorrelation, so it is taken out first.
+        probes -= np.where(np.arange(count) < before, peak / before, -peak / (count - before))
+        variance *= _inflation(_lag_one(probes), count)
+        size = (-peak * count / (before * (count - before)))[:, 0]
+        clear = (peak[:, 0] ** 2 > limit * variance) & (abs(size) > LEAST_SHIFT * abs(level[:, 0]))
+        return (size * clear,)
+
+    return for_each_path(paths, shift, columns=1)[:, 0]
+
+
+def _winsorised(probes: Floats) -> Floats:
+    """Outliers, which would hide the other probes' pattern, are moved in to three deviations."""
+    median, sd = median_and_sd(probes)
+    return np.clip(probes, median - 3 * sd, median + 3 * sd, out=probes)
+
+
+def _lag_one(probes: Floats) -> Floats:
+    """Each row's lag-1 autocorrelation r, corrected for its bias of about -(1 + 4r) / n."""
+    count = probes.shape[1]
+    centred = probes - probes.mean(axis=1, keepdims=True)
+    products = np.einsum("ij,ij->i", centred[:, 1:], centred[:, :-1])
+    squares = np.einsum("ij,ij->i", centred, centred)
+    correlation = np.divide(
+        products, squares, out=np.zeros(len(probes)), where=np.ptp(probes, 1) > 0
+    )
+    return np.asarray((count * correlation + 1) / (count - 4))
+
+
+def _inflation(correlation: Floats, count: int | Floats) -> Floats:
+    r = np.clip(correlation, 0, 1 - 1 / count)
+    of_mean = (1 + r) / (1 - r) - 2 * r * (1 - r**count) / (count * (1 - r) ** 2)
+    # Correlated probes also lie closer together, so their sample variance is too small.
+    return np.asarray(of_mean * (count - 1) / (count - of_mean))
