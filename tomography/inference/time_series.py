@@ -55,9 +55,10 @@ def level_shifts(paths: Sequence[Sequence[float]]) -> Floats:
         before = abs(sums).argmax(axis=1, keepdims=True) + 1  # probes before the likeliest shift
         peak = np.take_along_axis(sums, before - 1, axis=1)
         variance = count * probes.var(axis=1)
-        # The shift itself would look like autocorrelation, so it is taken out first.
+        # The shift itself would look like autocorrelation, so it is taken out first. That takes
+        # out some real autocorrelation too, for which two standard errors are added.
         probes -= np.where(np.arange(count) < before, peak / before, -peak / (count - before))
-        variance *= _inflation(_lag_one(probes), count)
+        variance *= _inflation(_lag_one(probes) + 2 / count**0.5, count)
         size = (-peak * count / (before * (count - before)))[:, 0]
         clear = (peak[:, 0] ** 2 > limit * variance) & (abs(size) > LEAST_SHIFT * abs(level[:, 0]))
         return (size * clear,)
