@@ -15,6 +15,9 @@ _GAUGES = {
     "delay_seconds": ("Estimated one-way delay.", "estimated_ms", 1000),
     "delay_low_seconds": ("Low end of the delay's 95% interval.", "low_ms", 1000),
     "delay_high_seconds": ("High end of the delay's 95% interval.", "high_ms", 1000),
+    "delay_sd_seconds": ("Standard deviation of delay, the switches' included.", "sd_ms", 1000),
+    "delay_sd_low_seconds": ("Low end of that deviation's 95% interval.", "sd_low_ms", 1000),
+    "delay_sd_high_seconds": ("High end of that deviation's 95% interval.", "sd_high_ms", 1000),
     "loss_ratio": ("Estimated loss in one direction.", "loss_pct", 100),
     "delay_change_seconds": ("Detected change of delay, while it lasts.", "changed_ms", 1000),
     "loss_change_ratio": ("Detected change of loss, while it lasts.", "changed_loss_pct", 100),
@@ -34,8 +37,10 @@ class _State(Collector):
                 continue
             gauge = GaugeMetricFamily(f"linktomo_link_{name}", meaning, labels=["source", "target"])
             for link in self._state["links"]:
-                low_ms, high_ms = link["ci95_ms"] or (None, None)
-                value = {**link, "low_ms": low_ms, "high_ms": high_ms}[field]
+                cells = dict(link)
+                cells["low_ms"], cells["high_ms"] = link["ci95_ms"] or (None, None)
+                cells["sd_low_ms"], cells["sd_high_ms"] = link["sd_ci95_ms"] or (None, None)
+                value = cells[field]
                 if value is not None:  # an unknown value gets no sample
                     gauge.add_metric([link["source"], link["target"]], value / per_unit)
             yield gauge

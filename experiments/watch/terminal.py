@@ -6,7 +6,7 @@ from typing import Any
 from linktomo.base.wording import count, name_of_ends
 from linktomo.reports.text.table import Printout, TextTable
 
-_HEADINGS = ["link", "from probes, ms", "±", "as set", "loss, %", "as set", "weight"]
+_HEADINGS = ["link", "from probes, ms", "±", "as set", "loss, %", "as set", "weight", "sd, ms"]
 
 
 def links_table(state: Mapping[str, Any]) -> Printout:
@@ -22,6 +22,7 @@ def links_table(state: Mapping[str, Any]) -> Printout:
                 "-" if link["loss_pct"] is None else f"{link['loss_pct']:.1f}",
                 f"{link['configured_loss_pct'] or 0:.1f}",
                 f"{link['weight']:g}",
+                "-" if link["sd_ms"] is None else f"{link['sd_ms']:.2f}",
             ]
         )
     headings, place = _HEADINGS, f"{state['backend']} back end, {state['clock']} clock"

@@ -76,6 +76,7 @@ def report_page(run: SavedRun) -> str:
         summary=summary,
         problems=problems,
         coverage=results.coverage_sentence(estimate),
+        scope=results.SCOPE,
         set_aside=sum(path.set_aside for path in estimate.paths),
         charts=charts,
         columns=columns,

@@ -8,12 +8,18 @@ from linktomo.reports.text.table import Printout, TableColumn, TextTable, Verdic
 from linktomo.storage.result import INCONCLUSIVE, LinkCheck, Result
 from linktomo.tomography.inference.estimate import Estimate, Interval, LinkEstimate
 
+SCOPE = "Values hold for the time of the run. A link's sd includes variation in switches and hosts."
+
 
 def estimate_table(estimate: Estimate) -> Printout:
     columns = estimate_columns(estimate)
     notes = [link.reason or "" for link in estimate.links]
     return Printout(
-        _table(estimate, columns, notes), *_bounds_parts(estimate), "", coverage_sentence(estimate)
+        _table(estimate, columns, notes),
+        *_bounds_parts(estimate),
+        "",
+        SCOPE,
+        coverage_sentence(estimate),
     )
 
 
@@ -24,6 +30,7 @@ def result_table(result: Result) -> Printout:
         _table(estimate, result_columns(result), notes),
         *_bounds_parts(estimate),
         "",
+        SCOPE,
         coverage_sentence(estimate),
         VerdictText(
             f"{result.verdict.upper()}: {error_sentence(result)}; "
@@ -62,7 +69,7 @@ def result_columns(result: Result) -> list[TableColumn]:
                 TableColumn("true loss %", [_number(c.true_loss_pct, 2) for c in checks])
             )
         columns += _loss_columns(estimate)
-    return columns
+    return columns + _sd_columns(estimate)
 
 
 def coverage_sentence(estimate: Estimate) -> str:
@@ -124,8 +131,18 @@ def _loss_columns(estimate: Estimate) -> list[TableColumn]:
     ]
 
 
+def _sd_columns(estimate: Estimate) -> list[TableColumn]:
+    if all(link.sd_ms is None for link in estimate.links):
+        return []
+    return [
+        TableColumn("sd ms", [_number(link.sd_ms, 3) for link in estimate.links]),
+        TableColumn("95% interval", [_interval(link.sd_ci95_ms, 3) for link in estimate.links]),
+    ]
+
+
 def estimate_columns(estimate: Estimate) -> list[TableColumn]:
-    return _delay_columns(estimate) + (_loss_columns(estimate) if saw_loss(estimate) else [])
+    losses = _loss_columns(estimate) if saw_loss(estimate) else []
+    return _delay_columns(estimate) + losses + _sd_columns(estimate)
 
 
 def bounds_columns(estimate: Estimate) -> list[TableColumn]:

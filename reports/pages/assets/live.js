@@ -19,6 +19,8 @@ let state = null;
 const number = (value, places) => value === null ? "–" : value.toFixed(places);
 const signed = (value, places) => `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(places)}`;
 const margin = link => link.ci95_ms && (link.ci95_ms[1] - link.ci95_ms[0]) / 2;
+const variation = link => link.sd_ms === null ? "–"
+  : `${number(link.sd_ms, 2)} (${link.sd_ci95_ms.map(end => number(end, 2)).join(" to ")})`;
 const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 const changeOf = link => [
   link.changed_ms === null ? "" : `${signed(link.changed_ms, 1)} ms`,
@@ -147,7 +149,7 @@ async function showChosen() {
     value.text(link.up ? "Not identified" : "Cut");
   } else {
     value.text(`${number(link.estimated_ms, 2)} ms `).append("small")
-      .text(`± ${number(margin(link), 2)}, loss ${number(link.loss_pct, 0)}%`);
+      .text(`± ${number(margin(link), 2)}, sd ${number(link.sd_ms, 2)}, loss ${number(link.loss_pct, 0)}%`);
   }
   d3.select("#link-note").text(!link.up ? "Routes go around it."
     : link.reason ? `${link.reason[0].toUpperCase()}${link.reason.slice(1)}.` : "");
@@ -177,7 +179,7 @@ function showTable() {
     .on("click", (_, i) => { choose(i); scrollTo(0, 0); })
     .selectAll("td").data((link, i) => [
       map.linkName(i), number(link.estimated_ms, 2), number(margin(link), 2), ...asSet(link.configured_ms, 2),
-      number(link.loss_pct, 1), ...asSet(link.configured_loss_pct, 1), link.weight, noteOf(link),
+      variation(link), number(link.loss_pct, 1), ...asSet(link.configured_loss_pct, 1), link.weight, noteOf(link),
     ]).join("td").classed("text", (_, i, cells) => i === 0 || i === cells.length - 1)
     .filter((text, i, cells) => cells[i].textContent !== `${text}`).text(String);
 }

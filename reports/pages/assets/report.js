@@ -24,6 +24,9 @@ const colourings = [
     name: "error", title: "error ÷ tolerance", signed: true,
     value: link => link.error_ms === null ? null : link.error_ms / (link.truth.tolerance_ms || 1e-9),
   },
+  links.some(link => link.sd_ms !== null) && {
+    name: "variation", title: "standard deviation (ms)", value: link => link.sd_ms,
+  },
   hasLoss && { name: "loss", title: "loss (%)", value: link => link.loss_pct },
 ].filter(Boolean);
 
@@ -93,6 +96,7 @@ function linkFacts(link) {
     add("error", link.error_ms, signedMs, " ms");
     add("tolerance", link.sum ? truth.tolerance_ms : null, ms, " ms");
   }
+  if (link.sd_ci95_ms) add("standard deviation", link.sd_ms, ms, ` ms (${between(link.sd_ci95_ms, ms)})`);
   if (hasLoss && link.sum) {
     add("loss", link.loss_pct, percent, `% (${between(link.loss_ci95_pct, percent)})`);
     if (basis === "true") add("true loss", truth.loss_pct, percent, "%");
