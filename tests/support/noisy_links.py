@@ -12,6 +12,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from linktomo.tomography.inference.equations import Equation
+from linktomo.tomography.inference.path_statistics import reduce_paths
 
 TRACES = Path(__file__).resolve().parents[3] / "shared/noise"
 TRACE_FILES = {
@@ -103,3 +104,24 @@ def equations(delays, legs=1):
         Equation(path, path if legs == 2 else None, len(row), array("d", row.tobytes()))
         for path, row in enumerate(delays)
     ]
+
+
+def true_delays(series, statistic):
+    """Each link's own statistic. The two that sort use an even sample, to save time."""
+    if statistic in ("min", "mean"):
+        return getattr(series, statistic)(axis=1)
+    sample = series[:, :: 1 + series.shape[1] // 12_000]
+    return np.array([path.delay_ms for path in reduce_paths(sample, statistic)])
+
+
+def noises(part=(0, 1)):
+    """Each noise by name, with its keywords for ``probe``. Traces play only this ``part``."""
+    traces = TRACE_FILES if TRACES.is_dir() else ()
+    return {
+        "uniform": (uniform, {}),
+        "strays": (uniform, {"strays": 0.05}),
+        **{name: (netem(name), {}) for name in ("normal", "pareto", "paretonormal")},
+        "queue": (queue, {}),
+        "correlated": (autoregressive, {"in_turn": True}),
+        **{name: (trace(name, part), {"pace": TRACE_PACE}) for name in traces},
+    }

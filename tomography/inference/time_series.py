@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linktomo.tomography.inference.path_statistics import (
     FEWEST_FOR_A_SHAPE,
@@ -48,28 +49,30 @@ def level_shifts(paths: Sequence[Sequence[float]]) -> Floats:
         count = probes.shape[1]
         if count < FEWEST_FOR_A_SHAPE:
             return (np.zeros(len(probes)),)
-        probes = _winsorised(probes)
-        level = probes.mean(axis=1, keepdims=True)
-        probes -= level
-        sums = probes.cumsum(axis=1)[:, :-1]
-        before = abs(sums).argmax(axis=1, keepdims=True) + 1  # probes before the likeliest shift
-        peak = np.take_along_axis(sums, before - 1, axis=1)
-        variance = count * probes.var(axis=1)
+        steady = _winsorised(probes)
+        steady -= steady.mean(axis=1, keepdims=True)
+        variance = count * steady.var(axis=1)
+        sums = abs(steady.cumsum(axis=1)[:, :-1])
+        before = np.arange(count) <= sums.argmax(axis=1, keepdims=True)  # the likeliest shift
         # The shift itself would look like autocorrelation, so it is taken out first. That takes
         # out some real autocorrelation too, for which two standard errors are added.
-        probes -= np.where(np.arange(count) < before, peak / before, -peak / (count - before))
-        variance *= _inflation(_lag_one(probes) + 2 / count**0.5, count)
-        size = (-peak * count / (before * (count - before)))[:, 0]
-        clear = (peak[:, 0] ** 2 > limit * variance) & (abs(size) > LEAST_SHIFT * abs(level[:, 0]))
-        return (size * clear,)
+        steady += before * _step(steady, before)[:, None]
+        variance *= _inflation(_lag_one(steady) + 2 / count**0.5, count)
+        size = _step(probes, before)
+        large = abs(size) > LEAST_SHIFT * abs(probes.mean(axis=1))
+        return (size * (large & (sums.max(axis=1) ** 2 > limit * variance)),)
 
     return for_each_path(paths, shift, columns=1)[:, 0]
+
+
+def _step(probes: Floats, before: NDArray[np.bool_]) -> Floats:
+    return np.asarray(probes.mean(axis=1, where=~before) - probes.mean(axis=1, where=before))
 
 
 def _winsorised(probes: Floats) -> Floats:
     """Outliers, which would hide the other probes' pattern, are moved in to three deviations."""
     median, sd = median_and_sd(probes)
-    return np.clip(probes, median - 3 * sd, median + 3 * sd, out=probes)
+    return np.clip(probes, median - 3 * sd, median + 3 * sd)
 
 
 def _lag_one(probes: Floats) -> Floats:
