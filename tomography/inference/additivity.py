@@ -14,7 +14,6 @@ import numpy as np
 from linktomo.tomography.inference.path_statistics import (
     DEFAULT_STATISTIC,
     FEWEST_FOR_A_SHAPE,
-    PROBES_AT_ONCE,
     Z95,
     for_each_path,
     median_and_sd,
@@ -32,6 +31,7 @@ NEGLIGIBLE_GAP = 0.1  # costs no coverage; at 0.2, 15 probes would often miss a 
 SKEWED_SHARE = 0.3
 STRAY_DEVIATIONS = 4  # robust ones; a higher limit would mistake moderate strays for skew
 MOST_SHUFFLES, ENOUGH_SUMS = 8, 200  # few probes are paired several times, to steady their gap
+MOST_PROBES = 10_000  # of a path's, evenly spaced; more would only take longer
 
 
 class Gaps(NamedTuple):
@@ -80,7 +80,7 @@ def _measure(paths: Sequence[Sequence[float]], statistic: str) -> tuple[Floats, 
     rng = np.random.default_rng(0)
 
     def gap(probes: Floats) -> tuple[Floats, Floats, Floats]:
-        probes = probes[:, :: 1 + probes.shape[1] // PROBES_AT_ONCE]
+        probes = probes[:, :: 1 + probes.shape[1] // MOST_PROBES]
         means, probes = probes.mean(axis=1), _without_strays(probes)
         values, errors, _ = reduce_rows(probes, statistic)
         shuffles = min(1 + ENOUGH_SUMS // probes.shape[1], MOST_SHUFFLES)
