@@ -177,9 +177,9 @@ def run(
         For each path. By default a run probes on until its links can be judged.
     width_ms : float, optional
         Stop once no 95% interval is wider. ``probes`` is then the most to take.
-    statistic : {"robust", "min", "median", "mean"}, optional
-        How a path's probes become one delay. By default "robust"; docs/running.md lists the
-        exceptions, such as "mean" under cross traffic.
+    statistic : {"auto", "robust", "min", "median", "mean"}, optional
+        How a path's probes become one delay. The default, "auto", is "robust", or "mean" under
+        skewed noise. In the VM on the real clock, the default for quiet links is "min".
     round_trip : bool
         Time each probe and its reply, so that the monitors' clocks need not agree.
     jitter_ms, loss_pct, rate_mbit, cross_mbit : float, optional
@@ -336,8 +336,8 @@ def solve(
         A table with a row for each probe: ``path``, an index into the plan's paths, and
         ``delay_ms``, which is empty for a lost probe. A run's ``calibration.json`` is used if it
         lies beside the table.
-    statistic : {"robust", "min", "median", "mean"}, optional
-        How the probes of one path become one delay. By default the run's own, else "robust".
+    statistic : {"auto", "robust", "min", "median", "mean"}, optional
+        How the probes of one path become one delay. By default the run's own, else "auto".
 
     Returns
     -------

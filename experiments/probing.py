@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from linktomo.probes.prober import MOST_RESENDS, Prober
 from linktomo.storage import run_folder
 from linktomo.storage.calibration_file import write_calibration
 from linktomo.storage.measurement_file import MeasurementWriter, write_measurements
+from linktomo.tomography.inference.additivity import choose_statistic
 from linktomo.tomography.inference.estimate import Estimate
 from linktomo.tomography.inference.observations import Calibration, Probe, calibrated
 from linktomo.tomography.inference.path_statistics import check_statistic
@@ -77,7 +79,7 @@ def probe_and_solve(
             wanted = min(math.ceil(wanted * _GROWTH), sampling.budget)
         prober.confirm()
         # The rows so far carry the first batch's calibration. All batches give a better one.
-        calibration, plan = prober.calibration(sampling.statistic), prober.plan
+        calibration, plan = batches.calibration(), prober.plan
         probes = calibrated(plan, file.written(), calibration)
         write_measurements(probes, folder / run_folder.MEASUREMENTS)
         write_calibration(calibration, folder / run_folder.CALIBRATION)
@@ -116,7 +118,7 @@ class _Batches:
 
     def wants_more(self, progress: Progress) -> bool:
         sampling = self._sampling
-        calibration = self._prober.calibration(sampling.statistic)
+        calibration = self.calibration()
         so_far = f"{self._prober.rounds_kept} probes a path"
         if sampling.width_ms:
             width_ms = widest_ms(self.solve(calibration, calibration))
@@ -129,10 +131,15 @@ class _Batches:
             return True
         return False
 
+    def calibration(self) -> Calibration:
+        """By the statistic that suits the probes so far. The solver then uses the same one."""
+        prober, probes = self._prober, chain(self._file.written(), self._unsaved)
+        return prober.calibration(choose_statistic(self._sampling.statistic, prober.plan, probes))
+
     def solve(self, subtracted: Calibration, uncertainty: Calibration | None) -> Estimate:
         plan = self._prober.plan
         probes = calibrated(plan, self._file.written(), subtracted)
-        return estimate(plan, probes, uncertainty, statistic=self._sampling.statistic)
+        return estimate(plan, probes, uncertainty, statistic=subtracted.statistic)
 
     def _save(self, probes: list[Probe]) -> None:
         """Rows go to disk once a calibration is known, which is usually after the first batch."""
@@ -142,7 +149,7 @@ class _Batches:
         if not self._first_calibration:
             if prober.rounds_kept == 0 and self._may_send > 0:
                 return
-            self._first_calibration = prober.calibration(self._sampling.statistic)
+            self._first_calibration = self.calibration()
             write_calibration(self._first_calibration, self._folder / run_folder.CALIBRATION)
         self._file.append(calibrated(prober.plan, self._unsaved, self._first_calibration))
         self._unsaved = []

@@ -23,7 +23,7 @@ from linktomo.probes.remote.shipping import PROGRAM
 from linktomo.reports.text.results import estimate_table
 from linktomo.reports.text.table import TextTable
 from linktomo.storage.result_file import result_document
-from linktomo.tomography.inference.path_statistics import STATISTICS
+from linktomo.tomography.inference.path_statistics import STATISTIC_CHOICES
 
 DRY_RUN_FORMAT_VERSION = 1  # of --dry-run --json
 
@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--statistic",
-        choices=STATISTICS,
+        choices=STATISTIC_CHOICES,
         help=f"how a path's probes become one delay (default: {STATISTIC}, which omits queues)",
     )
 

@@ -10,7 +10,7 @@ from linktomo.experiments.validate.run import run, settings_for
 from linktomo.reports.text.results import result_table
 from linktomo.storage.result_file import result_document
 from linktomo.testbed.backends import CLOCKS
-from linktomo.tomography.inference.path_statistics import STATISTICS
+from linktomo.tomography.inference.path_statistics import STATISTIC_CHOICES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,9 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--statistic",
-        choices=STATISTICS,
-        help="how a path's probes become one delay (default: robust; mean under cross traffic; "
-        "min in the VM on the real clock)",
+        choices=STATISTIC_CHOICES,
+        help="how a path's probes become one delay (default: auto, which is robust, or mean under "
+        "skewed noise; min in the VM on the real clock)",
     )
     group.add_argument(
         "--round-trip", action="store_true", help="time round trips, which need no common clock"

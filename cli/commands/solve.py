@@ -6,7 +6,7 @@ from linktomo.cli.console import show, show_json, warn
 from linktomo.experiments.solve import solve_files
 from linktomo.reports.text.results import estimate_table
 from linktomo.storage.result_file import estimate_document
-from linktomo.tomography.inference.path_statistics import DEFAULT_STATISTIC, STATISTICS
+from linktomo.tomography.inference.path_statistics import DEFAULT_STATISTIC, STATISTIC_CHOICES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--statistic",
-        choices=STATISTICS,
+        choices=STATISTIC_CHOICES,
         help="how to summarise a path's probe delays; min ignores queueing "
         f"(default: the run's own, else {DEFAULT_STATISTIC})",
     )

@@ -62,7 +62,7 @@ def _survey(job: RealNetworkJob, sampling: Sampling, folder: Path, progress: Pro
         )
     settings: dict[str, str | float] = {
         "probes": sampling.probes,
-        "statistic": sampling.statistic,
+        "statistic": estimate.statistic,
         "probe_rate": job.probe_rate,
         "packets_sent": network.packets_sent,
         "hashing": network.hashing,

@@ -71,12 +71,9 @@ class TestbedJob(Job):
 
     def default_statistic(self, for_watch: bool = False) -> str:
         links = self.topology.links
-        # A queue's delay is skewed. Of all statistics only the mean then adds along a path.
-        if any(link.cross_mbit for link in links):
-            return "mean"
         # In real time an emulated processor makes most probes late, by less than a stall.
         slow = self.backend.in_guest and self.backend.clock == "real"
-        if slow and not any(link.jitter_ms for link in links):
+        if slow and not any(link.jitter_ms or link.cross_mbit for link in links):
             return "min"
         return DEFAULT_STATISTIC
 

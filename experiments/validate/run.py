@@ -158,7 +158,7 @@ def _to_repeat(
         "tolerance_rule": str(settings.rule),
         "probes": sampling.budget if sampling.width_ms else max(sampling.probes, measured.rounds),
         "width_ms": sampling.width_ms,
-        "statistic": sampling.statistic,
+        "statistic": measured.estimate.statistic,
         "round_trip": settings.timing is not Timing.ONE_WAY,
         "pcap": settings.pcap,
         "controller_command": shlex.join(job.controller_command or []),

@@ -27,7 +27,7 @@ class Observer:
     def __init__(
         self, network: ProbedNetwork, first: Plan, statistic: str, timing: Timing, seed: int
     ) -> None:
-        self._network, self._statistic = network, statistic
+        self._network = network
         self._both_ways = timing is Timing.BOTH_WAYS
         routes, pace = network.routes(), network.pace
         wanted = plan_for(first, routes, seed)
@@ -51,7 +51,7 @@ class Observer:
         probes = self._prober.measure(1, extra=extra)
         # Calibration fails while a monitor's own link is down. Keep the previous one.
         with suppress(MachineError):
-            self._calibration = self._prober.calibration(self._statistic)
+            self._calibration = self._prober.calibration(self._estimator.statistic)
         reading = self._estimator.add(probes, self._calibration) if self._calibration else None
         if reading and reading.findings:  # rule out a reroute, which looks like a link change
             links = [self.plan.links[i] for found in reading.findings for i in found.change.links]

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from linktomo.tomography.changes.common import LEARNING_ROUNDS, Change
 from linktomo.tomography.changes.delay_detector import KEPT_ROUNDS, DelayDetector
 from linktomo.tomography.changes.loss_detector import LossDetector
-from linktomo.tomography.inference.estimate import LinkEstimate
+from linktomo.tomography.inference.additivity import choose_statistic
+from linktomo.tomography.inference.estimate import Estimate, LinkEstimate
 from linktomo.tomography.inference.observations import Calibration, Probe, calibrated
 from linktomo.tomography.inference.solver import estimate
 from linktomo.tomography.least_squares import Floats
@@ -40,7 +41,9 @@ class Estimator:
     def __init__(self, plan: Plan, statistic: str, burst: int) -> None:
         """Every path gets at least ``burst`` probes in a round."""
         self.plan = plan
-        self._statistic, self._burst = statistic, burst
+        self._asked, self._burst = statistic, burst
+        # The one behind the latest reading, for the next calibration. They differ under "auto".
+        self.statistic = choose_statistic(statistic, plan, [])
         paths = [plan.links_on(path) for path in plan.paths]
         self._delay, self._loss = DelayDetector(paths), LossDetector(paths)
         self._rounds: deque[Sequence[Probe]] = deque(maxlen=KEPT_ROUNDS)
@@ -55,12 +58,15 @@ class Estimator:
             return Reading(estimate(self.plan, []).links, (), learning=False)
         earlier = self._current()  # a change will make some of these stale
         self._rounds.append(probes)
+        changes = self._changes(probes)
+        now = self._solve(self._current(), 0, calibration, self._asked)
+        self.statistic = now.statistic
         findings = []
-        for change in self._changes(probes):
-            before = self._solve(earlier[: 1 - change.rounds_ago], change.rounds_ago, calibration)
-            findings.append(Finding(change, before[change.links[0]]))
-        links = self._solve(self._current(), 0, calibration)
-        return Reading(links, tuple(findings), self._learning())
+        for change in changes:
+            ago = change.rounds_ago
+            before = self._solve(earlier[: 1 - ago], ago, calibration, now.statistic)
+            findings.append(Finding(change, before.links[change.links[0]]))
+        return Reading(now.links, tuple(findings), self._learning())
 
     def _learning(self) -> bool:
         """Whether some path still has too few valid probes to serve as a baseline."""
@@ -99,8 +105,12 @@ class Estimator:
         return np.asarray(delay & loss)
 
     def _solve(
-        self, usable: NDArray[np.bool_], rounds_ago: int, calibration: Calibration | None
-    ) -> tuple[LinkEstimate, ...]:
+        self,
+        usable: NDArray[np.bool_],
+        rounds_ago: int,
+        calibration: Calibration | None,
+        statistic: str,
+    ) -> Estimate:
         """Estimate the links from the window that ended ``rounds_ago``.
 
         ``usable`` is a mask of the probes to use, by round and path.
@@ -108,14 +118,12 @@ class Estimator:
         rounds = islice(reversed(self._rounds), rounds_ago, rounds_ago + WINDOW_ROUNDS)
         probes = (
             probe
-            for taken, marks in zip(rounds, usable[::-1].tolist(), strict=False)
+            for taken, marks in reversed(list(zip(rounds, usable[::-1].tolist(), strict=False)))
             for probe in taken
             if marks[probe.path]
         )
         corrected = calibrated(self.plan, probes, calibration)
-        return estimate(
-            self.plan, corrected, calibration, statistic=self._statistic, bound_unknown=False
-        ).links
+        return estimate(self.plan, corrected, calibration, statistic=statistic, bound_unknown=False)
 
 
 def _per_crossing(loss: Change, legs: int) -> Change:

@@ -6,11 +6,13 @@ X', chosen at random. That simulates two such paths end to end, and the *gap* T(
 is the bias that joining them causes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from linktomo.tomography.inference.equations import gather
+from linktomo.tomography.inference.observations import Probe
 from linktomo.tomography.inference.path_statistics import (
     DEFAULT_STATISTIC,
     FEWEST_FOR_A_SHAPE,
@@ -21,6 +23,7 @@ from linktomo.tomography.inference.path_statistics import (
     reduce_rows,
 )
 from linktomo.tomography.least_squares import Floats
+from linktomo.tomography.plan import Plan
 
 # These three are in standard errors of a path's delay.
 GAP_NOISE = 1.5  # how far chance moves one path's gap; less would widen intervals for nothing
@@ -50,20 +53,23 @@ class Gaps(NamedTuple):
         return self.ms * (crossings - 1) / Z95
 
 
-def choose_statistic(name: str, paths: Sequence[Sequence[float]]) -> str:
-    """The statistic that ``name`` stands for, given each path's delays in sending order.
+def choose_statistic(name: str, plan: Plan, probes: Iterable[Probe]) -> str:
+    """The statistic that the solver will use for ``name``, so that a calibration can use it too.
 
-    "auto" is "robust", unless the noise is so skewed that only "mean" adds along a path.
-
-    >>> waits = np.random.default_rng(0).exponential(size=(2, 5, 200))
-    >>> choose_statistic("auto", waits[0]), choose_statistic("auto", waits[0] - waits[1])
-    ('mean', 'robust')
+    The probes must be in sending order. They need not be calibrated.
     """
-    return find_gaps(paths, name).statistic if name == DEFAULT_STATISTIC else name
+    if name != DEFAULT_STATISTIC:
+        return name
+    return find_gaps([equation.delays for equation in gather(plan, probes)], name).statistic
 
 
 def find_gaps(paths: Sequence[Sequence[float]], statistic: str) -> Gaps:
-    """The gaps of the statistic that ``choose_statistic`` gives."""
+    """How well a statistic adds. "auto" becomes "robust", or "mean" if the noise is skewed.
+
+    >>> waits, others = np.random.default_rng(0).exponential(size=(2, 5, 200))
+    >>> find_gaps(waits, "auto").statistic, find_gaps(waits - others, "auto").statistic
+    ('mean', 'robust')
+    """
     gaps = np.zeros(len(paths))
     if statistic in ("mean", "min"):
         return Gaps(statistic, gaps, skewed=False)
