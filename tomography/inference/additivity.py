@@ -104,8 +104,8 @@ def _measure(paths: Sequence[Sequence[float]], statistic: str) -> tuple[Floats, 
 
 
 def _without_strays(probes: Floats) -> Floats:
-    """A stray is a very late probe between two that are not. The one before takes its place."""
+    """A stray is an outlier between two probes that are not. The one before takes its place."""
     median, sd = median_and_sd(probes)
-    late = probes > median + STRAY_DEVIATIONS * sd
-    stray = late & ~np.roll(late, 1, axis=1) & ~np.roll(late, -1, axis=1)
+    far = abs(probes - median) > STRAY_DEVIATIONS * sd  # one-sided, it would create skew
+    stray = far & ~np.roll(far, 1, axis=1) & ~np.roll(far, -1, axis=1)
     return np.where(stray, np.roll(probes, 1, axis=1), probes)

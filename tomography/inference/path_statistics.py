@@ -50,12 +50,12 @@ def _robust(probes: Floats) -> tuple[Floats, Floats]:
     slope = (closeness * (5 * closeness - 4)).sum(axis=1)
     freedom = np.maximum((closeness > 0).sum(axis=1) - 1, 1)
     error = np.sqrt((psi**2).sum(axis=1) * (1 + 1 / freedom)) / np.maximum(slope, 1)
-    return centre, _student95(freedom) * error
+    return centre, student95(freedom) * error
 
 
 def _mean(probes: Floats) -> tuple[Floats, Floats]:
     count = probes.shape[1]
-    return probes.mean(axis=1), _student95(count - 1) * probes.std(axis=1, ddof=1) / count**0.5
+    return probes.mean(axis=1), student95(count - 1) * probes.std(axis=1, ddof=1) / count**0.5
 
 
 def _median(probes: Floats) -> tuple[Floats, Floats]:
@@ -214,7 +214,7 @@ def _robust_sd(probes: Floats) -> Floats:
     return np.where(spread > 0, spread, deviations[:, int(0.9 * (probes.shape[1] - 1))])
 
 
-def _student95(freedom: int | Floats) -> Floats:
+def student95(freedom: int | Floats) -> Floats:
     """The 97.5% quantile of Student's t, by Fisher's series: SciPy is slow to import."""
     # The series is in 1 / freedom. It is too rough for 1 and 2, whose points come from a table.
     series = np.polyval([1.58953, 2.55585, 2.82250, 2.37227, Z95], 1 / np.asarray(freedom))

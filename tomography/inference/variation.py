@@ -4,7 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from linktomo.tomography.inference.path_statistics import RESOLUTION_MS, Z95, for_each_path
+from linktomo.tomography.inference.path_statistics import (
+    RESOLUTION_MS,
+    Z95,
+    for_each_path,
+    student95,
+)
 from linktomo.tomography.least_squares import Floats, LeastSquares
 
 
@@ -22,7 +27,7 @@ def link_deviations(
     kurtoses = np.maximum(kurtoses, kurtoses.mean())
     relative = (kurtoses - (counts - 3) / (counts - 1)) * inflation / counts
     likely = np.clip(variances.mean(), variances, variances * np.exp(Z95 * relative**0.5))
-    fit = system.weighted(relative * likely**2)
+    fit = system.weighted(relative * (likely * student95(counts - 1) / Z95) ** 2)
     value, margin = fit.solve(variances), Z95 * np.sqrt(fit.variances())
     # As for loss, a negative estimate is reported as zero, with its interval shifted up.
     ends = value, value - margin, np.maximum(value, 0) + margin
