@@ -28,9 +28,9 @@ def variance_inflation(paths: Sequence[Sequence[float]], statistic: str) -> Floa
         return (_lag_one(probes if statistic == "mean" else _winsorised(probes)),)
 
     counts = np.array([len(delays) for delays in paths])
-    enough = np.flatnonzero(counts >= FEWEST_FOR_A_SHAPE)
+    enough = np.flatnonzero(counts >= FEWEST_FOR_A_SHAPE).tolist()
     inflation = np.ones(len(paths))
-    if len(enough):
+    if enough:
         own = for_each_path([paths[i] for i in enough], correlation, columns=1)[:, 0]
         counts = counts[enough]
         inflation[enough] = _inflation(pooled(own, 2 / np.sqrt(counts - 4)), counts)

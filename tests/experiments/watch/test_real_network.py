@@ -73,6 +73,7 @@ def test_a_slower_link_is_named_and_nothing_is_shown_as_set(watch):
     assert {link["configured_ms"] for link in state["links"]} == {None}
     assert "as set" not in str(links_table(state))
     assert metrics_text(state).count("\nlinktomo_link_delay_seconds{") == 12
+    assert metrics_text(state).count("\nlinktomo_link_delay_sd_high_seconds{") == 12
     assert watch.agents.unanswered == 0
 
 

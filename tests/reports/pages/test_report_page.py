@@ -90,7 +90,7 @@ def test_every_sum_adds_up_on_redundant_round_trips(page, tmp_path):
     probes = simulate(plan, delays, 20, rng, 0.2, 0.01, round_trip=True)
     result = write_run(tmp_path, plan, delays, probes)
     page.get(write_report(tmp_path).as_uri())
-    assert texts(page, "#colouring button") == ["delay", "error", "loss"]
+    assert texts(page, "#colouring button") == ["delay", "error", "variation", "loss"]
     for index, link in enumerate(result.estimate.links):
         page.execute_script("choose(arguments[0])", index)
         assert number(texts(page, "#total")[0]) == pytest.approx(link.estimated_ms, abs=1e-3)
