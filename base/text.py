@@ -1,15 +1,17 @@
 """Reads text files of unknown encoding: detects UTF-8, UTF-16, UTF-32 and Windows-1252."""
 
 import codecs
+import gzip
 import io
 import os
 import re
 import tempfile
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from linktomo.base.atomic import FilePath
 from linktomo.base.errors import InputError
@@ -23,10 +25,11 @@ _BOMS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_GZIP = b"\x1f\x8b"
 _BINARY = {
     b"PK\x03\x04": "a workbook or a zip archive: save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
-    b"\x1f\x8b": "compressed: unpack it first",
+    _GZIP: "compressed: unpack it first",
     b"\xfd7zXZ": "compressed: unpack it first",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")
@@ -104,8 +107,13 @@ def read_text(path: str | Path, max_bytes: int, encoding: str | None = None) -> 
 
 
 @contextmanager
-def open_text(path: FilePath, max_bytes: int) -> Iterator[TextFile]:
-    """Like `read_text`, but leave the content on disk. A pipe is copied to a temporary file."""
+def open_text(
+    path: FilePath, max_bytes: int, encoding: str | None = None, gunzip: bool = False
+) -> Iterator[TextFile]:
+    """Like `read_text`, but leave the content on disk. A pipe is copied to a temporary file.
+
+    With `gunzip`, so is the unpacked content of a gzip file.
+    """
     path = Path(path)
     with ExitStack() as files:
         with _reading(path):
@@ -113,9 +121,17 @@ def open_text(path: FilePath, max_bytes: int) -> Iterator[TextFile]:
         if not path.is_file():
             pipe, file = file, files.enter_context(tempfile.TemporaryFile())
             _copy(pipe, file, max_bytes, path)
+        if gunzip and os.pread(file.fileno(), 2, 0) == _GZIP:
+            file.seek(0)
+            packed = gzip.GzipFile(fileobj=file, mode="rb")
+            file = files.enter_context(tempfile.TemporaryFile())
+            try:
+                _copy(cast(BinaryIO, packed), file, max_bytes, path)
+            except (gzip.BadGzipFile, EOFError, zlib.error):
+                raise InputError("the compressed file is damaged or cut off", path) from None
         size = os.fstat(file.fileno()).st_size
         _check_size(size, max_bytes, path)
-        yield _as_text(path, DiskBytes(file, size), None)
+        yield _as_text(path, DiskBytes(file, size), encoding)
 
 
 def _as_text(path: Path, content: bytes | DiskBytes, encoding: str | None) -> TextFile:
