@@ -25,7 +25,7 @@ COMMANDS = {
     "watch": ("watch.md", "keep measuring a testbed or a real network, with a live page"),
     "link": ("watch.md", "change a link of a watched testbed"),
     "shell": ("watch.md", "open a shell, or Mininet's prompt, in a watched testbed"),
-    "noise": ("noise.md", "study the noise of real probes"),
+    "noise": ("noise.md", "describe your own delay samples, or study a testbed's noise"),
     "reproduce": ("paper.md", "make the paper's figures and tables"),
     "send": ("real.md", "send STAMP probes to a reflector"),
     "reflect": ("real.md", "answer STAMP probes"),

@@ -6,29 +6,29 @@ Every file is read from the disk as a stream, so that memory holds little but th
 import json
 import re
 from array import array
-from collections import defaultdict
+from bisect import bisect
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 from itertools import islice
 from math import isnan, nan
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from linktomo.base.atomic import FilePath
 from linktomo.base.errors import InputError
-from linktomo.base.limits import MAX_LINE_CHARACTERS, MAX_SAMPLES, MAX_SAMPLES_BYTES
+from linktomo.base.limits import MAX_LINE_CHARACTERS, MAX_MAGNITUDE, MAX_SAMPLES, MAX_SAMPLES_BYTES
 from linktomo.base.spreadsheet.columns import Column, Vocabulary, words_of
 from linktomo.base.spreadsheet.quantities import MILLISECONDS, looks_numeric
-from linktomo.base.spreadsheet.sheet import MAX_TITLE_LINES
+from linktomo.base.spreadsheet.sheet import MAX_TITLE_LINES, Sheet
 from linktomo.base.spreadsheet.tables import Table, open_sheet
 from linktomo.base.text import TextFile, open_text
 from linktomo.base.wording import count, quote
 from linktomo.storage.measurement_file import LOST, PATH, RETURN_PATH, STALLED, YES
+from linktomo.tomography.least_squares import Floats
 
 FEWEST_SAMPLES = 10  # with fewer, a standard deviation is uncertain by a quarter or more
 _TIMED_PROBES = 2000  # the spacing is judged on the first ones, as parsing dates is slow
@@ -43,7 +43,7 @@ _TIME = Column(
     "time", ["sent", "timestamp", "epoch", "send time", "pub time", "date time", "t"], MILLISECONDS
 )
 _COLUMNS = (_DELAY, _TIME, replace(PATH, required=False), RETURN_PATH, STALLED)
-_HINT = " (name the delays with --columns delay=HEADING, or by position: --columns=-,delay)"
+_HINT = " (name the delays with --columns delay=HEADING, or by position: --columns -,delay)"
 
 _PING_START = re.compile(r"PING6?[ (].*bytes")
 _PING_FROM_ZERO = re.compile(r"PING6|\): \d+ data bytes")  # BusyBox and macOS; iputils starts at 1
@@ -51,11 +51,14 @@ _PING_PROBE = re.compile(r"[ _][sr]eq[= ](\d{1,10})(?:.*[=<](\d{1,9}(?:[.,]\d+)?
 _PING_STAMP = re.compile(r"\[(\d+[.,]\d+)\]")
 _PING_SUMMARY = re.compile(r"(\d{1,18}) packets transmitted(?:.*time (\d+)ms)?")
 _WRAP = 2**16  # icmp_seq has 16 bits
+_ONE_LOSS = array("d", [nan])
+_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?")
+_SUMMARY_ROW = re.compile(r'[\s",;|]*(total|sum|average|mean|median|min|max)\b.*\d', re.IGNORECASE)
 _JSON_GAP = re.compile(r"[\s,]*")
 
 
 class Samples(NamedTuple):
-    delays_ms: NDArray[np.float64]  # in the order sent, with NaN for a lost probe
+    delays_ms: Floats  # in the order sent, with NaN for a lost probe
     interval_s: float | None  # the typical time between probes, if the file has times
     kind: str  # what the file was read as, such as "ping's output"
     warnings: tuple[str, ...] = ()
@@ -105,7 +108,7 @@ def _read_ping(file: TextFile, notes: list[str]) -> Samples:
     first = 0  # the place of this run's first probe
     last_seq: int | None = None  # the sequence number of the last place
     runs, duplicates, has_header, interval_s = 0, 0, False, None
-    for number, line in enumerate(iter(partial(file.open().readline, MAX_LINE_CHARACTERS), ""), 1):
+    for number, line in enumerate(_lines(file), 1):
         size, probe = len(delays), _PING_PROBE.search(line[:1000])
         if probe and "DUP!" in line:
             duplicates += 1
@@ -132,7 +135,7 @@ def _read_ping(file: TextFile, notes: list[str]) -> Samples:
         if size > MAX_SAMPLES:
             cause = f"there are more probes than the limit of {MAX_SAMPLES:,}"
             raise InputError(cause, file.path, number)
-        delays += array("d", [nan]) * (size - len(delays))
+        delays += _ONE_LOSS * (size - len(delays))
         if probe and probe[2]:
             delays[place] = float(probe[2].replace(",", "."))
             if len(sent) < _TIMED_PROBES and (stamp := _PING_STAMP.match(line.lstrip())):
@@ -178,13 +181,19 @@ def _round_trips(file: TextFile) -> Iterator[Any]:
 
 
 def _read_table(file: TextFile, columns: str | None, unit: str | None, notes: list[str]) -> Samples:
-    table, stated_unit = _open_table(file, columns)
+    sheet, table, stated_unit = _open_table(file, columns)
     unit = stated_unit or unit
     unit = None if unit is None or MILLISECONDS[unit] == 1 else unit
     series: dict[tuple[str, str], array[float]] = defaultdict(partial(array, "d"))
     times: dict[tuple[str, str], list[str]] = defaultdict(list)
-    stalls, read = 0, table.numbers.real
-    for line, (delay, time, path, return_path, stalled) in table.rows():
+    stalls, last_line, blank_line, read = 0, 0, 0, table.numbers.real
+    for rows, (line, (delay, time, path, return_path, stalled)) in enumerate(table.rows()):
+        if rows and line > last_line + 1 and not blank_line:
+            blank_line = last_line + 1
+        last_line = line
+        if rows == _TIMED_PROBES and (rest := _plain_rest(file, sheet, table, line)) is not None:
+            series["", ""].frombytes((rest * float(MILLISECONDS[unit or "ms"])).view(np.uint8))
+            break
         if stalled and stalled.lower() in YES:
             stalls += 1
             continue
@@ -201,6 +210,8 @@ def _read_table(file: TextFile, columns: str | None, unit: str | None, notes: li
         except ValueError as error:
             raise InputError(f"the delay {error}", file.path, line) from None
     notes += [note for note in table.notes if not note.startswith("no header")]
+    if blank_line and len(table.headings) == 1 and not table.ignored:
+        notes.append(f"line {blank_line} has no number and was skipped: write nan for a lost probe")
     if stalls:
         notes.append(f"{count(stalls, 'probe')} met a stall of the machine, and were left out")
     # Paths differ in delay and in noise, so joining them would make a series that none of them had.
@@ -216,7 +227,7 @@ def _read_table(file: TextFile, columns: str | None, unit: str | None, notes: li
     return Samples(values, _table_spacing_s(table, times[key]), f"{kind} of a table")
 
 
-def _open_table(file: TextFile, columns: str | None) -> tuple[Table, str | None]:
+def _open_table(file: TextFile, columns: str | None) -> tuple[Sheet, Table, str | None]:
     """The table, and the unit that its delays' heading states."""
     names = [name.strip() for name in columns.split(",")] if columns else ["delay"]
     wanted = [name.partition("=")[0] for name in names if name not in ("", "-")]
@@ -230,18 +241,46 @@ def _open_table(file: TextFile, columns: str | None) -> tuple[Table, str | None]
     if table.guessed and sum(map(bool, cells)) > 1:
         cause = f"it is unclear which of the {len(cells)} columns holds the delays{_HINT}"
         raise InputError(cause, file.path, top[0].line)
+    for line, text in deque(enumerate(_lines(file), 1), maxlen=FEWEST_SAMPLES):
+        if _SUMMARY_ROW.match(text):
+            raise InputError("this row summarises the others: delete it", file.path, line)
     # A heading that we do not know, such as "Laufzeit (µs)", may still end in a unit.
     above = (c for _, row in top for c in row[heading.position :][:1] if not looks_numeric(c))
     units = (word for cell in above for word in words_of(cell)[-1:] if word in MILLISECONDS)
-    return table, heading.unit or next(units, None)
+    return sheet, table, heading.unit or next(units, None)
 
 
-def _size_and_spread(delays: NDArray[np.float64]) -> tuple[int, float]:
+def _plain_rest(file: TextFile, sheet: Sheet, table: Table, line: int) -> Floats | None:
+    """The delays from this line on, if they are plain enough for NumPy, which is much faster."""
+    if table.numbers.mark != "." or set(table.headings) - {"delay", "time"}:
+        return None
+    width, position = (
+        len(next(r for r in sheet.rows() if r.line == line).cells),
+        table.headings["delay"].position,
+    )
+    # Naming every column makes NumPy refuse a row of another width. One letter of each is kept.
+    layout = [(f"{i}", "f8" if i == position else "S1") for i in range(max(width, position + 1))]
+    lines = (text.strip() or "blank" for text in islice(_lines(file), line - 1, None))
+    with suppress(ValueError):
+        rows = np.loadtxt(
+            lines, layout, None, None if sheet.delimiter == " " else sheet.delimiter[0], ndmin=1
+        )
+        commented = position and np.isin(rows["0"], [b"#", b"%", b"/"]).any()
+        if not commented and not np.any(abs(rows[f"{position}"]) > MAX_MAGNITUDE):
+            return rows[f"{position}"]
+    return None
+
+
+def _lines(file: TextFile) -> Iterator[str]:
+    return iter(partial(file.open().readline, MAX_LINE_CHARACTERS), "")
+
+
+def _size_and_spread(delays: Floats) -> tuple[int, float]:
     answered = delays[~np.isnan(delays)]
     return len(delays), float(answered.std()) if len(answered) else 0.0
 
 
-def _mark_error_codes(delays: NDArray[np.float64], unit_ms: float, notes: list[str]) -> None:
+def _mark_error_codes(delays: Floats, unit_ms: float, notes: list[str]) -> None:
     """Tools write a code such as -1 for a lost probe. RIPE Atlas has three."""
     codes = (np.unique(delays[delays < 0]) / unit_ms).round(9)
     if len(codes) > 3 or np.any(codes % 1):
@@ -252,16 +291,18 @@ def _mark_error_codes(delays: NDArray[np.float64], unit_ms: float, notes: list[s
 
 
 def _table_spacing_s(table: Table, cells: list[str]) -> float | None:
-    """From ISO dates, or numbers. Without a unit they are seconds, unless too large for a date."""
-    with suppress(ValueError):
+    """From numbers, or from times of day. Dates are not needed, as a median ignores midnights."""
+    clocks = [_CLOCK.search(cell.replace(",", ".")) for cell in cells]
+    if all(clocks):
+        times = [3600 * int(c[1]) + 60 * int(c[2]) + float(c[3] or 0) for c in clocks if c]
+        return _spacing_s(list(enumerate(times)))
+    try:
         times = [table.numbers.real(cell) for cell in cells]
-        unit = table.headings["time"].unit if cells else None
-        size = max(times, default=0)
-        unit = unit or (
-            "ns" if size > 1e17 else "us" if size > 1e14 else "ms" if size > 1e11 else "s"
-        )
-        return _spacing_s(list(enumerate(time * MILLISECONDS[unit] / 1000 for time in times)))
-    with suppress(ValueError):
-        dates = (datetime.fromisoformat(cell.removesuffix("Z")) for cell in cells)
-        return _spacing_s(list(enumerate(date.timestamp() for date in dates)))
-    return None
+    except ValueError:
+        return None
+    unit = table.headings["time"].unit
+    if not unit and 36_000 < min(times) <= max(times) < 73_000:  # a spreadsheet's days, perhaps
+        return None
+    # Without a unit they are seconds, unless a Unix time of that size would be thousands of years.
+    unit = unit or ("s", "ms", "us", "ns")[bisect((1e11, 1e14, 1e17), max(times))]
+    return _spacing_s(list(enumerate(time * MILLISECONDS[unit] / 1000 for time in times)))

@@ -149,9 +149,10 @@ def render_page(
 
     The page runs D3, map.js and then ``scripts``, which see ``data`` as ``pageData``. Its content
     security policy blocks all other scripts, and connections to any server but its own.
+    With no ``scripts``, it runs none at all.
     """
     d3 = Path(str(distribution("mpld3").locate_file(D3))).read_text(encoding="utf-8")
-    sources = [d3, *(_asset(name) for name in ("map.js", *scripts))]
+    sources = [d3, *(_asset(name) for name in ("map.js", *scripts))] if scripts else []
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_asset),
         autoescape=True,
