@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from math import isnan, nan
 from typing import Any, NamedTuple
 
@@ -21,9 +21,9 @@ import numpy as np
 from linktomo.base.atomic import FilePath
 from linktomo.base.errors import InputError
 from linktomo.base.limits import MAX_LINE_CHARACTERS, MAX_MAGNITUDE, MAX_SAMPLES, MAX_SAMPLES_BYTES
-from linktomo.base.spreadsheet.columns import Column, Vocabulary, words_of
-from linktomo.base.spreadsheet.quantities import MILLISECONDS, looks_numeric
-from linktomo.base.spreadsheet.sheet import MAX_TITLE_LINES, Sheet
+from linktomo.base.spreadsheet.columns import Column, Vocabulary
+from linktomo.base.spreadsheet.quantities import MILLISECONDS
+from linktomo.base.spreadsheet.sheet import MAX_TITLE_LINES, Sheet, TextSheet, below_titles
 from linktomo.base.spreadsheet.tables import Table, open_sheet
 from linktomo.base.text import TextFile, open_text
 from linktomo.base.wording import count, quote
@@ -53,6 +53,8 @@ _PING_SUMMARY = re.compile(r"(\d{1,18}) packets transmitted(?:.*time (\d+)ms)?")
 _WRAP = 2**16  # icmp_seq has 16 bits
 _ONE_LOSS = array("d", [nan])
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?")
+_ONE_NUMBER = re.compile(r"(-?\d{1,20})(?:(,)\d+|\.\d+)? ?[a-zµμ]*")
+_UNIT_ENDING = re.compile(r"[(\[_]([^\W_]+)[)\]]?$")
 _SUMMARY_ROW = re.compile(r'[\s",;|]*(total|sum|average|mean|median|min|max)\b.*\d', re.IGNORECASE)
 _JSON_GAP = re.compile(r"[\s,]*")
 
@@ -181,7 +183,7 @@ def _round_trips(file: TextFile) -> Iterator[Any]:
 
 
 def _read_table(file: TextFile, columns: str | None, unit: str | None, notes: list[str]) -> Samples:
-    sheet, table, stated_unit = _open_table(file, columns)
+    sheet, table, stated_unit = _open_table(file, columns, notes)
     unit = stated_unit or unit
     unit = None if unit is None or MILLISECONDS[unit] == 1 else unit
     series: dict[tuple[str, str], array[float]] = defaultdict(partial(array, "d"))
@@ -227,14 +229,19 @@ def _read_table(file: TextFile, columns: str | None, unit: str | None, notes: li
     return Samples(values, _table_spacing_s(table, times[key]), f"{kind} of a table")
 
 
-def _open_table(file: TextFile, columns: str | None) -> tuple[Sheet, Table, str | None]:
+def _open_table(
+    file: TextFile, columns: str | None, notes: list[str]
+) -> tuple[Sheet, Table, str | None]:
     """The table, and the unit that its delays' heading states."""
     names = [name.strip() for name in columns.split(",")] if columns else ["delay"]
     wanted = [name.partition("=")[0] for name in names if name not in ("", "-")]
     found = Vocabulary(_COLUMNS).match(wanted)
     if "delay" not in found or len(found) < len(wanted):
         raise InputError("--columns must name delay once, and may name time and path (- skips one)")
-    sheet = open_sheet(file, _COLUMNS, names, bool(columns))
+    if len(names) == 1 and _is_one_column(file, notes):
+        sheet: Sheet = TextSheet(file, lambda _: "\t")  # which splits neither "1,5" nor "2 ms"
+    else:
+        sheet = open_sheet(file, _COLUMNS, names, bool(columns))
     table = Table(sheet, _COLUMNS, names, bool(columns), _HINT)
     heading, top = table.headings["delay"], list(islice(sheet.rows(), 2 * MAX_TITLE_LINES))
     cells = top[-1].cells
@@ -245,9 +252,24 @@ def _open_table(file: TextFile, columns: str | None) -> tuple[Sheet, Table, str 
         if _SUMMARY_ROW.match(text):
             raise InputError("this row summarises the others: delete it", file.path, line)
     # A heading that we do not know, such as "Laufzeit (µs)", may still end in a unit.
-    above = (c for _, row in top for c in row[heading.position :][:1] if not looks_numeric(c))
-    units = (word for cell in above for word in words_of(cell)[-1:] if word in MILLISECONDS)
+    column = (cell for _, row in top for cell in row[heading.position :][:1])
+    endings = (_UNIT_ENDING.search(cell.casefold()) for cell in column)
+    units = (ending[1] for ending in endings if ending and ending[1] in MILLISECONDS)
     return sheet, table, heading.unit or next(units, None)
+
+
+def _is_one_column(file: TextFile, notes: list[str]) -> bool:
+    """A line such as 10,5 is one number, unless a header or a counter shows two columns."""
+    lines = [line.strip() for line in islice(_lines(file), 2 * MAX_TITLE_LINES) if line.strip()]
+    found = [_ONE_NUMBER.fullmatch(x) for x in below_titles(lines) if x.lower() not in LOST]
+    numbers = [number for number in found if number]
+    if len(numbers) < len(found) or not any(number[2] for number in numbers):
+        return len(numbers) == len(found)
+    counts_up = all(int(a[1]) < int(b[1]) for a, b in pairwise(numbers))
+    if counts_up or any("," in line and not _ONE_NUMBER.fullmatch(line) for line in lines):
+        return False
+    notes.append("the comma was read as a decimal mark: if it parts two columns, give --columns")
+    return True
 
 
 def _plain_rest(file: TextFile, sheet: Sheet, table: Table, line: int) -> Floats | None:
