@@ -10,12 +10,13 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO, cast
 
 from linktomo.base.atomic import FilePath
 from linktomo.base.errors import InputError
-from linktomo.base.limits import check_limit
+from linktomo.base.limits import MAX_LINE_CHARACTERS, check_limit
 
 # UTF-32 must be tested first: its little-endian byte-order mark (BOM) starts with UTF-16's.
 _BOMS = {
@@ -79,6 +80,10 @@ class TextFile:
 
     def open(self) -> io.TextIOWrapper:
         return io.TextIOWrapper(_open(self.content), self.encoding, newline="")
+
+    def lines(self) -> Iterator[str]:
+        """Yield each line with its ending. One that is over the length limit comes in pieces."""
+        return iter(partial(self.open().readline, MAX_LINE_CHARACTERS), "")
 
     def text(self) -> str:
         return self.data.decode(self.encoding)

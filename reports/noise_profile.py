@@ -70,7 +70,7 @@ def describe(delays_ms: Floats) -> NoiseProfile:
 def deviations(delays_ms: Floats) -> Floats:
     """Each delay less the mean. A lost probe keeps its place as a 0, so lags stay true to time."""
     answered = ~np.isnan(delays_ms)
-    errors = delays_ms - delays_ms.mean(where=answered)
+    errors: Floats = delays_ms - delays_ms.mean(where=answered)
     errors[~answered] = 0
     return errors
 
