@@ -15,11 +15,7 @@ import numpy as np
 
 from linktomo.base.atomic import FilePath
 from linktomo.base.errors import InputError
-from linktomo.base.limits import (
-    MAX_SAMPLES,
-    MAX_SAMPLES_BYTES,
-    check_limit,
-)
+from linktomo.base.limits import MAX_MAGNITUDE, MAX_SAMPLES, MAX_SAMPLES_BYTES, check_limit
 from linktomo.base.text import TextFile, open_text
 from linktomo.base.wording import count
 from linktomo.storage.samples_table import TIMED_PROBES, read_delay_table
@@ -32,7 +28,7 @@ _PING_START = re.compile(r"PING6?[ (].*bytes")
 _PING_FROM_ZERO = re.compile(r"PING6|\): \d+ data bytes")  # BusyBox and macOS; iputils starts at 1
 _PING_PROBE = re.compile(r"[ _][sr]eq[= ](\d{1,10})(?:.*[=<](\d{1,9}(?:[.,]\d+)?) ?ms)?")
 _PING_STAMP = re.compile(r"\[(\d+[.,]\d+)\]")
-_PING_SUMMARY = re.compile(r"(\d{1,18}) packets transmitted(?:.*time (\d+)ms)?")
+_PING_SUMMARY = re.compile(r"(\d{1,18}) packets transmitted, (\d{1,18})(?:.*time (\d+)ms)?")
 _WRAP = 2**16  # icmp_seq has 16 bits
 _ONE_LOSS = array("d", [nan])
 _JSON_GAP = re.compile(r"[\s,]*")
@@ -92,7 +88,7 @@ def _read_ping(file: TextFile, notes: list[str]) -> Samples:
     sent: list[tuple[int, float]] = []
     first = 0  # the place of this run's first probe
     last_seq: int | None = None  # the sequence number of the last place
-    runs, duplicates, has_header, interval_s = 0, 0, False, None
+    runs, duplicates, replies, has_header, interval_s = 0, 0, 0, False, None
     for number, line in enumerate(file.lines(), 1):
         size, probe = len(delays), _PING_PROBE.search(line[:1000])
         if probe and "DUP!" in line:
@@ -115,14 +111,20 @@ def _read_ping(file: TextFile, notes: list[str]) -> Samples:
             last_seq = -1 if _PING_FROM_ZERO.search(line) else 0
         elif has_header and (summary := _PING_SUMMARY.search(line[:1000])):
             size = max(size, first + int(summary[1]))  # losses at the end leave no gap
-            if summary[2] and int(summary[1]) > 1:
-                interval_s = int(summary[2]) / 1000 / (int(summary[1]) - 1) or None
+            replies += int(summary[2])
+            if summary[3] and int(summary[1]) > 1:
+                interval_s = int(summary[3]) / 1000 / (int(summary[1]) - 1) or None
         check_limit(size, MAX_SAMPLES, "probes", file.path, number)
         delays += _ONE_LOSS * (size - len(delays))
         if probe and probe[2]:
             delays[place] = float(probe[2].replace(",", "."))
             if len(sent) < TIMED_PROBES and (stamp := _PING_STAMP.match(line.lstrip())):
                 sent.append((place, float(stamp[1].replace(",", ".")) - delays[place] / 1000))
+    if (shown := np.count_nonzero(~np.isnan(delays))) < replies:
+        cause = f"ping counted {replies:,} replies, but the log has the times of {shown:,}"
+        if not shown:
+            raise InputError(f"{cause}: run it without -q and -f", file.path)
+        notes.append(f"{cause}. The others count as lost")
     if duplicates:
         notes.append(f"duplicate replies were left out: {duplicates:,}")
     if runs > 1:
@@ -138,8 +140,11 @@ def _read_irtt(file: TextFile) -> Samples:
             if len(sent) < TIMED_PROBES:
                 with suppress(KeyError):
                     sent.append((len(delays), trip["timestamps"]["client"]["send"]["wall"] / 1e9))
-            delays.append(trip["delay"].get("rtt", nan) / 1e6)
-    except (json.JSONDecodeError, KeyError, TypeError, AttributeError, RecursionError):
+            rtt_ns = trip["delay"].get("rtt", nan)
+            if abs(rtt_ns) > MAX_MAGNITUDE:
+                raise ValueError
+            delays.append(rtt_ns / 1e6)
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         cause = f"round trip {len(delays) + 1:,} is cut off, or is not as irtt writes it"
         raise InputError(cause, file.path) from None
     return Samples(np.frombuffer(delays), _spacing_s(sent), "irtt's round trips")

@@ -151,6 +151,8 @@ def _open_table(
     if table.guessed and sum(map(bool, cells)) > 1:
         cause = f"it is unclear which of the {len(cells)} columns holds the delays{_HINT}"
         raise InputError(cause, file.path, top[0].line)
+    if not columns and "delay" in Vocabulary(_COLUMNS).match(table.ignored):
+        notes.append(f"several columns may hold delays, and {quote(heading.text)} is used{_HINT}")
     for line, text in deque(enumerate(file.lines(), 1), maxlen=10):
         if _SUMMARY_ROW.match(text):
             raise InputError("this row summarises the others: delete it", file.path, line)

@@ -70,6 +70,10 @@ def test_mininet_ring(output_of):
     assert re.search(r"^s5 +s1 +1 +5\.000$", printed, re.M), printed
 
 
+def test_ping(output_of):
+    assert "390 samples, 1 s apart, from ping's output" in output_of("ping.txt")
+
+
 def test_plan_networkx(output_of):
     printed = output_of("plan_networkx.py")
     assert "6 monitors identify all 15 links.\nProven optimal: True" in printed

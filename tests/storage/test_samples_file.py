@@ -45,7 +45,7 @@ def ping_lines(delays, program="iputils"):
         )
         for i, ms in enumerate(delays)
     ]
-    return [header, *lines, "", f"{len(delays)} packets transmitted, 1 received"]
+    return [header, *lines, "", f"{len(delays)} packets transmitted, {np.isfinite(delays).sum()}"]
 
 
 @pytest.fixture(scope="module")
@@ -193,9 +193,19 @@ def test_an_odd_row_at_the_end_of_a_long_table(read, last, added):
     assert_allclose(samples.delays_ms, DELAYS * 200 + added)
 
 
-def test_a_blank_line_in_a_column_is_reported(read):
-    [warning] = read([*map(str, DELAYS * 200), "", "5"]).warnings
-    assert "line 2401 has no number" in warning
+DOUBTFUL = {
+    "line 2401 has no number": [*map(str, DELAYS * 200), "", "5"],
+    "line 12 has no line end": "\n".join(map(str, DELAYS)),
+    "read as a decimal mark": [str(ms).replace(".", ",") for ms in DELAYS],
+    "several columns may hold delays, and 'rtt'": ["latency,rtt", *(f"1,{ms}" for ms in DELAYS)],
+    "counted 13 replies": [*ping_lines(DELAYS)[:-1], "13 packets transmitted, 13 received"],
+}
+
+
+@pytest.mark.parametrize("message", DOUBTFUL)
+def test_a_doubtful_reading_is_reported(read, message):
+    [warning] = read(DOUBTFUL[message]).warnings
+    assert message in warning
 
 
 LONG_TABLE = "n,rtt\n" + "1,2.5\n1,3.5\n" * 1200
@@ -203,6 +213,8 @@ BAD = {
     "the file is empty": " \n",
     "3 delays and 1 lost, and 10 are needed": "1\n2\nlost\n3\n",
     "0 delays and 12 lost": ping_lines([nan] * 12),
+    "counted 9 replies, but the log has the times of 0": [IPUTILS, "9 packets transmitted, 9"],
+    "round trip 1 is .* not as irtt writes it": '{"round_trips": [{"delay": {"rtt": 1e999}}]}',
     "constant at 7.5 ms": "7.5\n" * 20,
     "line 1: it is unclear which of the 2 columns .* --columns": "1,2.5\n3,4.5\n" * 10,
     "it is unclear which": "".join(f"{i},2{i % 3}\n" for i in range(20)),
@@ -214,7 +226,7 @@ BAD = {
     "no list of round_trips": '{"links": []}',
     "round trip 12 is cut off": irtt_json(DELAYS)[:-40],
     "damaged or cut off": gzip.compress(irtt_json(DELAYS))[:-40],
-    "line 2: there are more probes than the limit": [IPUTILS, "99999999999 packets transmitted"],
+    "line 2: there are more probes than the limit": [IPUTILS, "99999999999 packets transmitted, 0"],
     "more lines than the limit of 20,000,000": lambda: "1\n" * (MAX_SAMPLES + 1),
 }
 
