@@ -142,9 +142,9 @@ def _read_irtt(file: TextFile) -> Samples:
                     sent.append((len(delays), trip["timestamps"]["client"]["send"]["wall"] / 1e9))
             rtt_ns = trip["delay"].get("rtt", nan)
             if abs(rtt_ns) > MAX_MAGNITUDE:
-                raise ValueError
+                raise OverflowError
             delays.append(rtt_ns / 1e6)
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+    except (json.JSONDecodeError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
         cause = f"round trip {len(delays) + 1:,} is cut off, or is not as irtt writes it"
         raise InputError(cause, file.path) from None
     return Samples(np.frombuffer(delays), _spacing_s(sent), "irtt's round trips")
