@@ -27,17 +27,23 @@ Outcome = TypeVar("Outcome", Result, Survey)
 def claim_folder(out: str | Path | None, job: Job) -> Path:
     """Make the job's folder. An earlier job's is never reused."""
     first_file = run_folder.TOPOLOGY if job.emulated else run_folder.REQUESTED_PLAN
+    folder = claim_empty_folder(out, job.topology.name, first_file)
+    if job.emulated:
+        write_csv(job.topology, folder / run_folder.TOPOLOGY)
+    return folder
+
+
+def claim_empty_folder(out: str | Path | None, name: str, first_file: str) -> Path:
+    """Make the folder `out`, or else one in runs/ that is named after `name`."""
     if out is not None:
         folder = Path(out)
         if not _claim(folder, first_file):
             raise InputError("this is not an empty folder; name a new one", folder)
     else:
-        name = re.sub(r"[^\w.]+", "-", Path(job.topology.name).stem).strip("-.")[:40] or "network"
+        name = re.sub(r"[^\w.]+", "-", Path(name).stem).strip("-.")[:40] or "network"
         stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
         candidates = (Path("runs", stem if n == 1 else f"{stem}-{n}") for n in count(1))
         folder = next(each for each in candidates if _claim(each, first_file))
-    if job.emulated:
-        write_csv(job.topology, folder / run_folder.TOPOLOGY)
     return folder
 
 

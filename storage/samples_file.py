@@ -144,7 +144,14 @@ def _read_irtt(file: TextFile) -> Samples:
             if abs(rtt_ns) > MAX_MAGNITUDE:
                 raise OverflowError
             delays.append(rtt_ns / 1e6)
-    except (json.JSONDecodeError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
+    except (
+        json.JSONDecodeError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ):
         cause = f"round trip {len(delays) + 1:,} is cut off, or is not as irtt writes it"
         raise InputError(cause, file.path) from None
     return Samples(np.frombuffer(delays), _spacing_s(sent), "irtt's round trips")
