@@ -46,6 +46,7 @@ def execute(args: argparse.Namespace) -> int:
 
 def _describe_samples(args: argparse.Namespace) -> int:
     from linktomo.experiments.output import claim_empty_folder
+    from linktomo.reports.figures.samples import sample_charts
     from linktomo.reports.noise_profile import describe
     from linktomo.reports.pages.samples import samples_page
     from linktomo.reports.text.samples import needs_table, samples_document, sentences
@@ -60,7 +61,7 @@ def _describe_samples(args: argparse.Namespace) -> int:
     with console.working(f"reading {name}"):
         samples = read_samples(args.samples, **{key: getattr(args, key) for key in _READING_FLAGS})
         profile = describe(samples.delays_ms)
-        page = samples_page(name, samples, profile)
+        page = samples_page(name, samples, profile, sample_charts(samples.delays_ms, profile))
     for warning in samples.warnings:
         console.warn(warning)
     path = claim_empty_folder(args.out, name, REPORT) / REPORT

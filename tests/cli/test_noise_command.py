@@ -28,6 +28,7 @@ def described(tmp_path, capsys):
     return described
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not TRACES.exists(), reason="the public traces are not beside this checkout")
 @pytest.mark.parametrize(
     ("name", "published", "lag_one", "interval_s", "moves"),

@@ -86,6 +86,7 @@ def test_the_real_ping_agrees_with_its_own_summary(read):
     assert 39_000 * samples.interval_s == pytest.approx(int(re.search(r"time (\d+)ms", log)[1]))
 
 
+@pytest.mark.slow
 def test_losses_across_the_wrap_of_the_sequence_number(read):
     delays = np.resize(DELAYS, 66_000)
     delays[65_530:65_540] = nan
