@@ -89,6 +89,7 @@ def _correlation(axes: Axes, delays: Floats, profile: NoiseProfile) -> None:
     axes.axhspan(-chance, chance, color=GREY, alpha=0.3, lw=0, label="95% range, if independent")
     axes.semilogx(lags, [autocorrelation(errors, answered, lag) for lag in lags], ".-", color=BLUE)
     axes.set(xlabel="lag, in probes", ylabel="autocorrelation", ylim=(None, 1))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if lags[-1] < 200 else (1,)))
     _plain_numbers(axes.xaxis)
     axes.legend()
 
