@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtrc
 
+from linktomo.tomography.inference.time_series import variance_inflation
 from linktomo.tomography.least_squares import Floats
 
 Z95 = 1.96
 SPACINGS = (1, 3, 10, 30, 100)  # use every probe, every third, and so on
 _LONGEST_FFT = 2**18  # a longer series is summed in blocks first, which bounds the memory
+_SHORT = 1000  # samples; in a longer series, the autocorrelations have little bias
 _PARTS = 10  # a stretch longer than 1/10 of the series is close to its mean merely by overlap
 _MOST_TRIALS = 5000  # of each number of probes in a long series: enough for a 95th percentile
 
@@ -60,7 +62,7 @@ def describe(delays_ms: Floats) -> NoiseProfile:
     return NoiseProfile(
         *(samples, len(delays_ms) - samples, least, median, mean, p95, p99, most, sd),
         autocorrelation(errors, answered, 1),
-        samples / _correlation_time(errors),
+        max(1.0, samples / _correlation_time(errors)),
         level,
         dict(zip(lengths.tolist(), bursts.tolist(), strict=True)),
         list(_needs(errors, answered, sd, steady=level is None)),
@@ -86,13 +88,16 @@ def _correlation_time(errors: Floats) -> float:
     """How many samples are worth one independent sample: 1 + twice the autocorrelations' sum.
 
     Far lags hold only sampling noise, so the sum ends where two neighbours no longer add up to
-    a positive number (Geyer's initial positive sequence).
+    a positive number (Geyer's initial positive sequence). That sum is too small in a short
+    series, where the solver's estimate from lag 1, with its correction for bias, is the safer.
     """
     sums = np.add.reduceat(errors, np.arange(0, len(errors), ceil(len(errors) / _LONGEST_FFT)))
     products = np.fft.irfft(abs(np.fft.rfft(sums, 2 * len(sums))) ** 2)[: len(sums) // 2 * 2]
     pairs = products[::2] + products[1::2]
     total = 2 * pairs[np.logical_and.accumulate(pairs > 0)].sum() - products[0]
-    return max(1.0, float(total / (errors @ errors))) if total > 0 else 1.0
+    all_lags = total / (errors @ errors) if total > 0 else 1
+    lag_one = variance_inflation([errors.tolist()], "mean")[0] if len(errors) < _SHORT else 1
+    return float(np.clip(max(all_lags, lag_one), 1, len(errors)))
 
 
 def _moving_level(delays_ms: Floats) -> tuple[float, float] | None:
