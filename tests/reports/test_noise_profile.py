@@ -32,10 +32,10 @@ def test_against_the_theory_of_an_autoregressive_series(phi, size):
 
 @pytest.mark.slow
 def test_a_short_series_is_not_flattered():
-    """The sum over all lags alone would cover about 81%."""
-    profiles = [describe(ar1(0.8, 40, seed)) for seed in range(150)]
+    """The sum over all lags alone would cover about 64%, and this about 82%."""
+    profiles = [describe(ar1(0.8, 15, seed)) for seed in range(300)]
     covered = [abs(p.mean_ms - 50) < 1.96 * p.sd_ms / p.effective_samples**0.5 for p in profiles]
-    assert np.mean(covered) > 0.86
+    assert np.mean(covered) > 0.73
 
 
 def test_losses_do_not_shorten_the_lag():
