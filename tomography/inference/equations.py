@@ -20,6 +20,8 @@ class Equation:
     sent: int = 0
     delays: "array[float]" = field(default_factory=lambda: array("d"))
     set_aside: int = 0  # probes that arrived, but met a stall: they are not among ``delays``
+    loss_runs: int = 0  # runs of consecutive lost probes
+    lost_last: bool = False
     # The range of what the calibration subtracted, over the probes that have a raw delay.
     least_overhead_ms: float = math.inf
     most_overhead_ms: float = -math.inf
@@ -42,6 +44,8 @@ class Equation:
 
     def add(self, probe: Probe) -> None:
         self.sent += 1
+        self.loss_runs += probe.delay_ms is None and not self.lost_last
+        self.lost_last = probe.delay_ms is None
         if probe.delay_ms is None:
             return
         if probe.stalled:

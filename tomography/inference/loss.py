@@ -9,6 +9,22 @@ from linktomo.tomography.least_squares import Floats, LeastSquares
 # outweigh all others. A larger one widens every interval.
 LEAST_PSEUDO_COUNT = 0.1
 ROUNDING = 1e-12  # a smaller logarithm is no loss
+_PRIOR_RUNS = 5  # a path with fewer runs of losses than this mostly takes the other paths' length
+
+
+def independent_share(sent: Floats, received: Floats, runs: Floats) -> Floats:
+    """For each path, the share of its probes that count as independent, given its runs of losses.
+
+    Bursts leave fewer runs than independent losses would. In a two-state Markov chain with k times
+    fewer, the number of losses has 2k - 1 times the variance.
+
+    >>> independent_share(np.array([1000.0]), np.array([900.0]), np.array([30.0])).round(2)
+    array([0.2])
+    """
+    if_independent = (sent - received) * received / sent
+    overall = if_independent.sum() / max(runs.sum(), 1)
+    fewer = (if_independent + _PRIOR_RUNS * overall) / (runs + _PRIOR_RUNS)
+    return np.asarray(1 / np.maximum(2 * fewer - 1, 1))
 
 
 def link_losses(system: LeastSquares, sent: Floats, received: Floats) -> Floats:

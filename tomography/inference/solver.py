@@ -13,7 +13,7 @@ from linktomo.tomography.inference.additivity import find_gaps
 from linktomo.tomography.inference.delay_fit import SharedError, fit_delays, widened
 from linktomo.tomography.inference.equations import Equation, gather
 from linktomo.tomography.inference.estimate import Estimate, LinkEstimate, PathSummary
-from linktomo.tomography.inference.loss import link_losses
+from linktomo.tomography.inference.loss import independent_share, link_losses
 from linktomo.tomography.inference.observations import Calibration, Probe
 from linktomo.tomography.inference.path_statistics import (
     DEFAULT_STATISTIC,
@@ -151,7 +151,9 @@ class SolvedSystem:
         stalled = self._crossed_by(e for e in self._equations if e.received and not e.delays)
         sent = np.array([equation.sent for equation in self._answered], float)
         received = np.array([equation.received for equation in self._answered], float)
-        losses = link_losses(self._system, sent, received).tolist()
+        runs = np.array([equation.loss_runs for equation in self._answered], float)
+        worth = independent_share(sent, received, runs)
+        losses = link_losses(self._system, worth * sent, worth * received).tolist()
         delays = (np.round(self._fit.delays, 9) + 0.0).tolist()
         margins = (Z95 * np.sqrt(self._fit.variances)).tolist()
         links = []
