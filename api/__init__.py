@@ -151,6 +151,9 @@ def run(
     controller_command: Sequence[str] | None = None,
     progress: Callable[[str], None] | None = None,
     routing: str = "openflow",
+    jitter_shape: str | None = None,
+    loss_burst: float | None = None,
+    replay: str | Path | None = None,
 ) -> Result:
     """Build the topology as a testbed, probe it, and check what is recovered against the truth.
 
@@ -184,6 +187,12 @@ def run(
         Time each probe and its reply, so that the monitors' clocks need not agree.
     jitter_ms, loss_pct, rate_mbit, cross_mbit : float, optional
         Set that condition on every link, in each direction.
+    jitter_shape : {"uniform", "normal", "pareto", "paretonormal"}, optional
+        netem's distribution. For all but "uniform", ``jitter_ms`` is a standard deviation.
+    loss_burst : float, optional
+        The mean length of a run of losses. By default losses are independent.
+    replay : str or Path, optional
+        A file of measured delays, which every link plays in order. ``jitter_ms`` scales it.
     pcap : bool
         Also save the probes as ``probes.pcap``.
     controller_command : list of str, optional
@@ -225,7 +234,7 @@ def run(
     job = assemble(
         load(topology, seed=seed),
         _partial(_plan, seed=seed) if plan is None else plan,
-        Conditions(jitter_ms, loss_pct, rate_mbit, cross_mbit),
+        Conditions(jitter_ms, loss_pct, rate_mbit, cross_mbit, jitter_shape, loss_burst, replay),
         report,
         backend=backend,
         clock=clock,

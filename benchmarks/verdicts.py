@@ -25,6 +25,9 @@ CONDITIONS = {
     "rate": Conditions(rate_mbit=4),
     "cross": Conditions(rate_mbit=4, cross_mbit=0.6),
     "all": Conditions(jitter_ms=1, loss_pct=3, rate_mbit=4, cross_mbit=0.6),
+    "normal": Conditions(jitter_ms=1, jitter_shape="normal"),
+    "pareto": Conditions(jitter_ms=1, jitter_shape="pareto"),
+    "bursts": Conditions(loss_pct=3, loss_burst=5),
 }
 
 

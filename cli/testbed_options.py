@@ -15,6 +15,7 @@ from linktomo.experiments.validate.conditions import Conditions
 from linktomo.experiments.validate.job import TestbedJob, assemble
 from linktomo.storage.plan_file import is_plan_file, read_plan
 from linktomo.testbed.backends import BACKENDS, ROUTINGS
+from linktomo.topologies.model import JITTER_SHAPES
 
 
 def add_testbed_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +66,23 @@ def _add_own_arguments(parser: argparse.ArgumentParser) -> None:
         ("--cross-traffic", "MBIT", 1e6, "Poisson traffic that queues at the rate limit"),
     ):
         group.add_argument(flag, type=between(float, 0, most), metavar=metavar, help=meaning)
+    group.add_argument(
+        "--jitter-shape",
+        choices=JITTER_SHAPES,
+        help="netem's distribution for --jitter, which is a standard deviation for all but uniform",
+    )
+    group.add_argument(
+        "--loss-burst",
+        type=between(float, 1, 1e6),
+        metavar="N",
+        help="the mean length of a run of losses (default: losses are independent)",
+    )
+    group.add_argument(
+        "--replay",
+        metavar="SAMPLES",
+        help="add the delays and losses of a measured trace, such as ping's output, in order; "
+        "--jitter scales it to that standard deviation",
+    )
 
 
 def job_from(args: argparse.Namespace, clock: str | None, routing: str = "openflow") -> TestbedJob:
@@ -77,10 +95,11 @@ def job_from(args: argparse.Namespace, clock: str | None, routing: str = "openfl
         topology = load_topology(args)
     if args.plan:
         refuse_planning_flags(args)
+    noise = args.jitter_shape, args.loss_burst, args.replay
     return assemble(
         topology,
         args.plan or partial(plan_from, args),
-        Conditions(args.jitter, args.loss, args.rate, args.cross_traffic),
+        Conditions(args.jitter, args.loss, args.rate, args.cross_traffic, *noise),
         Progress(console.progress),
         backend=args.backend,
         clock=clock,

@@ -11,13 +11,14 @@ if TYPE_CHECKING:
 
 
 PASSED, FAILED, INCONCLUSIVE = "passed", "failed", "inconclusive"
+UNCHECKED = "unchecked"  # only of a link: its packets do not show that it was as configured
 
 
 @dataclass(frozen=True)
 class LinkCheck:
     """One link's estimate, compared with its configured delay and with the ground truth.
 
-    The last four fields are None if no probe crossed the link, and in old results that have no
+    The last five fields are None if no probe crossed the link, and in old results that have no
     ground truth. In those results, ``error_ms`` is relative to the configured delay plus the
     serialisation delay.
     """
@@ -26,11 +27,12 @@ class LinkCheck:
     configured_loss_pct: float
     serialisation_ms: float  # time to transmit a probe on a rate-limited link
     error_ms: float | None  # estimated minus true
-    passed: bool | None  # None if the link is inconclusive, or not identifiable in the plan
+    passed: bool | None  # None if the link is inconclusive, unchecked, or not identifiable
     true_ms: float | None = None  # ground truth: the run's statistic of the captured link delays
     tolerance_ms: float | None = None
     true_loss_pct: float | None = None
     verdict: str | None = None
+    true_sd_ms: float | None = None  # the standard deviation of the captured link delays
 
 
 @dataclass(frozen=True)

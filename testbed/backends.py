@@ -34,11 +34,12 @@ class Backend:
     clock: str
     reason: str
     routing: str = "openflow"
+    replay: str = ""  # in words, if any link replays a trace
 
     name: ClassVar[str]
-    sentence: ClassVar[str]  # describes it, given what forwards the packets
+    sentence: ClassVar[str]  # describes it, given what forwards the packets and what delays them
     clocks: ClassVar[tuple[str, ...]] = ("real",)  # the default first
-    shaper: ClassVar[str] = NETEM
+    usual_shaper: ClassVar[str] = NETEM
     in_guest: ClassVar[bool] = False
     in_userspace: ClassVar[bool] = False
 
@@ -47,12 +48,19 @@ class Backend:
         return control_plane(self.routing)
 
     @property
+    def shaper(self) -> str:
+        """netem draws each delay afresh, so only the delay line can play a trace in order."""
+        return DELAY_LINE if self.replay else self.usual_shaper
+
+    @property
     def description(self) -> str:
-        return self.sentence.format(self.control_plane.describe(self.in_userspace))
+        nodes = self.control_plane.describe(self.in_userspace)
+        links = "tc netem" if self.shaper == NETEM else "a delay line"
+        return "; ".join(filter(None, [self.sentence.format(nodes, links), self.replay]))
 
     @classmethod
     def needs(cls, routing: str) -> tools.Requirements:
-        shaper: type[Shaper] = resolve_name(cls.shaper)
+        shaper: type[Shaper] = resolve_name(cls.usual_shaper)
         nodes = control_plane(routing).needs(cls.in_userspace)
         return tools.WORKER_NEEDS.joined(nodes).joined(shaper.needs)
 
@@ -74,12 +82,12 @@ class Backend:
 
 class KernelBackend(Backend):
     name = "kernel"
-    sentence = "{} and tc netem, on the host"
+    sentence = "{} and {}, on the host"
 
 
 class VmBackend(Backend):
     name = "vm"
-    sentence = "{} and tc netem, in QEMU"
+    sentence = "{} and {}, in QEMU"
     clocks = CLOCKS
     in_guest = True
 
@@ -94,8 +102,8 @@ class VmBackend(Backend):
 
 class UserspaceBackend(Backend):
     name = "userspace"
-    sentence = "{}, with a delay line in netem's place"
-    shaper = DELAY_LINE
+    sentence = "{}, with {} in netem's place"
+    usual_shaper = DELAY_LINE
     in_userspace = True
 
 

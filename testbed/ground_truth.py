@@ -4,6 +4,7 @@ Queues and jitter make a link's delay differ from the configured one, so the gro
 measured and not predicted. Only the final comparison may use it.
 """
 
+import math
 import os
 import statistics
 import tempfile
@@ -14,9 +15,13 @@ from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Se
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from linktomo.testbed.layout import CAPTURE_SLOT, HOST_PORT, End, Layout
+import numpy as np
 
-_DELAYS_IN_MEMORY = 512  # for each direction of each link; more go to a temporary file
+from linktomo.testbed.layout import CAPTURE_SLOT, HOST_PORT, End, Layout
+from linktomo.tomography.least_squares import Floats
+
+LOST_MS, STALLED_MS = math.inf, math.nan  # stand for the delay of a packet that has none
+_NUMBERS_IN_MEMORY = 512  # for each direction of each link; more go to a temporary file
 _OUTGOING = 4  # PACKET_OUTGOING, from linux/if_packet.h
 # Places in a probe's frame: after 14 bytes of Ethernet come 20 of IPv4, 8 of UDP, and STAMP.
 _ADDRESSES_AND_PORTS, _SEQUENCE = slice(26, 38), slice(42, 46)
@@ -38,10 +43,21 @@ class LinkTruth:
 
     entered: int = 0
     lost: int = 0
-    # From source to target, and back.
-    delays_ms: tuple["array[float]", "array[float]"] = field(
+    # From source to target, and back. Each packet has two numbers: the second at which it entered,
+    # counted from the start of the capture, and its delay in ms.
+    packets: tuple["array[float]", "array[float]"] = field(
         default_factory=lambda: (array("d"), array("d"))
     )
+
+    def add(self, direction: int, entered_s: float, delay_ms: float) -> None:
+        self.entered += 1
+        self.lost += delay_ms == LOST_MS
+        self.packets[direction].extend((entered_s, delay_ms))
+
+    @property
+    def delays_ms(self) -> tuple[Floats, Floats]:
+        there, back = (np.asarray(numbers)[1::2] for numbers in self.packets)
+        return there[np.isfinite(there)], back[np.isfinite(back)]
 
 
 @dataclass
@@ -71,7 +87,9 @@ def port_events(
 class GroundTruth:
     """Collects a ``LinkTruth`` for each link."""
 
-    def __init__(self, layout: Layout, waits_before_sending: bool, statistic: str) -> None:
+    def __init__(
+        self, layout: Layout, waits_before_sending: bool, statistic: str, began_ns: int = 0
+    ) -> None:
         """With netem a frame ``waits_before_sending``, so no capture sees it enter the link.
 
         It is then timed from its arrival at the switch, and the switch's own time is subtracted.
@@ -82,6 +100,7 @@ class GroundTruth:
         self._typical: Callable[[list[int]], float] = (
             min if statistic == "min" else statistics.median
         )
+        self._began_ns = began_ns
         self._links = [LinkTruth() for _ in layout.ends]
         self._file = tempfile.TemporaryFile()  # noqa: SIM115  (closed with this object)
         weakref.finalize(self, self._file.close)
@@ -101,11 +120,11 @@ class GroundTruth:
         """In the topology's order. Each is read back only when it is reached."""
         for link, latest in enumerate(self._links):
             whole = LinkTruth(latest.entered, latest.lost)
-            for direction, delays in enumerate(whole.delays_ms):
+            for direction, numbers in enumerate(whole.packets):
                 for offset in self._saved_at[link, direction]:
                     self._file.seek(offset)
-                    delays.fromfile(self._file, _DELAYS_IN_MEMORY)
-                delays += latest.delays_ms[direction]
+                    numbers.fromfile(self._file, _NUMBERS_IN_MEMORY)
+                numbers += latest.packets[direction]
             yield whole
 
     def add(
@@ -137,21 +156,21 @@ class GroundTruth:
                 if exit_end is None or exit_end not in self._crossings:  # it goes to a host
                     continue
                 link, direction, far = self._crossings[exit_end]
-                record, arrival = self._links[link], journey.arrivals.get(far.number)
-                record.entered += 1
-                if arrival is None:
-                    record.lost += 1
-                elif sequence not in stalled:
-                    delay_ns = arrival.at_ns - start.at_ns - switch_time_ns
-                    self._add_delay(link, direction, delay_ns / 1e6)
+                if not (arrival := journey.arrivals.get(far.number)):
+                    delay_ms = LOST_MS
+                elif sequence in stalled:
+                    delay_ms = STALLED_MS
+                else:
+                    delay_ms = (arrival.at_ns - start.at_ns - switch_time_ns) / 1e6
+                self._add_packet(link, direction, start.at_ns, delay_ms)
 
-    def _add_delay(self, link: int, direction: int, delay_ms: float) -> None:
-        delays = self._links[link].delays_ms[direction]
-        delays.append(delay_ms)
-        if len(delays) == _DELAYS_IN_MEMORY:
+    def _add_packet(self, link: int, direction: int, entered_ns: int, delay_ms: float) -> None:
+        self._links[link].add(direction, (entered_ns - self._began_ns) / 1e9, delay_ms)
+        numbers = self._links[link].packets[direction]
+        if len(numbers) == _NUMBERS_IN_MEMORY:
             self._saved_at[link, direction].append(self._file.seek(0, os.SEEK_END))
-            delays.tofile(self._file)
-            del delays[:]
+            numbers.tofile(self._file)
+            del numbers[:]
 
 
 def _last_hops_ns(journeys: Iterable[_Journey], delivered_ns: Mapping[int, int]) -> list[int]:

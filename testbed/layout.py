@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from linktomo.base.errors import InputError
 from linktomo.base.wording import link_name
+from linktomo.testbed.links.noise import longest_delay_ms
 from linktomo.topologies.model import Link, Topology
 
 MAX_SWITCHES, MAX_LINKS = 500, 2500
@@ -104,7 +105,7 @@ def queue_limit(link: Link) -> int:
     frames in flight alone would fill its default limit, and it would drop the rest.
     """
     frames_per_s = cross_frames_per_s(link.cross_mbit) + _MOST_PROBES_PER_S
-    return QUEUE_FRAMES + math.ceil(frames_per_s * (max(link.delays_ms) + link.jitter_ms) / 1000)
+    return QUEUE_FRAMES + math.ceil(frames_per_s * longest_delay_ms(link) / 1000)
 
 
 def check_limits(topology: Topology) -> None:

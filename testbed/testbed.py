@@ -113,9 +113,10 @@ class Testbed(ProbedNetwork):
         return float(self._call("clock_s"))
 
     def capture_ground_truth(self, statistic: str) -> GroundTruth:
-        """From now on, record what each link does to every timed probe."""
+        """From now on, record what each link does to every timed probe. Replays start again."""
         waits_before_sending = resolve_name(self.backend.shaper).waits_before_sending
-        self._ground_truth = GroundTruth(self.layout, waits_before_sending, statistic)
+        began_ns = self._call("restart_replays")
+        self._ground_truth = GroundTruth(self.layout, waits_before_sending, statistic, began_ns)
         return self._ground_truth
 
     @contextmanager

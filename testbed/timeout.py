@@ -13,6 +13,7 @@ from linktomo.testbed.layout import (
     frame_ms,
     load,
 )
+from linktomo.testbed.links.noise import longest_delay_ms
 from linktomo.topologies.model import Link
 
 _MARGIN_S = 0.05  # for the switches and the agents, which take a hundredth of it when all is well
@@ -39,4 +40,6 @@ def _worst_ms(link: Link) -> float:
     # Three times the mean length of an M/M/1 queue, which is longer than this M/D/1 one.
     queued_frames = min(1 + 3 * load(link) / (1 - load(link)), QUEUE_FRAMES) if load(link) else 0
     ahead_bytes = round(queued_frames * CROSS_FRAME_BYTES) + PROBE_FRAME_BYTES
-    return max(link.delays_ms) + link.jitter_ms + frame_ms(ahead_bytes, link.rate_mbit)
+    # The timeout doubles this, so half of the most that jitter or a replay can add is enough.
+    delay_ms = (max(link.delays_ms) + longest_delay_ms(link)) / 2
+    return delay_ms + frame_ms(ahead_bytes, link.rate_mbit)

@@ -61,6 +61,9 @@ class Entry:
     loss_pct: float | None = None
     rate_mbit: float | None = None
     cross_mbit: float | None = None
+    jitter_shape: str | None = None
+    loss_burst: float | None = None
+    replay: str | None = None
     parallels: int | None = None  # the number of equal-cost parallel links, if the input gives it
     # reverse_weight and skew_ms are set by merging; see Link
     reverse_weight: Fraction | None = None

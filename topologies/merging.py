@@ -8,7 +8,8 @@ from linktomo.base.wording import count, quote
 from linktomo.topologies.draft import Draft, Entry, Listing
 
 # Only the weight and the delay are kept for each direction.
-_AVERAGED = ("length_km", "jitter_ms", "loss_pct", "rate_mbit", "cross_mbit")
+_AVERAGED = ("length_km", "jitter_ms", "loss_pct", "rate_mbit", "cross_mbit", "loss_burst")
+_NAMED = ("jitter_shape", "replay")  # these have no mean
 
 
 def merge(draft: Draft, names: Mapping[Hashable, str], symmetric: str | None) -> list[Entry]:
@@ -91,21 +92,22 @@ def _report_differences(
     if number := links_that_differ_in("delay_ms"):
         links = count(number, "link")
         draft.notes.append(f"delays differ by direction on {links}: delay_ms is their mean")
-    for name in _AVERAGED:
+    for name in (*_AVERAGED, *_NAMED):
         if number := links_that_differ_in(name):
             links = count(number, "link")
-            draft.notes.append(f"{name} differs by direction on {links}: the mean was taken")
+            taken = "first" if name in _NAMED else "mean"
+            draft.notes.append(f"{name} differs by direction on {links}: the {taken} was taken")
 
 
 def _join(forward: Entry, back: Entry, symmetric: str | None) -> Entry:
     """Combine two directions into one entry. A value given for only one applies to both."""
     joined = replace(forward, skew_ms=_skew_ms(forward, back))
     joined.parallels = max(forward.parallels or 1, back.parallels or 1)
-    for name in ("delay_ms", *_AVERAGED):
+    for name in ("delay_ms", *_AVERAGED, *_NAMED):
         one, other = getattr(forward, name), getattr(back, name)
         if one is None:
             setattr(joined, name, other)
-        elif _differ(one, other):
+        elif _differ(one, other) and name not in _NAMED:
             setattr(joined, name, (one + other) / 2)
     if forward.weight is None:
         joined.weight = back.weight

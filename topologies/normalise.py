@@ -11,7 +11,7 @@ from linktomo.base.wording import count, quote, some
 from linktomo.topologies.draft import Draft, Entry, Listing, Options
 from linktomo.topologies.geography import KM_PER_MS, great_circle_km, on_earth
 from linktomo.topologies.merging import merge
-from linktomo.topologies.model import Link, Topology
+from linktomo.topologies.model import UNIFORM, Link, Replay, Topology
 
 # 100 Gbit/s. With the routers' usual default of 100 Mbit/s, most links would cost 1.
 DEFAULT_REFERENCE_MBIT = Fraction(100_000)
@@ -50,6 +50,9 @@ def normalise(draft: Draft, options: Options) -> Topology:
             reverse_weight=None if back == forward else back,
             skew_ms=entry.skew_ms,
             parallels=entry.parallels or 1,
+            jitter_shape=entry.jitter_shape or UNIFORM,
+            loss_burst=entry.loss_burst,
+            replay=Replay(entry.replay) if entry.replay else None,
         )
         for entry, (forward, back), delay in zip(entries, weights, delays, strict=True)
     )

@@ -12,9 +12,9 @@ from linktomo.base.errors import InputError
 from linktomo.base.spreadsheet.quantities import exact_text
 from linktomo.base.spreadsheet.tables import escape_cell
 from linktomo.base.wording import quote
-from linktomo.topologies.model import Link, Topology
+from linktomo.topologies.model import UNIFORM, Link, Topology
 
-_CONDITIONS = ("jitter_ms", "loss_pct", "rate_mbit", "cross_mbit")
+_CONDITIONS = ("jitter_ms", "loss_pct", "rate_mbit", "cross_mbit", "loss_burst", "replay")
 # Also quote other delimiters, which some spreadsheets split at, and leading comment characters.
 _NEEDS_QUOTES = re.compile(r'[,;|"\t\r\n]|^[#%/\ufeff]')
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -40,6 +40,8 @@ def _write(path: str | Path, lines: Iterable[str]) -> None:
 def link_fields(topology: Topology) -> list[str]:
     """The link fields to write: weight, delay, and each optional field that some link uses."""
     used = [name for name in _CONDITIONS if any(getattr(link, name) for link in topology.links)]
+    if any(link.jitter_shape != UNIFORM for link in topology.links):
+        used.append("jitter_shape")
     if any(link.parallels > 1 for link in topology.links):
         used.append("parallels")
     return ["weight", "delay_ms", *used]
@@ -63,8 +65,8 @@ def _value(link: Link, name: str) -> str:
     value = getattr(link, name)
     if name == "weight":
         return exact_text(value)
-    if name == "parallels":
-        return str(value)
+    if name in ("parallels", "jitter_shape", "replay"):
+        return str(value or "")
     return "" if value is None else repr(float(value))
 
 
@@ -109,7 +111,7 @@ def _graphml_lines(topology: Topology) -> Iterator[str]:
     edges = [way for link in topology.links for way in (_directions(link) if directed else [link])]
     ratios = any("/" in exact_text(edge.weight) for edge in edges)
     kinds = {"weight": "string" if ratios else "double", "parallels": "int"}
-    kinds["transit_network"] = "boolean"
+    kinds |= {"transit_network": "boolean", "jitter_shape": "string", "replay": "string"}
     node_fields = [*axes] if topology.positions else []
     if topology.transit:
         node_fields.append("transit_network")
@@ -137,4 +139,4 @@ def _xml(text: str) -> str:
 
 
 def _data(values: Iterable[tuple[str, str]]) -> str:
-    return "".join(f'<data key="{name}">{value}</data>' for name, value in values if value)
+    return "".join(f'<data key="{name}">{_xml(value)}</data>' for name, value in values if value)

@@ -84,6 +84,8 @@ def _study(args: argparse.Namespace) -> int:
     progress = console.timed_progress()
     if args.jitter == 0:
         raise InputError("--jitter is the most jitter that the study sets, so it cannot be 0")
+    if args.replay:
+        raise InputError("--replay is for run and watch; to describe its file, use --samples")
     most_jitter_ms, args.jitter = args.jitter or 1.0, 0.0
     if args.topology is None and not (args.topo or args.custom):
         args.topology = "sndlib/geant"

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-from dataclasses import asdict
 from fractions import Fraction
 from pathlib import Path
 
@@ -69,7 +68,7 @@ def _document(topology: Topology) -> dict[str, object]:
 
 
 def _link_document(link: Link) -> dict[str, object]:
-    fields = asdict(link).items()
+    fields = (vars(link) | {"replay": link.replay and link.replay.file}).items()
     return {name: float(value) if isinstance(value, Fraction) else value for name, value in fields}
 
 
@@ -119,7 +118,6 @@ def _cell(link: Link, field: str) -> str:
         return exact_text(link.weights[field == "back_weight"])
     if field in ("there_ms", "back_ms"):
         return f"{link.delays_ms[field == 'back_ms']:.3f}"
-    if field == "parallels":
-        return str(link.parallels)
-    value = getattr(link, field)
-    return "-" if value is None else f"{value:.3f}"
+    if (value := getattr(link, field)) is None:
+        return "-"
+    return str(value) if field in ("parallels", "jitter_shape", "replay") else f"{value:.3f}"

@@ -41,7 +41,7 @@ def study(
     progress(f"saving to {folder}")
     backend = job.backend
     about: Row = {"format_version": FORMAT_VERSION, "backend": backend.name, "clock": backend.clock}
-    for warning in with_conditions(job.topology, most_jitter_ms).warnings[
+    for warning in with_conditions(job.topology, jitter_ms=most_jitter_ms).warnings[
         len(job.topology.warnings) :
     ]:
         progress(f"warning: {warning}")
@@ -108,7 +108,8 @@ def _take_series(
     pipeline: Pipeline, testbed: Testbed, jitter_ms: float, rounds: int, folder: Path
 ) -> Series:
     pipeline.progress(f"{rounds} probes a path, with {jitter_ms:g} ms of jitter")
-    testbed.set_links(dict(enumerate(with_conditions(pipeline.job.topology, jitter_ms).links)))
+    topology = with_conditions(pipeline.job.topology, jitter_ms=jitter_ms)
+    testbed.set_links(dict(enumerate(topology.links)))
     own = folder / f"jitter-{jitter_ms:g}ms"
     own.mkdir()
     # With stalls left in, only the fastest probe is near the truth, until jitter makes it low.

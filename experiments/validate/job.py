@@ -4,7 +4,7 @@ import os
 import shutil
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from linktomo.base.errors import InputError, MachineError
@@ -12,7 +12,12 @@ from linktomo.base.progress import Progress
 from linktomo.base.wording import count
 from linktomo.experiments.job import Job, Platform
 from linktomo.experiments.saved_plan import fit_plan
-from linktomo.experiments.validate.conditions import Conditions, with_conditions
+from linktomo.experiments.validate.conditions import (
+    Conditions,
+    replay_sentences,
+    with_conditions,
+    with_traces,
+)
 from linktomo.probes.discovery import Timing
 from linktomo.storage.plan_file import read_plan
 from linktomo.testbed.backends import Backend, choose, control_plane
@@ -65,7 +70,7 @@ class TestbedJob(Job):
         # Under asymmetric costs, a reply may come back over a link that no planned path crosses.
         asymmetric = any(link.reverse_weight is not None for link in links)
         traced = not self.backend.control_plane.reports_paths
-        if traced or any(link.skew_ms for link in links) or (round_trip and asymmetric):
+        if traced or any(link.is_asymmetric for link in links) or (round_trip and asymmetric):
             return Timing.BOTH_WAYS
         return Timing.ROUND_TRIP if round_trip else Timing.ONE_WAY
 
@@ -73,7 +78,7 @@ class TestbedJob(Job):
         links = self.topology.links
         # In real time an emulated processor makes most probes late, by less than a stall.
         slow = self.backend.in_guest and self.backend.clock == "real"
-        if slow and not any(link.jitter_ms or link.cross_mbit for link in links):
+        if slow and not any(link.jitter_ms or link.replay or link.cross_mbit for link in links):
             return "min"
         return DEFAULT_STATISTIC
 
@@ -92,14 +97,14 @@ def assemble(
     routing: str = "openflow",
 ) -> TestbedJob:
     """Check the input first, then the machine, and only then spend time on planning."""
-    topology = with_conditions(loaded, **conditions._asdict())
+    topology = with_traces(with_conditions(loaded, **conditions._asdict()), seed)
     for warning in topology.warnings[len(loaded.warnings) :]:
         progress(f"warning: {warning}")
     if isinstance(plan, str | os.PathLike):
         plan = fit_plan(read_plan(plan), topology, plan)
     control_plane(routing).check_input(topology, controller_command)
     command = _with_full_path(controller_command) if controller_command else None
-    chosen = choose(backend, clock, routing)
+    chosen = replace(choose(backend, clock, routing), replay="; ".join(replay_sentences(topology)))
     progress(
         f"{topology.name}: {count(len(topology.nodes), 'node')}, "
         f"{count(len(topology.links), 'link')}; weights: {topology.weight_source}; "

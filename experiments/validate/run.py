@@ -42,9 +42,10 @@ from linktomo.experiments.validate.tolerance import ToleranceRule
 from linktomo.probes.discovery import Timing
 from linktomo.storage import run_folder
 from linktomo.storage.pcap_file import PcapWriter
-from linktomo.storage.result import FAILED, INCONCLUSIVE, PASSED, LinkCheck, Result
+from linktomo.storage.result import FAILED, INCONCLUSIVE, PASSED, UNCHECKED, LinkCheck, Result
 from linktomo.testbed.stalls import TROUBLING_PCT
 from linktomo.testbed.testbed import Testbed
+from linktomo.topologies.model import UNIFORM
 
 # Probes for each path, before a run first asks whether it has enough. On the real clock, 80 bring
 # the switches' noise under 0.02 ms a link. Under loss, a hundred distinguish 3% from none.
@@ -77,7 +78,7 @@ def settings_for(
     most = check_choices(job.plan, probes, statistic)
     links, clock = job.topology.links, job.backend.clock
     if probes is None:
-        noisy = any(link.jitter_ms or link.loss_pct or link.cross_mbit for link in links)
+        noisy = any(k.jitter_ms or k.replay or k.loss_pct or k.cross_mbit for k in links)
         first, budget = min(NOISY_PROBES if noisy else QUIET_PROBES[clock], most), min(BUDGET, most)
     else:
         first = budget = probes
@@ -152,7 +153,8 @@ def _to_repeat(
     job: TestbedJob, settings: RunSettings, measured: Measurement
 ) -> dict[str, str | float | bool]:
     """The settings that would repeat the run."""
-    sampling = settings.sampling
+    sampling, links = settings.sampling, job.topology.links
+    bursts = sorted({link.loss_burst for link in links if link.loss_burst})
     chosen: dict[str, str | float | bool | None] = {
         "tolerance_ms": settings.rule.fixed_ms or settings.rule.clock_ms,
         "tolerance_rule": str(settings.rule),
@@ -163,6 +165,9 @@ def _to_repeat(
         "pcap": settings.pcap,
         "controller_command": shlex.join(job.controller_command or []),
         "routing": job.backend.routing,
+        "jitter_shape": ", ".join(sorted({k.jitter_shape for k in links} - {UNIFORM})),
+        "loss_burst": bursts[0] if len(bursts) == 1 else ", ".join(f"{n:g}" for n in bursts),
+        "replay": job.backend.replay,
     }
     return {name: value for name, value in chosen.items() if value}
 
@@ -172,6 +177,8 @@ def _what_would_settle_it(
 ) -> str:
     if measured.rounds < settings.sampling.probes and not settings.sampling.width_ms:
         return "to settle it, use --backend vm or a calmer machine: too many probes met stalls"
+    if not measured.cut_short and any(check.verdict == UNCHECKED for check in checks):
+        return "to settle it, take more --probes, or use --backend vm if those links are very short"
     if not (measured.cut_short or settings.sampling.width_ms):
         return (
             "to settle it, use --backend vm or give a --tolerance: these links are too short for "

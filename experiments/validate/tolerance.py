@@ -17,6 +17,7 @@ FINEST_MS = 0.02
 _CLOCK_MS = {"virtual": FINEST_MS, "real": 0.5}
 # A short link is allowed only this share of its delay, so that an estimate 50% too high fails.
 SHARP_SHARE = 0.25
+_TIMER_MS = 0.1  # on the real clock, a timer can hold every packet this much too long
 _FALSE_FAILURES = 0.001  # the chance that one kind of check fails a correct run
 
 
@@ -50,9 +51,24 @@ class ToleranceRule(NamedTuple):
         low, high = link.ci95_ms or (0.0, 0.0)
         return self.standard_errors * (high - low) / (2 * Z95)
 
+    @property
+    def significance(self) -> float:
+        """The one-sided significance level that matches ``standard_errors``."""
+        return NormalDist().cdf(-self.standard_errors)
+
+    def lateness_ms(self, delay_ms: float) -> float:
+        """How much too slow the testbed itself may make a link.
+
+        On the shortest links, a frame is due before the delay line has even woken up to read it.
+        """
+        timer_ms = min(_TIMER_MS, self.clock_ms)
+        return max(timer_ms, 2.5 * timer_ms - delay_ms)
+
+    def floor_ms(self, delay_ms: float) -> float:
+        return min(max(SHARP_SHARE * delay_ms, FINEST_MS), self.clock_ms)
+
     def tolerance_ms(self, link: LinkEstimate, delay_ms: float) -> float:
-        floor_ms = min(max(SHARP_SHARE * delay_ms, FINEST_MS), self.clock_ms)
-        return self.fixed_ms or max(self.allowance_ms(link), floor_ms)
+        return self.fixed_ms or max(self.allowance_ms(link), self.floor_ms(delay_ms))
 
     def noise_exceeds(self, link: LinkEstimate, limit_ms: float) -> bool:
         """Whether the allowance for noise is over the limit. Never so with a fixed tolerance."""

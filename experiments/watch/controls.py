@@ -11,6 +11,7 @@ from typing import Any
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.wording import quote, some
 from linktomo.testbed.layout import MAX_DELAY_MS
+from linktomo.testbed.links.noise import usable_jitter_ms
 from linktomo.testbed.testbed import Testbed
 from linktomo.topologies.model import Link, Topology
 
@@ -131,9 +132,6 @@ class Controls:
         faster_ms = delay_ms - abs(link.skew_ms)
         if faster_ms < 0:
             raise InputError(f"the delay would be {faster_ms:g} ms in one direction")
-        return replace(
-            link,
-            delay_ms=delay_ms,
-            jitter_ms=min(initial.jitter_ms, faster_ms),  # jitter must not make a delay negative
-            loss_pct=link.loss_pct if change.loss_pct is None else change.loss_pct,
-        )
+        loss_pct = link.loss_pct if change.loss_pct is None else change.loss_pct
+        link = replace(link, delay_ms=delay_ms, jitter_ms=initial.jitter_ms, loss_pct=loss_pct)
+        return replace(link, jitter_ms=usable_jitter_ms(link))

@@ -18,11 +18,11 @@ from linktomo.reports.figures.style import (
     RED,
 )
 from linktomo.reports.link_charts import LinkChart, Mark
-from linktomo.storage.result import FAILED, INCONCLUSIVE
+from linktomo.storage.result import FAILED, INCONCLUSIVE, UNCHECKED
 
 ROW_INCHES = 0.14  # fits a label in 7-point type
 # The colour and marker of highlighted verdicts. The marker is for black-and-white printing.
-ALERTS = {INCONCLUSIVE: (AMBER, "^"), FAILED: (RED, "s")}
+ALERTS = {UNCHECKED: (AMBER, "v"), INCONCLUSIVE: (AMBER, "^"), FAILED: (RED, "s")}
 
 
 def chart_figure(chart: LinkChart, link_names: Sequence[str]) -> Figure:

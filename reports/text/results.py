@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from linktomo.base.wording import count, link_name, name_of_run
 from linktomo.reports.text.table import Printout, TableColumn, TextTable, VerdictText
-from linktomo.storage.result import INCONCLUSIVE, LinkCheck, Result
+from linktomo.storage.result import INCONCLUSIVE, UNCHECKED, LinkCheck, Result
 from linktomo.tomography.inference.estimate import Estimate, Interval, LinkEstimate
 
 SCOPE = "Values hold for the time of the run. A link's sd includes variation in switches and hosts."
@@ -69,6 +69,8 @@ def result_columns(result: Result) -> list[TableColumn]:
                 TableColumn("true loss %", [_number(c.true_loss_pct, 2) for c in checks])
             )
         columns += _loss_columns(estimate)
+    if any(check.true_sd_ms is not None for check in checks):
+        columns.append(TableColumn("true sd ms", [_number(c.true_sd_ms, 3) for c in checks]))
     return columns + _sd_columns(estimate)
 
 
@@ -89,6 +91,8 @@ def error_sentence(result: Result) -> str:
     least_ms = min((c.tolerance_ms for c in result.checks if c.tolerance_ms), default=math.inf)
     lowest = f"{least_ms:.3g} to " if least_ms < result.tolerance_ms else ""
     tolerance = f"tolerance {lowest}{result.tolerance_ms:.3g} ms"
+    if unchecked := sum(check.verdict == UNCHECKED for check in result.checks):
+        tolerance += f", {count(unchecked, 'link')} unchecked"
     errors = [abs(check.error_ms) for check in result.checks if check.error_ms is not None]
     if not errors:
         return f"no link could be compared, {tolerance}"
@@ -108,9 +112,9 @@ def saw_loss(estimate: Estimate) -> bool:
 
 
 def _note(link: LinkEstimate, check: LinkCheck) -> str:
-    if check.passed is not False and check.verdict != INCONCLUSIVE:
+    if check.passed is not False and check.verdict not in (INCONCLUSIVE, UNCHECKED):
         return link.reason or ""
-    verdict = "FAILED" if check.passed is False else "INCONCLUSIVE"
+    verdict = "FAILED" if check.passed is False else str(check.verdict).upper()
     return VerdictText(": ".join(filter(None, [verdict, link.reason])))
 
 

@@ -17,7 +17,7 @@ _WIDEST_PADDING = 60
 
 
 class VerdictText(str):
-    """Text that starts with PASSED, FAILED or INCONCLUSIVE and is shown in colour.
+    """Text that starts with a verdict in capitals, such as PASSED, and is shown in colour.
 
     Colour depends on this type and not on the word, because a node could be named FAILED.
     """

@@ -21,6 +21,7 @@ from linktomo.reports.text.table import (
 )
 
 _VERDICT_STYLES = {"PASSED": "bold green", "FAILED": "bold red", "INCONCLUSIVE": "bold yellow"}
+_VERDICT_STYLES["UNCHECKED"] = _VERDICT_STYLES["INCONCLUSIVE"]
 # Text columns shrink to this width before the table is split. Any narrower, and most link names
 # would take three lines.
 _MIN_TEXT_WIDTH = 16

@@ -1,5 +1,6 @@
 """The interface that netem and the delay line share."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
@@ -27,6 +28,10 @@ class Shaper(ABC):
     @abstractmethod
     def configure(self, links: Mapping[int, Link]) -> None:
         """Apply the conditions of these links. The keys are indexes in the topology."""
+
+    def restart_replays(self) -> int:
+        """Play every trace from its start, and return the time of that, as ``time.time_ns``."""
+        return time.time_ns()
 
     @abstractmethod
     def differences(self, links: Mapping[int, Link]) -> dict[int, str]:

@@ -2,11 +2,12 @@
 
 A frame's delay counts from the kernel's receive timestamp, so reading it late adds nothing. The
 process sleeps until just before the frame is due, and busy-waits for the rest. It copies netem's
-rules for jitter, loss and the rate limit.
+rules for jitter, loss and the rate limit. Unlike netem, it can also replay a trace in order.
 """
 
 import gc
 import heapq
+import math
 import os
 import random
 import select
@@ -21,13 +22,16 @@ from linktomo.testbed import tools
 from linktomo.testbed.layout import End, frame_ms, queue_limit
 from linktomo.testbed.links.base import Shaper
 from linktomo.testbed.links.cross_traffic import CROSS_ETHERTYPE
+from linktomo.testbed.links.noise import jitter_quantile, loss_chances, replayed_ms
 from linktomo.testbed.namespaces import frames, system
 from linktomo.testbed.namespaces.supervisor import Supervisor
 from linktomo.testbed.namespaces.wiring import VethEnd, Wiring
 from linktomo.topologies.model import Link
 
 # A sleep ends about 0.05 to 0.1 ms late in a virtual machine, so it is ended this much early.
-_SPIN_NS = 150_000
+# On the virtual clock a sleep ends on time, and each nanosecond of spinning is an emulated
+# instruction. So there the line allows only for the instructions that it takes to wake up.
+_SPIN_NS, _VIRTUAL_SPIN_NS = 150_000, 25_000
 _ETHERTYPE = slice(12, 14)
 
 
@@ -46,15 +50,22 @@ class DelayLine(Shaper):
         ]
         wiring.lay([cable for both_ends in self._cables for cable in both_ends])
         taps = [(_tap(near), _tap(far)) for near, far in wiring.layout.ends]
+        spin_ns = _VIRTUAL_SPIN_NS if supervisor.virtual_clock else _SPIN_NS
         with system.network_of(line):
             self._child = supervisor.fork(
-                "the delay line", "delay-line", lambda pipe: _Line(taps, seed).serve(pipe)
+                "the delay line", "delay-line", lambda pipe: _Line(taps, seed, spin_ns).serve(pipe)
             )
         self.pids = (self._child.pid,)
 
     def configure(self, links: Mapping[int, Link]) -> None:
         self._supervisor.tell(self._child, links)
         self._supervisor.hear(self._child)
+
+    def restart_replays(self) -> int:
+        began_ns = time.time_ns()
+        self._supervisor.tell(self._child, began_ns)
+        self._supervisor.hear(self._child)
+        return began_ns
 
     def differences(self, links: Mapping[int, Link]) -> dict[int, str]:
         """No interface may have a qdisc. The line itself is checked by the ground truth."""
@@ -76,9 +87,12 @@ class _Direction:
     """One direction of a link, and the frames that it holds."""
 
     exit_tap: str
+    index: int  # 0 from the link's source to its target, and 1 back
     link: Link | None = None
     delay_ms: float = 0.0
     limit: int = 0  # the queue's size in frames; 0 drops everything until the link is configured
+    loss_chances: tuple[float, float] = (0.0, 0.0)  # indexed by lost_last
+    lost_last: bool = False
     busy_until_ns: int = 0
     held: int = 0  # frames that are waiting to be forwarded
     # Cross traffic is not forwarded, but takes up room in the queue until it would have left.
@@ -86,10 +100,11 @@ class _Direction:
 
 
 class _Line:
-    def __init__(self, taps: list[tuple[str, str]], seed: int) -> None:
-        self._taps = taps
+    def __init__(self, taps: list[tuple[str, str]], seed: int, spin_ns: int) -> None:
+        self._taps, self._spin_ns = taps, spin_ns
+        self._replays_began_ns = time.time_ns()
         self._directions = {
-            entry: _Direction(exit_tap) for pair in taps for entry, exit_tap in (pair, pair[::-1])
+            pair[index]: _Direction(pair[1 - index], index) for pair in taps for index in (0, 1)
         }
         self._random = random.Random(seed)
         self._due: list[tuple[int, str, bytes]] = []
@@ -108,7 +123,10 @@ class _Line:
             if select.select([0], [], [], sleep_s)[0]:
                 for descriptor, _ in events.poll(0):
                     if descriptor == control.fileno():
-                        self._configure(control.recv())
+                        if isinstance(message := control.recv(), int):
+                            self._replays_began_ns = message
+                        else:
+                            self._configure(message)
                         control.send(None)
                     else:
                         self._admit()
@@ -118,7 +136,7 @@ class _Line:
             for entry, delay_ms in zip(self._taps[index], link.delays_ms, strict=True):
                 direction = self._directions[entry]
                 direction.link, direction.delay_ms = link, delay_ms
-                direction.limit = queue_limit(link)
+                direction.limit, direction.loss_chances = queue_limit(link), loss_chances(link)
 
     def _admit(self) -> None:
         arrived_ns, entry, _, frame = frames.receive(self._socket)
@@ -128,10 +146,15 @@ class _Line:
             direction.cross_due_ns.popleft()
         if not link or direction.held + len(direction.cross_due_ns) >= direction.limit:
             return
-        if self._random.random() * 100 < link.loss_pct:
+        direction.lost_last = self._random.random() < direction.loss_chances[direction.lost_last]
+        if link.replay:
+            seconds = (arrived_ns - self._replays_began_ns) / 1e9
+            added_ms = replayed_ms(link, direction.index, seconds)
+        else:
+            added_ms = link.jitter_ms * jitter_quantile(link.jitter_shape, self._random.random())
+        if direction.lost_last or math.isnan(added_ms):
             return
-        delay_ms = direction.delay_ms + self._random.uniform(-link.jitter_ms, link.jitter_ms)
-        due_ns = arrived_ns + round(delay_ms * 1e6)
+        due_ns = arrived_ns + round(max(direction.delay_ms + added_ms, 0) * 1e6)
         if link.rate_mbit:  # with a rate, netem never lets a frame overtake another
             on_wire_ns = round(frame_ms(len(frame), link.rate_mbit) * 1e6)
             due_ns = direction.busy_until_ns = max(due_ns, direction.busy_until_ns) + on_wire_ns
@@ -145,8 +168,8 @@ class _Line:
         """Send the frames that are due. Returns the seconds to sleep, or None if none is held."""
         while self._due:
             early_ns = self._due[0][0] - time.time_ns()
-            if early_ns > _SPIN_NS:
-                return (early_ns - _SPIN_NS) / 1e9
+            if early_ns > self._spin_ns:
+                return (early_ns - self._spin_ns) / 1e9
             due_ns, entry, frame = heapq.heappop(self._due)
             direction = self._directions[entry]
             direction.held -= 1

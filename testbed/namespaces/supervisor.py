@@ -36,6 +36,7 @@ class Supervisor:
         # A virtual clock leaps ahead whenever the guest waits for a file, so timeouts mean
         # nothing on it. The user's process keeps one in real time.
         self.timeout_s = None if virtual_clock else TIMEOUT_S
+        self.virtual_clock = virtual_clock
         self._watched: list[_Watched] = []
 
     def start(

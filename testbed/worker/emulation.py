@@ -57,7 +57,9 @@ class Emulation:
         self._cross_traffic = CrossTraffic(wiring, supervisor, setup.seed) if loaded else None
         self._agents = ForkedAgents(wiring, supervisor)
         processors: set[int] = set()  # nothing can stall a virtual clock
-        if not setup.virtual_clock:
+        if setup.virtual_clock:  # without priority, the delay line's timers would be allowed slack
+            prioritise(self._shaper.pids, (), ())
+        else:
             processors = prioritise(self._shaper.pids, self._routing.pids, self._agents.pids)
         self._stalls = StallDetector(supervisor, processors if setup.detects_stalls else ())
         self._ports = PortCapture(wiring)
@@ -95,6 +97,9 @@ class Emulation:
         """None if they still have that version."""
         routes = self._routing.routes()
         return None if routes.version == version else routes
+
+    def restart_replays(self) -> int:
+        return self._shaper.restart_replays()
 
     def clock_s(self) -> float:
         return time.monotonic()

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from mutants import mutants
+from mutants import mutants, wrong_configurations
 
 from linktomo import api
 from linktomo.experiments.pipeline import Pipeline
@@ -22,10 +22,13 @@ STALLING = Path(__file__).parents[2] / "benchmarks" / "stalling.py"
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
-    """``api.run``, which also shows that no mutant of the run's estimates would have passed."""
+    """``api.run``, which also shows that no mutant of its estimates or links would have passed."""
     judge = verdict.judge
 
     def judge_the_mutants_too(topology, plan, estimate, ground_truth, rule):
+        ground_truth = list(ground_truth)
+        for name, wrong in wrong_configurations(topology).items():
+            assert judge(wrong, plan, estimate, ground_truth, rule).verdict != "passed", name
         for name, mutant in mutants(estimate).items():
             assert judge(topology, plan, mutant, ground_truth, rule).verdict != "passed", name
         return judge(topology, plan, estimate, ground_truth, rule)

@@ -31,13 +31,16 @@ def netem(name):
     """Independent draws from one of netem's own tables, which iproute2 installs."""
 
     def draw(rng, shape):
-        return rng.choice(_netem_table(name), shape)
+        return rng.choice(netem_table(name), shape)
 
     return draw
 
 
 @cache
-def _netem_table(name):
+def netem_table(name):
+    """In multiples of the jitter. Uniform jitter has no file."""
+    if name == "uniform":
+        return np.linspace(-1, 1, 4096)
     file = next(Path("/usr").glob(f"lib*/**/tc/{name}.dist"))
     lines = [line for line in file.read_text().splitlines() if not line.startswith("#")]
     return np.array(" ".join(lines).split(), float) / 8192

@@ -1,5 +1,6 @@
 """Converts table columns and graph attributes, such as "latency" or "lon", to Draft fields."""
 
+import os
 import re
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -18,6 +19,7 @@ from linktomo.base.spreadsheet.quantities import (
 from linktomo.base.wording import quote
 from linktomo.topologies.draft import Draft, Entry, Options
 from linktomo.topologies.geography import great_circle_km, on_earth
+from linktomo.topologies.model import JITTER_SHAPES
 
 
 def aliases(text: str) -> list[str]:
@@ -44,6 +46,9 @@ LINK_COLUMNS = (
     Column("rate_mbit", aliases("rate limit, bw"), MEGABITS),
     Column("cross_mbit", aliases("cross traffic, background traffic"), MEGABITS),
     Column("parallels"),
+    Column("jitter_shape", aliases("jitter distribution, delay distribution"), text=True),
+    Column("loss_burst", aliases("burst length, loss burst length")),
+    Column("replay", text=True),
 )
 _LINKS = Vocabulary(LINK_COLUMNS)
 _NODES = Vocabulary(
@@ -92,6 +97,16 @@ class DraftBuilder:
         # routes.
         if text.casefold() in MISSING or (text.casefold() == "nan" and name != "weight"):
             return
+        if name == "replay":  # relative to the file that names it
+            folder = os.path.dirname(str(self.draft.file or ""))
+            entry.replay = os.path.abspath(os.path.join(folder, os.path.expanduser(text)))
+            return
+        if name == "jitter_shape":
+            entry.jitter_shape = text.casefold()
+            if entry.jitter_shape not in JITTER_SHAPES:
+                shapes = ", ".join(JITTER_SHAPES)
+                raise self._error(entry, f"{heading.text} {quote(text)} is not one of {shapes}")
+            return
         if name == "capacity_mbit" and self.options.weights != "capacity":
             return  # often free text, which should not stop a load
         if name == "capacity_mbit" and (carrier := _CARRIER.search(text)):
@@ -109,8 +124,10 @@ class DraftBuilder:
             raise self._error(entry, f"{heading.text} {error}") from None
         if name == "loss_pct" and value > 100:
             raise self._error(entry, f"{heading.text} {quote(text)} is more than 100%")
-        if name == "rate_mbit" and not value:
-            return  # in Mininet and on routers, 0 means unlimited
+        if name in ("rate_mbit", "loss_burst") and not value:
+            return  # 0 means none, as a rate limit of 0 does to Mininet and to routers
+        if name == "loss_burst" and value < 1:
+            raise self._error(entry, f"{heading.text} {quote(text)} is less than one packet")
         if name == "parallels":
             if value < 1 or not value.is_integer():
                 raise self._error(entry, f"{heading.text} {quote(text)} is not a count of links")

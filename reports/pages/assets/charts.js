@@ -48,7 +48,7 @@ function linkChart(spec, describe, onChoose) {
   circles("ring", "other", few ? 6 : 3);
   circles("value", "dot", few ? 4 : 2);
   drawn.append("title").text(mark => describe(mark.link));
-  for (const verdict of ["inconclusive", "failed"]) drawn.filter(mark => mark.verdict === verdict).raise();
+  for (const verdict of ["unchecked", "inconclusive", "failed"]) drawn.filter(mark => mark.verdict === verdict).raise();
 }
 
 /** Axes with values on the y axis. `at` maps a position and a value to a point. */

@@ -71,7 +71,7 @@ class NetworkMap {
 
   /**
    * Recolour in place. Each link has {colour, note, marked, doubtful, bounded}. No colour means not
-   * identified. A marked link gets a red halo, and a doubtful one an amber halo.
+   * identified. A marked link gets a red halo, and a doubtful one (a word for the legend) an amber halo.
    */
   paint(links, markedMeans = "failed") {
     const unknown = link => !link.colour && !link.bounded;
@@ -84,7 +84,8 @@ class NetworkMap {
     this.targets.select("title").text((_, i) => `${this.linkName(i)}\n${links[i].note}`);
     this.legend.select(".unknown").property("hidden", !links.some(unknown));
     this.legend.select(".bounded").property("hidden", !links.some(link => link.bounded));
-    this.legend.select(".doubtful").property("hidden", !links.some(link => link.doubtful));
+    const doubts = [...new Set(links.map(link => link.doubtful).filter(Boolean))];
+    this.legend.select(".doubtful").property("hidden", !doubts.length).text(doubts.sort().join(" or "));
     this.legend.select(".marked").property("hidden", !links.some(link => link.marked))
       .text(markedMeans);
   }

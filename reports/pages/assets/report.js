@@ -15,6 +15,7 @@ const tripName = path => legs(path).map(nodes => map.routeName(nodes)).join(", b
 
 const between = (interval, format) => interval.map(format).join(" to ");
 const verdictOf = link => link.truth?.verdict ?? null;
+const doubtOf = link => ["inconclusive", "unchecked"].find(verdict => verdict === verdictOf(link));
 const hasLoss = charts.some(spec => spec.name === "loss");
 const nodePlaces = new Map(pageData.map.nodes.map((node, place) => [node.name, place]));
 
@@ -37,7 +38,7 @@ function colourBy(colouring) {
     colour: values[i] === null ? null : scale(values[i]),
     note: link.sum || link.bounds_ms ? linkValue(link).join("") : link.reason,
     marked: verdictOf(link) === "failed",
-    doubtful: verdictOf(link) === "inconclusive",
+    doubtful: doubtOf(link),
     bounded: link.bounds_ms !== null,
   })));
   map.showScale(colouring.title, scale);
@@ -75,7 +76,11 @@ function linkValue(link) {
 }
 
 function linkNote(link) {
-  const verdict = { failed: "FAILED.", inconclusive: "INCONCLUSIVE: too noisy to judge." }[verdictOf(link)];
+  const verdict = {
+    failed: "FAILED.",
+    inconclusive: "INCONCLUSIVE: too noisy to judge.",
+    unchecked: "UNCHECKED: its packets do not show that it was as configured.",
+  }[verdictOf(link)];
   const reason = link.reason && `No value: ${link.reason}.`;
   return [verdict, reason].filter(Boolean).join(" ");
 }
@@ -91,6 +96,7 @@ function linkFacts(link) {
   }
   if (truth) {
     if (basis === "true") add("true", truth.delay_ms, ms, " ms");
+    add("true standard deviation", link.true_sd_ms, ms, " ms");
     add("configured", link.configured_ms, ms, " ms");
     add("to serialise", link.serialisation_ms || null, ms, " ms");
     add("error", link.error_ms, signedMs, " ms");
@@ -144,7 +150,7 @@ function chooseAndShow(index) {
 /** Picks an example: the worst failed link, else an inconclusive one, else one with about 3 paths. */
 function example() {
   const dullness = link => verdictOf(link) === "failed" ? -2 - Math.abs(link.error_ms)
-    : verdictOf(link) === "inconclusive" ? -1
+    : doubtOf(link) ? -1
     : link.sum ? Math.abs(link.sum.terms.length - 3)
     : link.bounds_ms ? 1e3 : 1e6;
   return d3.scan(links, (a, b) => dullness(a) - dullness(b)) ?? 0;

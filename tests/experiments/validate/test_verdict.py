@@ -1,29 +1,26 @@
 """The verdict, and when a run stops probing, on a simulated network with known ground truth."""
 
 from dataclasses import replace
-from fractions import Fraction
 from random import Random
 
 import pytest
 from example_counts import examples
 from hypothesis import given
 from hypothesis import strategies as st
-from mutants import mutants
+from mutants import mutants, wrong_configurations
 
 from linktomo import api
 from linktomo.base.progress import Progress
 from linktomo.experiments.probing import Sampling, probe_and_solve
-from linktomo.experiments.validate import conformance
 from linktomo.experiments.validate.conditions import with_conditions
 from linktomo.experiments.validate.tolerance import ToleranceRule
 from linktomo.experiments.validate.verdict import judge
 from linktomo.probes.flows import Sample, Trace
 from linktomo.probes.network import Pace, ProbedNetwork
 from linktomo.probes.prober import Prober
-from linktomo.testbed.ground_truth import LinkTruth
+from linktomo.testbed.ground_truth import LOST_MS, STALLED_MS, LinkTruth
 from linktomo.testbed.layout import PROBE_FRAME_BYTES, frame_ms, load
 from linktomo.tomography.inference.observations import Calibration, Offset
-from linktomo.topologies.model import Link
 
 # A tree, so that two monitors have one path between them.
 TREE = "source,target,delay_ms\nx,a,2\nx,b,5\nx,y,9\ny,c,14\ny,d,20\n"
@@ -36,7 +33,7 @@ class Simulated(ProbedNetwork):
         self.links, self.plan, self.stall_chance = links, plan, stall_chance
         self.ground_truth = [LinkTruth() for _ in links]
         self.paths = {(path[0], path[-1]): path for path in plan.paths}
-        self.random = Random(seed)
+        self.random, self.now_s = Random(seed), 0.0
 
     def known_overhead(self):
         return Calibration(Offset(0, 0), dict.fromkeys(self.plan.nodes, Offset(0, 0)), 0)
@@ -49,19 +46,18 @@ class Simulated(ProbedNetwork):
 
     def sample(self, path):
         random, total_ms = self.random, 0.0
+        self.now_s += 0.01
         stalled = random.random() < self.stall_chance
         for index in path:
             link, seen = self.links[index], self.ground_truth[index]
-            seen.entered += 1
             if 100 * random.random() < link.loss_pct:
-                seen.lost += 1
+                seen.add(0, self.now_s, LOST_MS)
                 return Sample(None, None, None)
             ms = link.delay_ms + frame_ms(PROBE_FRAME_BYTES, link.rate_mbit)
             ms += random.uniform(-link.jitter_ms, link.jitter_ms) + random.gauss(0, 0.001)
             ms += random.expovariate(1 / 8) if random.random() < load(link) else 0
             total_ms += ms
-            if not stalled:
-                seen.delays_ms[0].append(ms)
+            seen.add(0, self.now_s, STALLED_MS if stalled else ms)
         return Sample(total_ms + 6 * stalled, None, None, stalled)
 
 
@@ -88,7 +84,12 @@ def simulate(tmp_path_factory):
         recording = probe_and_solve(
             Prober(network, plan, Pace(0.001)), sampling, folder, Progress()
         )
-        return recording, lambda found: judge(topology, plan, found, network.ground_truth, rule)
+
+        def judged(found, configured=topology):
+            return judge(configured, plan, found, network.ground_truth, rule)
+
+        judged.topology = topology
+        return recording, judged
 
     return run
 
@@ -125,11 +126,11 @@ def test_a_run_probes_on_until_no_link_is_inconclusive(simulate):
 @pytest.mark.parametrize(
     ("really", "conditions", "fault"),
     [
-        ({"loss_pct": 17}, {}, "is configured to lose 0%"),
+        ({"loss_pct": 17}, {}, "the configuration gives 0%"),
         ({"loss_pct": 0}, {"loss_pct": 30}, "lost 0 of"),
         ({"delay_ms": 2.1}, {}, "delayed probes by +0.1"),
         ({"delay_ms": 2.6}, {"jitter_ms": 2}, "delayed probes by +0."),
-        ({"jitter_ms": 1}, {}, "delayed probes by"),
+        ({"jitter_ms": 1}, {}, "varied more than"),
         ({"delay_ms": 3}, QUEUES, "delayed probes by +0.99"),
         ({"delay_ms": 1}, QUEUES, "delayed probes by -1"),
     ],
@@ -147,15 +148,35 @@ def test_a_link_that_is_not_as_configured_fails_though_it_is_recovered(
     assert abs(checks[0].error_ms) < checks[0].tolerance_ms
 
 
-@pytest.mark.parametrize(
-    ("fastest_ms", "statistic", "is_faulty"),
-    [(5.1, "min", False), (5.1, "robust", True), (5.7, "min", True), (4.3, "min", True)],
-)
-def test_under_the_minimum_only_the_fastest_crossing_must_fit(fastest_ms, statistic, is_faulty):
-    record = LinkTruth(entered=20)
-    record.delays_ms[0].extend(fastest_ms + late / 10 for late in range(20))
-    link, rule = Link("a", "b", Fraction(1), 5), ToleranceRule.of("real", 1)
-    assert bool(conformance.faults(link, record, rule, statistic)) == is_faulty
+@pytest.mark.parametrize("conditions", [{}, QUEUES], ids="+".join)
+@pytest.mark.parametrize("probes", [7, 100])
+def test_no_wrong_link_passes(simulate, conditions, probes):
+    recording, judged = simulate(probes, fixed_ms=0.5 * (probes < 10), **conditions)
+    for name, wrong in wrong_configurations(judged.topology).items():
+        assert judged(recording.estimate, wrong).verdict != "passed", name
+
+
+def test_links_that_could_not_be_checked_are_named_and_the_run_does_not_pass(simulate):
+    recording, judged = simulate(1, fixed_ms=20, jitter_ms=1)
+    verdict, checks, problems = judged(recording.estimate)
+    unchecked = [check for check in checks if check.verdict == "unchecked"]
+    assert verdict == "inconclusive"
+    assert {check.passed for check in unchecked} == {None}
+    assert f"{len(unchecked)} of 5 links unchecked" in problems[0]
+
+
+@pytest.mark.parametrize("factor", [0, 2])
+def test_a_wrong_standard_deviation_fails(simulate, factor):
+    recording, judged = simulate(1000, jitter_ms=2)
+    verdict, checks, _ = judged(recording.estimate)
+    assert verdict == "passed"
+    assert [check.true_sd_ms for check in checks] == pytest.approx([2 / 3**0.5] * 5, rel=0.05)
+    sd_ms = factor * 2 / 3**0.5
+    wrong = {"sd_ms": sd_ms, "sd_ci95_ms": (0.9 * sd_ms, sd_ms + 0.2)}
+    links = tuple(replace(link, **wrong) for link in recording.estimate.links)
+    verdict, _, problems = judged(replace(recording.estimate, links=links))
+    assert verdict == "failed"
+    assert "has a standard deviation of 1.1" in problems[0]
 
 
 def test_a_wrong_estimate_of_loss_fails(simulate):
