@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from linktomo.base.errors import InputError
 from linktomo.base.wording import link_name
-from linktomo.testbed.links.noise import longest_delay_ms
+from linktomo.testbed.link_noise import longest_delay_ms
 from linktomo.topologies.model import Link, Topology
 
 MAX_SWITCHES, MAX_LINKS = 500, 2500

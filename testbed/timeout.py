@@ -13,7 +13,7 @@ from linktomo.testbed.layout import (
     frame_ms,
     load,
 )
-from linktomo.testbed.links.noise import longest_delay_ms
+from linktomo.testbed.link_noise import longest_delay_ms
 from linktomo.topologies.model import Link
 
 _MARGIN_S = 0.05  # for the switches and the agents, which take a hundredth of it when all is well

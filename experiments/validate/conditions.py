@@ -13,7 +13,7 @@ from linktomo.base.errors import InputError
 from linktomo.base.wording import count, link_name
 from linktomo.storage.samples_file import read_samples
 from linktomo.testbed.layout import check_limits
-from linktomo.testbed.links.noise import usable_jitter_ms
+from linktomo.testbed.link_noise import usable_jitter_ms
 from linktomo.topologies.model import JITTER_SHAPES, UNIFORM, Link, Replay, Topology
 
 _RANGES = {"loss_pct": (0, 100), "loss_burst": (1, 1e6)}  # the other numbers: 0 to 1e6

@@ -27,7 +27,7 @@ from linktomo.testbed.layout import (
     frame_ms,
     load,
 )
-from linktomo.testbed.links.noise import CLIPPED_SHARE, jitter_quantile, loss_chances, replayed_ms
+from linktomo.testbed.link_noise import CLIPPED_SHARE, jitter_quantile, loss_chances, replayed_ms
 from linktomo.tomography.least_squares import Floats
 from linktomo.topologies.model import Link
 

@@ -11,7 +11,7 @@ from typing import Any
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.wording import quote, some
 from linktomo.testbed.layout import MAX_DELAY_MS
-from linktomo.testbed.links.noise import usable_jitter_ms
+from linktomo.testbed.link_noise import usable_jitter_ms
 from linktomo.testbed.testbed import Testbed
 from linktomo.topologies.model import Link, Topology
 

@@ -20,9 +20,9 @@ from multiprocessing.connection import Connection
 
 from linktomo.testbed import tools
 from linktomo.testbed.layout import End, frame_ms, queue_limit
+from linktomo.testbed.link_noise import jitter_quantile, loss_chances, replayed_ms
 from linktomo.testbed.links.base import Shaper
 from linktomo.testbed.links.cross_traffic import CROSS_ETHERTYPE
-from linktomo.testbed.links.noise import jitter_quantile, loss_chances, replayed_ms
 from linktomo.testbed.namespaces import frames, system
 from linktomo.testbed.namespaces.supervisor import Supervisor
 from linktomo.testbed.namespaces.wiring import VethEnd, Wiring

@@ -7,8 +7,8 @@ from typing import Any
 
 from linktomo.testbed import tools
 from linktomo.testbed.layout import queue_limit
+from linktomo.testbed.link_noise import loss_chances
 from linktomo.testbed.links.base import Shaper
-from linktomo.testbed.links.noise import loss_chances
 from linktomo.testbed.namespaces import system
 from linktomo.testbed.namespaces.supervisor import Supervisor
 from linktomo.testbed.namespaces.wiring import Wiring

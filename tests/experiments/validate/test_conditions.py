@@ -9,7 +9,7 @@ from running import DIAMOND
 
 from linktomo import api
 from linktomo.experiments.validate.conditions import replay_sentences, with_conditions, with_traces
-from linktomo.testbed.links.noise import longest_delay_ms, replayed_ms
+from linktomo.testbed.link_noise import longest_delay_ms, replayed_ms
 from linktomo.topologies.writers import write_csv, write_graphml
 
 TABLE = """source,target,delay_ms,jitter_ms,Jitter Shape,loss_pct,loss_burst,replay

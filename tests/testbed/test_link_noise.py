@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from noisy_links import netem_table
 
-from linktomo.testbed.links.noise import jitter_quantile
+from linktomo.testbed.link_noise import jitter_quantile
 from linktomo.topologies.model import JITTER_SHAPES
 
 
