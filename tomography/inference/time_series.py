@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from linktomo.tomography.inference.path_statistics import (
     FEWEST_FOR_A_SHAPE,
+    RESOLUTION_MS,
     for_each_path,
     median_and_sd,
     pooled,
@@ -51,7 +52,7 @@ def level_shifts(paths: Sequence[Sequence[float]]) -> Floats:
             return (np.zeros(len(probes)),)
         steady = _winsorised(probes)
         steady -= steady.mean(axis=1, keepdims=True)
-        variance = count * steady.var(axis=1)
+        variance = count * np.maximum(steady.var(axis=1), RESOLUTION_MS**2)
         sums = abs(steady.cumsum(axis=1)[:, :-1])
         before = np.arange(count) <= sums.argmax(axis=1, keepdims=True)  # the likeliest shift
         # The shift itself would look like autocorrelation, so it is taken out first. That takes

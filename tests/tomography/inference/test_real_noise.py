@@ -114,6 +114,11 @@ def test_a_steady_level_is_rarely_said_to_have_moved(name):
     assert sum(level_shifts(5 + noise(rng, (30, 100))).any() for _ in range(200)) <= 4
 
 
+def test_a_late_probe_among_equal_ones_is_no_shift():
+    paths = np.random.default_rng(6).uniform(1, 9, (200, 1)) + (np.arange(15) == 14)
+    assert not level_shifts(paths).any()
+
+
 @pytest.mark.parametrize("legs", [1, 2])
 def test_each_links_deviation_is_recovered(legs):
     rng = np.random.default_rng(5)
