@@ -134,7 +134,9 @@ class _Batches:
     def calibration(self) -> Calibration:
         """By the statistic that suits the probes so far. The solver then uses the same one."""
         prober, probes = self._prober, chain(self._file.written(), self._unsaved)
-        return prober.calibration(choose_statistic(self._sampling.statistic, prober.plan, probes))
+        rough = prober.calibration("robust")
+        statistic = choose_statistic(self._sampling.statistic, prober.plan, probes, rough)
+        return prober.calibration(statistic)
 
     def solve(self, subtracted: Calibration, uncertainty: Calibration | None) -> Estimate:
         plan = self._prober.plan

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linktomo.tomography.inference.equations import gather
-from linktomo.tomography.inference.observations import Probe
+from linktomo.tomography.inference.observations import Calibration, Probe
 from linktomo.tomography.inference.path_statistics import (
     DEFAULT_STATISTIC,
     FEWEST_FOR_A_SHAPE,
@@ -53,17 +53,23 @@ class Gaps(NamedTuple):
         return self.ms * (crossings - 1) / Z95
 
 
-def choose_statistic(name: str, plan: Plan, probes: Iterable[Probe]) -> str:
-    """The statistic that the solver will use for ``name``, so that a calibration can use it too.
+def choose_statistic(
+    name: str, plan: Plan, probes: Iterable[Probe], calibration: Calibration | None = None
+) -> str:
+    """The statistic that the solver will use for ``name``, to calibrate by the same one.
 
-    The probes must be in sending order. They need not be calibrated.
+    The probes must be in sending order. They need not be calibrated: only the calibration's
+    uncertainty is used.
     """
     if name != DEFAULT_STATISTIC:
         return name
-    return find_gaps([equation.delays for equation in gather(plan, probes)], name).statistic
+    paths = [equation.delays for equation in gather(plan, probes)]
+    return find_gaps(paths, name, calibration).statistic
 
 
-def find_gaps(paths: Sequence[Sequence[float]], statistic: str) -> Gaps:
+def find_gaps(
+    paths: Sequence[Sequence[float]], statistic: str, calibration: Calibration | None = None
+) -> Gaps:
     """How well a statistic adds. "auto" becomes "robust", or "mean" if the noise is skewed.
 
     >>> waits, others = np.random.default_rng(0).exponential(size=(2, 5, 200))
@@ -74,6 +80,10 @@ def find_gaps(paths: Sequence[Sequence[float]], statistic: str) -> Gaps:
     if statistic in ("mean", "min"):
         return Gaps(statistic, gaps, skewed=False)
     robust, skewed = _measure(paths, "robust")
+    # Switches add a little skew of their own. While its bias is less than the calibration's error
+    # for a switch, the mean would gain nothing, and would take in the machine's strays.
+    if skewed and calibration:
+        skewed = bool(abs(robust).mean() > calibration.common_sd_ms)
     if statistic == "median":  # its gaps are too noisy to decide on skew
         return Gaps(statistic, _measure(paths, statistic)[0], skewed)
     if skewed and statistic == DEFAULT_STATISTIC:

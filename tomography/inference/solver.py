@@ -104,7 +104,7 @@ class SolvedSystem:
         self._rows = [equation.row(plan) for equation in self._answered]
         paths = [equation.delays for equation in self._answered]
         check_statistic(statistic)
-        gaps = find_gaps(paths, statistic)
+        gaps = find_gaps(paths, statistic, calibration)
         self._reduced = reduce_paths(paths, gaps.statistic)
         variances = path_variances(self._reduced, np.array([len(path) for path in paths], float))
         inflation = variance_inflation(paths, gaps.statistic)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from simulated import mesh_plan, plan_of
 
-from linktomo.tomography.inference.observations import Probe
+from linktomo.tomography.inference.observations import Calibration, Offset, Probe
 from linktomo.tomography.inference.solver import SolvedSystem, estimate
 from linktomo.tomography.inference.time_series import level_shifts, variance_inflation
 
@@ -79,6 +79,14 @@ def test_a_named_statistic_is_used_with_a_warning_if_it_does_not_add(statistic, 
     for found, _ in runs(name, 100, statistic, repeats=3):
         assert found.statistic == statistic
         assert ("does not add along a path" in " ".join(found.warnings)) == warned
+
+
+@pytest.mark.parametrize(("error_ms", "chosen"), [(0.01, "mean"), (1, "robust")])
+def test_skew_is_ignored_if_its_bias_is_less_than_the_calibrations_error(error_ms, chosen):
+    delays, _ = noisy_links.probe(PLAN, noisy_links.queue, 100, np.random.default_rng(7))
+    calibration = Calibration(Offset(0, 0), dict.fromkeys(PLAN.nodes, Offset(0, 0)), error_ms)
+    found = SolvedSystem(PLAN, noisy_links.equations(delays), calibration, "auto").estimate
+    assert (found.statistic, found.warnings) == (chosen, ())
 
 
 def test_a_redundant_plan_allows_for_correlation_and_its_delays_ignore_the_probes_order():
