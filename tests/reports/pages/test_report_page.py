@@ -11,8 +11,9 @@ from simulated import mesh_plan, plan_of, simulate, write_run, write_survey
 
 from linktomo.reports.figures.run import draw_plan
 from linktomo.reports.pages.html import write_report
+from linktomo.reports.text.results import result_table
 from linktomo.storage.result import LinkCheck
-from linktomo.storage.result_file import write_result
+from linktomo.storage.result_file import read_result, write_result
 from linktomo.tomography.inference.observations import Probe
 
 STAR = plan_of(["axb", "bxc", "axc"], ["ab"])
@@ -235,3 +236,18 @@ def test_an_inconclusive_link_and_run_are_neither_passed_nor_failed(page, tmp_pa
     assert texts(page, ".notices .inconclusive") == ["probe for longer"]
     marked = (".halo.doubtful", "#errors .inconclusive", "#links .inconclusive", ".failed")
     assert [len(find(page, selector)) for selector in marked] == [1, 1, 1, 0]
+
+
+def test_an_unchecked_link_is_named_on_the_page_and_in_the_table(page, tmp_path):
+    write_run_with_ground_truth(tmp_path)
+    file = tmp_path / "result.json"
+    unchecked = replace((result := read_result(file)).checks[1], verdict="unchecked")
+    result = replace(result, checks=(result.checks[0], unchecked, *result.checks[2:]))
+    write_result(result, file)
+    page.get(write_report(tmp_path).as_uri())
+    find(page, "#example")[0].click()
+    assert texts(page, "#link-note")[0].startswith("UNCHECKED")
+    assert texts(page, ".legend .doubtful") == ["unchecked"]
+    assert "1 link unchecked" in texts(page, ".lead")[0]
+    assert texts(page, "#links .unchecked small") == ["UNCHECKED"]
+    assert "UNCHECKED" in str(result_table(result))
