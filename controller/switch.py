@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from socket import inet_aton
 from typing import Any, NamedTuple
 
 from linktomo.controller import rules
 
 _REPORTING_TABLE, _ROUTING_TABLE = 0, 1
 _IPV4, _UDP = 0x0800, 17
+_ANY_ADDRESS = "203.0.113.254"  # stands in a template; no other field of a rule has these bytes
+_REPORTING_RULES: list[bytes] = []
+_ROUTE_TEMPLATES: dict[tuple[type, int], bytes] = {}
 
 
 class _RawProperty(NamedTuple):
@@ -27,48 +31,63 @@ class Switch:
         self._selection = _RawProperty(rules.five_tuple_selection(seed, datapath.id))
         self._table: rules.ForwardingTable = {}
         self._groups: dict[tuple[int, ...], int] = {}
-        self._report_marked_probes()
-        if monitor:
-            self._mirror(monitor)
+        if not _REPORTING_RULES:  # the same in every switch
+            _REPORTING_RULES.extend(map(_encoded, self._reporting_rules()))
+        mirror = [_encoded(self._mirror(monitor))] if monitor else []
+        datapath.send(b"".join([*_REPORTING_RULES, *mirror]))
 
     def install(self, table: rules.ForwardingTable) -> int:
         """Send the changes since the last table, then a barrier request, and return its id."""
         for address in self._table.keys() - table.keys():
-            self._flow(
+            removal = self._flow(
                 _ROUTING_TABLE,
                 {"eth_type": _IPV4, "ipv4_dst": address},
                 command=self._ofp.OFPFC_DELETE_STRICT,
                 out_port=self._ofp.OFPP_ANY,
                 out_group=self._ofp.OFPG_ANY,
             )
-        for address, ports in table.items():
-            if self._table.get(address) != ports:
-                self._route({"ipv4_dst": address}, [self._send_through(ports)])
+            self._datapath.send_msg(removal)
+        changed = [(to, ports) for to, ports in table.items() if self._table.get(to) != ports]
+        self._datapath.send(b"".join([self._encoded_route(*route) for route in changed]))
         self._table = table
         barrier = self._parser.OFPBarrierRequest(self._datapath)
         self._datapath.send_msg(barrier)
         return int(barrier.xid)
 
-    def _report_marked_probes(self) -> None:
+    def _reporting_rules(self) -> list[Any]:
         """A marked probe is copied to the controller, then routed like any other packet."""
         onward = self._parser.OFPInstructionGotoTable(_ROUTING_TABLE)
         copy = self._parser.OFPActionOutput(self._ofp.OFPP_CONTROLLER, self._ofp.OFPCML_NO_BUFFER)
         marked = {"eth_type": _IPV4, "ip_proto": _UDP, "ip_dscp": rules.DISCOVERY_DSCP}
-        self._flow(_REPORTING_TABLE, marked, instructions=[self._apply([copy]), onward])
-        self._flow(_REPORTING_TABLE, {}, priority=0, instructions=[onward])
+        return [
+            self._flow(_REPORTING_TABLE, marked, instructions=[self._apply([copy]), onward]),
+            self._flow(_REPORTING_TABLE, {}, priority=0, instructions=[onward]),
+        ]
 
-    def _mirror(self, monitor: rules.Monitor) -> None:
+    def _mirror(self, monitor: rules.Monitor) -> Any:
         actions = [
             self._parser.OFPActionSetField(ipv4_src=rules.MIRROR_ADDRESS),
             self._parser.OFPActionSetField(ipv4_dst=monitor.address),
             self._parser.OFPActionOutput(self._ofp.OFPP_IN_PORT),
         ]
-        self._route({"in_port": monitor.port, "ipv4_dst": rules.MIRROR_ADDRESS}, actions)
+        return self._route({"in_port": monitor.port, "ipv4_dst": rules.MIRROR_ADDRESS}, actions)
 
-    def _send_through(self, ports: tuple[int, ...]) -> Any:
+    def _encoded_route(self, address: str, ports: tuple[int, ...]) -> bytes:
+        """The framework is slow to encode a rule, and these differ in little but their address. So
+        it encodes one for each output port or group, and that is copied."""
         parser = self._parser
-        if len(ports) == 1:
-            return parser.OFPActionOutput(ports[0])
+        kind, number = (
+            (parser.OFPActionGroup, self._group(ports))
+            if ports[1:]
+            else (parser.OFPActionOutput, ports[0])
+        )
+        if (kind, number) not in _ROUTE_TEMPLATES:
+            rule = self._route({"ipv4_dst": _ANY_ADDRESS}, [kind(number)])
+            _ROUTE_TEMPLATES[kind, number] = _encoded(rule)
+        return _ROUTE_TEMPLATES[kind, number].replace(inet_aton(_ANY_ADDRESS), inet_aton(address))
+
+    def _group(self, ports: tuple[int, ...]) -> int:
+        parser = self._parser
         if ports not in self._groups:
             self._groups[ports] = len(self._groups) + 1
             weight = parser.OFPGroupBucketPropWeight(type_=self._ofp.OFPGBPT_WEIGHT, weight=1)
@@ -81,18 +100,21 @@ class Switch:
                 properties=[self._selection],
             )
             self._datapath.send_msg(group)
-        return parser.OFPActionGroup(self._groups[ports])
+        return self._groups[ports]
 
-    def _route(self, match: dict[str, object], actions: list[Any]) -> None:
+    def _route(self, match: dict[str, object], actions: list[Any]) -> Any:
         # Decrement the TTL, so that packets cannot loop for ever while routes change.
         instruction = self._apply([self._parser.OFPActionDecNwTtl(), *actions])
-        self._flow(_ROUTING_TABLE, {"eth_type": _IPV4, **match}, instructions=[instruction])
+        return self._flow(_ROUTING_TABLE, {"eth_type": _IPV4, **match}, instructions=[instruction])
 
     def _apply(self, actions: list[Any]) -> Any:
         return self._parser.OFPInstructionActions(self._ofp.OFPIT_APPLY_ACTIONS, actions)
 
-    def _flow(self, table: int, match: Mapping[str, object], **options: Any) -> None:
+    def _flow(self, table: int, match: Mapping[str, object], **options: Any) -> Any:
         fields = self._parser.OFPMatch(**match)
-        self._datapath.send_msg(
-            self._parser.OFPFlowMod(self._datapath, table_id=table, match=fields, **options)
-        )
+        return self._parser.OFPFlowMod(self._datapath, table_id=table, match=fields, **options)
+
+
+def _encoded(message: Any) -> bytes:
+    message.serialize()
+    return bytes(message.buf)

@@ -35,7 +35,7 @@ class Batch:
     sequences : gives each probe its sequence number
     destination : a flow's address and port, or None if its probes are not to be sent
     dscp : marks the probes and their replies
-    reflect : whether the agents reply to the probes
+    reflect, in_bulk : see ``BatchRequest``
     """
 
     def __init__(
@@ -45,9 +45,10 @@ class Batch:
         destination: Callable[[Flow], Address | None],
         dscp: int = 0,
         reflect: bool = False,
+        in_bulk: bool = False,
     ) -> None:
         self.probes = {next(sequences) % 2**32: probe for probe in probes}
-        self._reflect = reflect
+        self._reflect, self._in_bulk = reflect, in_bulk
         self._destinations = {flow: destination(flow) for flow in {probe.flow for probe in probes}}
         sends: dict[str, list[tuple[float, int, int, int, Address]]] = {}
         for sequence, (after_s, flow, ttl) in self.probes.items():
@@ -55,7 +56,7 @@ class Batch:
                 send = round(after_s, 6), sequence, flow.port, ttl, to
                 sends.setdefault(flow.source, []).append(send)
                 sends.setdefault(flow.target or flow.source, [])
-        self.requests = {m: BatchRequest(own, dscp, reflect) for m, own in sends.items()}
+        self.requests = {m: BatchRequest(own, dscp, reflect, in_bulk) for m, own in sends.items()}
         # The four timestamps of a STAMP exchange, by sequence number.
         self.probe_left: dict[int, Times] = {}
         self.probe_arrived: dict[int, Times] = {}
@@ -124,7 +125,7 @@ class Batch:
         best_ms = sum(end.best_ns - start.best_ns for start, end in legs) / 1e6
         user_ms = sum(end.user_ns - start.user_ns for start, end in legs) / 1e6
         return Outcome(
-            Sample(best_ms, user_ms, lost.sent_s),
+            Sample(best_ms, None if self._in_bulk else user_ms, lost.sent_s),
             routers_crossed=ttl - self._arrival_ttl[sequence],
             timed_by_kernel=all(each.kernel_ns is not None for leg in legs for each in leg),
         )

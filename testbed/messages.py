@@ -1,7 +1,7 @@
 """What passes between the user's process and the worker that holds its testbed."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from linktomo.testbed.layout import Layout
 from linktomo.testbed.stalls import Stall
@@ -20,6 +20,7 @@ class Setup(NamedTuple):
 
     layout: Layout
     control_plane: str  # a subclass of ControlPlane, as "module:class"
+    prepared: Any  # by that class
     shaper: str  # a subclass of Shaper, in the same form
     in_userspace: bool  # whether the kernel may lack netem and Open vSwitch's datapath
     virtual_clock: bool

@@ -28,6 +28,7 @@ def open_testbed(
         setup = Setup(
             layout,
             control_plane=ROUTINGS[backend.routing],
+            prepared=backend.control_plane.prepare(layout, backend.in_userspace),
             shaper=backend.shaper,
             in_userspace=backend.in_userspace,
             virtual_clock=backend.clock == "virtual",

@@ -210,7 +210,9 @@ class Testbed(ProbedNetwork):
         self._timeout_s = self._timeout_s or timeout_s(self.layout, self.links, down)
         # An ICMP error has to come back, as a reply does.
         legs = 2 if reflect or any(probe.ttl < FULL_TTL for probe in probes) else 1
-        batch = Batch(probes, self._sequences, self._destination, dscp, reflect)
+        # On the virtual clock, an agent's own reading of the time would say nothing of real noise.
+        in_bulk = self.backend.clock == "virtual" and not reflect
+        batch = Batch(probes, self._sequences, self._destination, dscp, reflect, in_bulk)
         times = probes[-1].after_s, legs * self._timeout_s
         record = self._call("send_batch", batch.request_lines(), *times, timed, busy_s=sum(times))
         for monitor, log in record.logs.items():

@@ -31,6 +31,9 @@ class BatchRequest(NamedTuple):
     sends: Sequence[tuple[float, int, int, int, Address]]
     dscp: int = 0
     reflect: bool = False  # whether agents reply to probes
+    # Leave arriving probes in the socket until the batch is over. That saves a wake-up for each,
+    # but only the kernel's timestamp then says when it came. It needs root, for a large buffer.
+    in_bulk: bool = False
 
 
 class AgentLog(NamedTuple):

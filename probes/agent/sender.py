@@ -31,7 +31,9 @@ class Sender:
     ) -> None:
         """``sockets`` has one for each source port, and ``listener`` receives others' probes."""
         self._sockets, self._listener, self._session = sockets, listener, session
-        self._expects_replies = request.reflect
+        self._expects_replies, self._in_bulk = request.reflect, request.in_bulk
+        if listener and request.in_bulk:
+            listener.make_room()
         self._reflector = Reflector(listener) if listener and request.reflect else None
         if request.dscp:
             for socket in sockets.values():
@@ -62,7 +64,8 @@ class Sender:
         # A sending socket becomes readable with each transmit timestamp, and waking up for that
         # would delay the probe in flight. So it is watched only if replies are expected.
         watched = [*self._sockets.values()] if self._expects_replies else []
-        sockets = {each.fileno(): each for each in (*watched, self._listener) if each}
+        watched += [self._listener] if self._listener and not self._in_bulk else []
+        sockets = {each.fileno(): each for each in watched}
         descriptors = [*sockets] if control is None else [*sockets, control]
         waiting = self._waiting
         while True:

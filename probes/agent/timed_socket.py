@@ -15,7 +15,7 @@ Datagram = tuple[bytes, int, KernelNs, int, Address]  # payload, times of arriva
 TimeExceeded = tuple[bytes, int, KernelNs, str, Address]
 
 # From linux/net_tstamp.h, linux/in.h and linux/errqueue.h; the socket module lacks them.
-_SO_TIMESTAMPING = 37
+_SO_RCVBUFFORCE, _SO_TIMESTAMPING = 33, 37
 _RX_SOFTWARE, _REPORT_SOFTWARE, _TX_SCHED = 1 << 3, 1 << 4, 1 << 8
 _OPT_ID, _OPT_TSONLY = 1 << 7, 1 << 11
 _IP_RECVERR, _IP_RECVTTL = 11, 12
@@ -32,9 +32,6 @@ _ERROR_QUEUE = int(socket.MSG_ERRQUEUE)
 _QUEUED_ERROR = struct.Struct("=4x B B 6x I 4x 4s")
 _TIMESPEC, _INT = struct.Struct("ll"), struct.Struct("i")
 
-# Unread transmit timestamps count against the receive buffer, which holds about 250. A datagram
-# can get one at each virtual interface on its way.
-_SENDS_BETWEEN_READS = 8
 _LARGEST_DATAGRAM, _ANCILLARY_BYTES = 65535, 256
 
 
@@ -52,7 +49,7 @@ class Timestamp:
 
 
 class TimedSocket:
-    MOST_READS = 256  # in one go, so that a flood cannot make the caller miss its deadlines
+    MOST_READS = 2048  # in one go, so that a flood cannot make the caller miss its deadlines
 
     def __init__(self, address: Address, family: int = socket.AF_INET) -> None:
         self._socket = udp = socket.socket(family, socket.SOCK_DGRAM)
@@ -85,6 +82,10 @@ class TimedSocket:
     def set_dscp(self, dscp: int) -> None:
         self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
 
+    def make_room(self) -> None:
+        """For ``MOST_READS`` datagrams, each of which takes about a kilobyte. This needs root."""
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1024 * self.MOST_READS)
+
     def set_ttl(self, ttl: int) -> None:
         """Limit how far IPv4 datagrams go. ``expiries`` then collects the ICMP, without root."""
         self._socket.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)
@@ -93,16 +94,18 @@ class TimedSocket:
 
     def send(self, packet: bytearray, to: Address) -> Timestamp:
         """Send a STAMP packet, with the present time in it."""
-        number = self._sent_count
-        if number % _SENDS_BETWEEN_READS == _SENDS_BETWEEN_READS - 1:
-            self.read_error_queue()
+        if not (self._unstamped or self.receives_icmp):
+            # Every virtual interface on the way has timestamped the last datagram again. Linux
+            # before 6.6 drops those all at once on this call; a later one leaves them to be read.
+            self._socket.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 0)
         left = Timestamp(time_ns())
         stamp.set_timestamp(packet, left.user_ns)
         self._socket.sendto(packet, to)
-        self._unstamped[number] = left
-        self._sent_count = (number + 1) % 2**32
+        self._unstamped[self._sent_count] = left
+        self._sent_count = (self._sent_count + 1) % 2**32
         if len(self._unstamped) > self.MOST_READS:  # some platforms never give a timestamp
             del self._unstamped[next(iter(self._unstamped))]
+        self.read_error_queue(until_stamped=True)
         return left
 
     def receive(self) -> Datagram | None:
@@ -121,8 +124,8 @@ class TimedSocket:
                 (ttl,) = _INT.unpack(value)
         return data, user_ns, kernel_ns, ttl, sender
 
-    def read_error_queue(self) -> None:
-        """Collect transmit timestamps and ICMP errors."""
+    def read_error_queue(self, until_stamped: bool = False) -> None:
+        """Collect ICMP errors and transmit timestamps: all, or until no timestamp is awaited."""
         read = self._socket.recvmsg
         for _ in range(self.MOST_READS):
             try:
@@ -139,5 +142,7 @@ class TimedSocket:
             # Of the timestamps from several interfaces, the first counts.
             if origin == _ORIGIN_TIMESTAMPING and (left := self._unstamped.pop(number, None)):
                 left.kernel_ns = kernel_ns
+                if until_stamped and not self._unstamped:
+                    return
             elif origin == _ORIGIN_ICMP and icmp_type == _ICMP_TIME_EXCEEDED:
                 self.expiries.append((quote, time_ns(), kernel_ns, socket.inet_ntoa(router), to))

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from linktomo.base.errors import MachineError
+from linktomo.testbed import tools
 
 RUN_DIR = Path("/run/linktomo")
 OVS_DIR = Path("/run/openvswitch")
@@ -25,13 +26,13 @@ _CLONE_NEWNET = 0x40000000
 _SET_FLAGS, _SET_ADDRESS, _SET_NETMASK = 0x8914, 0x8916, 0x891C
 _UP, _NO_ARP = 0x1, 0x80
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
-_libc = ctypes.CDLL(None, use_errno=True)
+libc = ctypes.CDLL(None, use_errno=True)
 
 
 def prepare() -> None:
     """Give the testbed a /run and a /sys of its own. The host's stay as they are."""
-    run(["mount", "-t", "tmpfs", "tmpfs", "/run"])
-    run(["mount", "-t", "sysfs", "sysfs", "/sys"])
+    mount("tmpfs", "/run")
+    mount("sysfs", "/sys")
     RUN_DIR.mkdir()
     OVS_DIR.mkdir()
     clear_ovs_variables()
@@ -42,6 +43,11 @@ def prepare() -> None:
     bring_up("lo")
 
 
+def mount(kind: str, place: str) -> None:
+    if libc.mount(kind.encode(), place.encode(), kind.encode(), ctypes.c_ulong(0), None):
+        raise MachineError(f"cannot mount {place}: {os.strerror(ctypes.get_errno())}")
+
+
 def clear_ovs_variables() -> None:
     """Clear the variables that could point Open vSwitch's tools at the user's own daemon."""
     for name in [name for name in os.environ if name.startswith("OVS_")]:
@@ -50,7 +56,9 @@ def clear_ovs_variables() -> None:
 
 def run(command: Sequence[str], stdin: str = "") -> str:
     try:
-        done = subprocess.run(command, input=stdin, capture_output=True, text=True)
+        done = subprocess.run(
+            command, input=stdin, capture_output=True, text=True, env=tools.environment()
+        )
     except FileNotFoundError:
         raise MachineError(f"{command[0]} is missing; run `linktomo doctor`") from None
     if done.returncode:
@@ -116,5 +124,5 @@ def compute_checksums_in_software(interface: str) -> None:
 
 
 def _enter(namespace: int) -> None:
-    if _libc.setns(namespace, _CLONE_NEWNET):
+    if libc.setns(namespace, _CLONE_NEWNET):
         raise MachineError(f"cannot enter a namespace: {os.strerror(ctypes.get_errno())}")

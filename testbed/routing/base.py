@@ -8,6 +8,7 @@ from typing import ClassVar
 from linktomo.base.errors import InputError
 from linktomo.probes.network import RoutingState
 from linktomo.testbed import tools
+from linktomo.testbed.layout import Layout
 from linktomo.testbed.messages import Setup
 from linktomo.testbed.namespaces.supervisor import Supervisor
 from linktomo.testbed.namespaces.wiring import Wiring
@@ -53,6 +54,11 @@ class ControlPlane(ABC):
     def costs(cls, weights: Sequence[Weights]) -> Sequence[Weights]:
         """The links' weights as the nodes know them, which may be scaled or rounded."""
         return weights
+
+    @classmethod
+    def prepare(cls, layout: Layout, in_userspace: bool) -> object:
+        """Whatever can be built ahead, at the host's speed. It becomes ``Setup.prepared``."""
+        return None
 
     @abstractmethod
     def __init__(self, setup: Setup, supervisor: Supervisor) -> None:

@@ -26,6 +26,11 @@ _ARGUMENTS = (
     *("--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(_PORT)),
     "linktomo.controller.app",
 )
+_RELAY = system.OVS_DIR / "controller.sock"
+
+
+def address_for_switches(own_namespaces: bool) -> str:
+    return f"unix:{_RELAY}" if own_namespaces else f"tcp:127.0.0.1:{_PORT}"
 
 
 class ControllerProcess:
@@ -64,12 +69,9 @@ class ControllerProcess:
             monitors=[[layout.number[m], HOST_PORT, layout.address(m)] for m in layout.monitors],
         )
 
-    def address_for_switches(self, own_namespaces: bool) -> str:
-        if not own_namespaces:
-            return f"tcp:127.0.0.1:{_PORT}"
-        with _listen(system.OVS_DIR / "controller.sock") as listener:
+    def start_relay(self) -> None:
+        with _listen(_RELAY) as listener:
             self._supervisor.fork("the OpenFlow relay", "relay", lambda _: _relay(listener, _PORT))
-            return f"unix:{listener.getsockname()}"
 
     def send(self, **message: object) -> None:
         try:

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 from linktomo.probes.network import RoutingState
 from linktomo.testbed import tools
+from linktomo.testbed.layout import Layout
 from linktomo.testbed.messages import Setup
 from linktomo.testbed.namespaces import system
 from linktomo.testbed.namespaces.supervisor import TIMEOUT_S, Supervisor
 from linktomo.testbed.namespaces.wiring import Wiring
 from linktomo.testbed.routing.base import ControlPlane, PathReport, Weights
-from linktomo.testbed.routing.controller_process import ControllerProcess
-from linktomo.testbed.routing.switches import start_switches
+from linktomo.testbed.routing.controller_process import ControllerProcess, address_for_switches
+from linktomo.testbed.routing.switches import Daemon, plan_daemons, start_daemons
 from linktomo.topologies.model import Topology
 
 _OPEN_VSWITCH = {
     "ovs-dpctl": "openvswitch-switch",
-    "ovs-vsctl": "openvswitch-switch",
     "ovs-vswitchd": "openvswitch-switch",
     "ovsdb-server": "openvswitch-switch",
     "ovsdb-tool": "openvswitch-common",
@@ -47,16 +47,22 @@ class OpenFlow(ControlPlane):
     def check_input(cls, topology: Topology, controller_command: Sequence[str] | None) -> None:
         """The app routes on any weights, under any controller command."""
 
+    @classmethod
+    def prepare(cls, layout: Layout, in_userspace: bool) -> list[Daemon]:
+        return plan_daemons(layout, in_userspace, address_for_switches(own_namespaces=in_userspace))
+
     def __init__(self, setup: Setup, supervisor: Supervisor) -> None:
         self._layout, self._seed, self._supervisor = setup.layout, setup.seed, supervisor
         self.own_namespaces = self._in_userspace = setup.in_userspace
+        self._daemons: list[Daemon] = setup.prepared
         self._controller = ControllerProcess(supervisor, setup.controller_command)
 
     def start(self, wiring: Wiring) -> None:
         controller = self._controller
         controller.describe(self._layout, self._seed)
-        address = controller.address_for_switches(self.own_namespaces)
-        daemons = start_switches(wiring, self._supervisor, self._in_userspace, address)
+        if self.own_namespaces:
+            controller.start_relay()
+        daemons = start_daemons(self._daemons, wiring, self._supervisor)
         self.pids = tuple(daemons) if self._in_userspace else ()
         controller.wait_for_routes(seconds=TIMEOUT_S + len(self._layout.number))
 

@@ -1,53 +1,68 @@
-"""The testbed's own Open vSwitch daemons."""
+"""The testbed's own Open vSwitch daemons, and their databases."""
 
-import shutil
+import hashlib
+import json
+import tempfile
 import time
-from collections.abc import Iterator, Sequence
+import uuid
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
-from linktomo.testbed.layout import FLOW_IDLE_S
+from linktomo.testbed.layout import FLOW_IDLE_S, End, Layout
 from linktomo.testbed.namespaces import system
 from linktomo.testbed.namespaces.supervisor import Supervisor
 from linktomo.testbed.namespaces.wiring import Wiring
 
 _QUIET = ["-vconsole:err", "-vsyslog:off"]
-_SETTINGS = [
-    f"other_config:max-idle={FLOW_IDLE_S * 1000}",
+_SETTINGS = {
+    "max-idle": str(FLOW_IDLE_S * 1000),
     # Housekeeping delays probes, so it is kept rare. Start-up can wait one such period.
-    "other_config:max-revalidator=1000",
-    "other_config:stats-update-interval=3600000",
-    "other_config:n-handler-threads=1",
-    "other_config:n-revalidator-threads=1",
-]
+    "max-revalidator": "1000",
+    "stats-update-interval": "3600000",
+    "n-handler-threads": "1",
+    "n-revalidator-threads": "1",
+}
 
 
-class _Daemon(NamedTuple):
+class Daemon(NamedTuple):
     """One ovs-vswitchd, with a database of its own."""
 
     label: str
-    nodes: Sequence[str]  # whose switches it runs
+    namespace: str  # the switch in whose network namespace it runs
     socket: str  # of its database
-    pid: int | None  # a process in its network namespace
+    database: tuple[bytes, bytes]  # the file's two records: the schema, and the switches
 
 
-def start_switches(
-    wiring: Wiring, supervisor: Supervisor, in_userspace: bool, controller: str
-) -> list[int]:
-    """Start the daemons, and return the ids of the ovs-vswitchd processes."""
-    layout, datapath = wiring.layout, "netdev" if in_userspace else "system"
-    daemons = [_Daemon("the switch daemon", layout.topology.nodes, "db.sock", None)]
-    if in_userspace:  # the daemon then forwards, and slows with its port count
-        daemons = [
-            _Daemon(f"the switch of {node}", [node], f"{switch}.db.sock", wiring.pid(switch))
-            for node in layout.topology.nodes
-            for switch in [layout.switch(node)]
-        ]
-    empty = system.RUN_DIR / "empty.db"
-    system.run(["ovsdb-tool", "create", str(empty)])
-    for number, daemon in enumerate(daemons):
-        database = shutil.copy(empty, system.RUN_DIR / f"{number}.db")
+def plan_daemons(layout: Layout, in_userspace: bool, controller: str) -> list[Daemon]:
+    """One daemon serves all switches on the kernel's datapath. On the userspace datapath the
+    daemon forwards, and slows with its port count, so each switch gets its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        system.run(["ovsdb-tool", "create", f"{folder}/empty.db"])
+        schema = Path(folder, "empty.db").read_bytes()
+    ports = defaultdict(list)
+    for end in layout.end_by_interface.values():
+        ports[end.number].append(end)
+    switches = {number: ports[number] for number in layout.number.values()}
+    if not in_userspace:
+        record = _record(switches, "system", controller)
+        return [Daemon("the switch daemon", "s1", "db.sock", (schema, record))]
+    return [
+        Daemon(f"the switch of {node}", name, f"{name}.db.sock", (schema, record))
+        for node, number in layout.number.items()
+        for name in [layout.switch(node)]
+        for record in [_record({number: switches[number]}, "netdev", controller)]
+    ]
+
+
+def start_daemons(daemons: Sequence[Daemon], wiring: Wiring, supervisor: Supervisor) -> list[int]:
+    """Returns the ids of the ovs-vswitchd processes."""
+    for daemon in daemons:
+        file = system.RUN_DIR / f"{daemon.namespace}.db"
+        file.write_bytes(b"".join(daemon.database))
         remote = f"--remote=punix:{system.OVS_DIR / daemon.socket}"
-        command = ["ovsdb-server", str(database), remote, *_QUIET]
+        command = ["ovsdb-server", str(file), remote, *_QUIET]
         supervisor.start("a switch database (ovsdb-server)", command)
     pids = []
     for daemon in daemons:
@@ -56,33 +71,42 @@ def start_switches(
             if socket.exists():
                 break
             time.sleep(0.005)
-        transaction = ["ovs-vsctl", f"--db=unix:{socket}", "--retry", "--no-wait", "init"]
-        transaction += ["--", "set", "Open_vSwitch", ".", *_SETTINGS]
-        for node in daemon.nodes:
-            for command in _bridge_commands(wiring, node, datapath, controller):
-                transaction += ["--", *command]
-        system.run(transaction)
-        with system.network_of(daemon.pid):
+        with system.network_of(wiring.pid(daemon.namespace)):
             command = ["ovs-vswitchd", f"unix:{socket}", *_QUIET]
             pids.append(supervisor.start(f"{daemon.label} (ovs-vswitchd)", command))
     return pids
 
 
-def _bridge_commands(
-    wiring: Wiring, node: str, datapath: str, controller: str
-) -> Iterator[list[str]]:
-    name = wiring.layout.switch(node)
-    yield [
-        f"--id=@{name}",
-        *("create", "Controller", f'target="{controller}"'),
-        *("max_backoff=1000", "inactivity_probe=0", "connection_mode=out-of-band"),
+def _record(switches: dict[int, list[End]], datapath: str, controller: str) -> bytes:
+    """What ``ovs-vsctl add-br`` and ``add-port`` would write, in the format of ovsdb(5)."""
+    tables: dict[str, dict[str, object]] = defaultdict(dict)
+
+    def row(table: str, **columns: object) -> list[str]:
+        key = str(uuid.uuid4())
+        tables[table][key] = columns
+        return ["uuid", key]
+
+    def port(name: str, **interface: object) -> list[str]:
+        return row("Port", name=name, interfaces=row("Interface", name=name, **interface))
+
+    bridges = [
+        row(
+            "Bridge",
+            name=f"s{number}",
+            datapath_type=datapath,
+            fail_mode="secure",
+            other_config=["map", [["datapath-id", f"{number:016x}"]]],
+            ports=["set", [port(end.interface, ofport_request=end.port) for end in ends]],
+            controller=row(
+                "Controller",
+                target=controller,
+                max_backoff=1000,
+                inactivity_probe=0,
+                connection_mode="out-of-band",
+            ),
+        )
+        for number, ends in switches.items()
     ]
-    yield ["add-br", name]
-    yield [
-        *("set", "Bridge", name, f"controller=@{name}", "fail_mode=secure"),
-        f"datapath_type={datapath}",
-        f"other_config:datapath-id={wiring.mininet[name].dpid}",
-    ]
-    for port, interface in wiring.ports(name).items():
-        yield ["add-port", name, interface]
-        yield ["set", "Interface", interface, f"ofport_request={port}"]
+    row("Open_vSwitch", bridges=["set", bridges], other_config=["map", list(_SETTINGS.items())])
+    text = json.dumps(tables).encode() + b"\n"
+    return f"OVSDB JSON {len(text)} {hashlib.sha1(text).hexdigest()}\n".encode() + text

@@ -34,7 +34,7 @@ def main() -> None:
             # /sys lists the interfaces of the network in which it was mounted. Switches on the
             # kernel datapath stand in the testbed's own, whose /sys cannot be mounted twice.
             if os.readlink("/proc/self/ns/net") != own_network:
-                system.run(["mount", "-t", "sysfs", "sysfs", "/sys"])
+                system.mount("sysfs", "/sys")
             _become(request["command"], place)
     from linktomo.testbed.shell.prompt import prompt
 

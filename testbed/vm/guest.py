@@ -18,6 +18,8 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from linktomo.testbed.namespaces.system import libc, mount
+
 _CHANNEL, _OWN_ROOT = 3, 4  # descriptors from assets/init: the serial port, and the guest's root
 _PRELOADED = (
     *(f"linktomo.testbed.worker.{name}" for name in ("serving", "emulation")),
@@ -36,7 +38,6 @@ _LEAST_UPTIME_S = 10
 _NEW_TIME, _NEW_MOUNTS, _NEW_PIDS, _NEW_NETWORK = 0x80, 0x20000, 0x20000000, 0x40000000
 _DETACH, _MOVE = 0x2, 0x2000
 _RESEED = 0x5207
-_libc = ctypes.CDLL(None, use_errno=True)
 
 
 def preload() -> None:
@@ -54,7 +55,7 @@ def rest_until_woken() -> Connection:
     os.chroot(".")  # nothing can be imported from here until the host's root is back
     os.close(_OWN_ROOT)
     if can_be_saved:  # QEMU saves no guest that has a shared folder mounted
-        _check(_libc.umount2(b"/host", _DETACH))
+        _check(libc.umount2(b"/host", _DETACH))
     os.set_inheritable(_CHANNEL, False)
     channel = Connection(_CHANNEL)
     channel.send(can_be_saved)
@@ -64,7 +65,7 @@ def rest_until_woken() -> Connection:
         subprocess.run(["/bin/sh", "/mount-host"], env={"PATH": "/bin"}, check=True)
     # Joining a mount namespace moves a process to its real root, so the host's must be that root.
     os.chdir("/host")
-    _check(_libc.mount(b".", b"/", None, ctypes.c_ulong(_MOVE), None))
+    _check(libc.mount(b".", b"/", None, ctypes.c_ulong(_MOVE), None))
     os.chroot(".")
 
     os.environ.clear()
@@ -73,7 +74,7 @@ def rest_until_woken() -> Connection:
     with open("/dev/urandom", "wb", buffering=0) as pool:  # or all copies would draw alike
         pool.write(wake.entropy)
         fcntl.ioctl(pool, _RESEED)
-    if _libc.unshare(_NEW_TIME) == 0:  # for this process's children
+    if libc.unshare(_NEW_TIME) == 0:  # for this process's children
         Path("/proc/self/timens_offsets").write_text(f"monotonic {_LEAST_UPTIME_S} 0")
     else:
         time.sleep(max(_LEAST_UPTIME_S - time.monotonic(), 0))
@@ -84,11 +85,11 @@ def _serve_in_new_namespaces(channel: Connection) -> None:
     """As ``tools.ISOLATE`` does on the host, but without starting Python again."""
     from linktomo.testbed.worker.serving import serve
 
-    _check(_libc.unshare(_NEW_MOUNTS | _NEW_PIDS | _NEW_NETWORK))
+    _check(libc.unshare(_NEW_MOUNTS | _NEW_PIDS | _NEW_NETWORK))
     if os.fork():
         os.wait()
     else:
-        _check(_libc.mount(b"proc", b"/proc", b"proc", ctypes.c_ulong(0), None))
+        mount("proc", "/proc")
         serve(channel)
 
 
