@@ -31,7 +31,7 @@ class Batch:
 
     Parameters
     ----------
-    probes : in time order
+    probes : those of each monitor in time order
     sequences : gives each probe its sequence number
     destination : a flow's address and port, or None if its probes are not to be sent
     dscp : marks the probes and their replies

@@ -4,7 +4,7 @@ import itertools
 import math
 import random
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pkgutil import resolve_name
 from typing import Any
 
@@ -30,6 +30,7 @@ from linktomo.testbed.layout import (
 from linktomo.testbed.messages import BatchRecord
 from linktomo.testbed.stalls import StalledTimes, stalled_s
 from linktomo.testbed.timeout import timeout_s
+from linktomo.testbed.vm.qemu import on_one_processor
 from linktomo.topologies.model import Link
 
 # Between probes: long enough that a switch has dealt with one before the next comes.
@@ -41,6 +42,12 @@ _GAP_IN_FRAMES = 3
 _BURST = 3
 # The switches' reports of a marked probe follow it by milliseconds. After this, none is coming.
 _REPORT_WAIT_S = 2.0
+# On the virtual clock, so many probes at a time are sorted by their sender. With many more, a
+# path's probes would bunch together, and meet the same queue.
+_SORTED_PROBES = 100
+# There, probes that are not timed leave so many times closer together. Open vSwitch then handles
+# their reports in bulk, and not with a turn of its main loop for each.
+_UNTIMED_SPEED_UP = 20
 
 FrameSink = Callable[[list[tuple[int, bytes]]], None]
 
@@ -56,6 +63,7 @@ class Testbed(ProbedNetwork):
         # The worker has its own, shorter deadlines. This one is for a worker that is stuck.
         self.deadline_s = 120.0 + 4 * len(layout.number)
         self._worker = worker
+        self._virtual_clock = backend.clock == "virtual"
         self._sequences = itertools.count()
         self._routes: RoutingState = self._call("routes_since", None)
         self._timeout_s: float | None = None  # None once links or routes have changed
@@ -88,7 +96,7 @@ class Testbed(ProbedNetwork):
         """Send a marked probe on each flow, and follow it by the switches' reports."""
         traces: list[Trace | None] = []
         for part in _in_batches(flows):
-            batch, _ = self._send(_schedule(part, gap_s), round_trip, dscp=DISCOVERY_DSCP)
+            batch, _ = self._send_untimed(part, gap_s, round_trip, DISCOVERY_DSCP)
             delivered = len(batch.reply_arrived if round_trip else batch.probe_arrived)
             reports = self._call("path_reports", 0)
             while (
@@ -167,7 +175,7 @@ class Testbed(ProbedNetwork):
     def _time(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> Iterator[Outcome]:
         for part in _in_batches(flows):
             self._warm_up(part, gap_s, round_trip)
-            batch, record = self._send(_schedule(part, gap_s), round_trip, timed=True)
+            batch, record = self._send(self._schedule(part, gap_s), round_trip, timed=True)
             self._keep_frames(record)
             self._probing_s += record.seconds
             self._stalled_s += stalled_s(record.stalls)
@@ -191,8 +199,25 @@ class Testbed(ProbedNetwork):
         now = self.clock_s()
         warm = {key: at for key, at in self._last_used_s.items() if now - at < FLOW_IDLE_S / 2}
         if cold := [flow for flow in dict.fromkeys(flows) if (flow, round_trip) not in warm]:
-            self._keep_frames(self._send(_schedule(cold, gap_s), round_trip)[1])
+            self._keep_frames(self._send_untimed(cold, gap_s, round_trip)[1])
         self._last_used_s = warm | {(flow, round_trip): now for flow in flows}
+
+    def _schedule(self, flows: Sequence[Flow], gap_s: float) -> list[ScheduledProbe]:
+        """At random within each gap: a fixed period could match a link's delay, and collide."""
+        order = list(range(len(flows)))
+        if self._virtual_clock:  # each change of process empties the emulator's caches
+            order.sort(key=lambda index: (index // _SORTED_PROBES, flows[index].source))
+        times = {index: (slot + random.random() / 2) * gap_s for slot, index in enumerate(order)}
+        return [ScheduledProbe(times[index], flow) for index, flow in enumerate(flows)]
+
+    def _send_untimed(
+        self, flows: Sequence[Flow], gap_s: float, reflect: bool, dscp: int = 0
+    ) -> tuple[Batch, BatchRecord]:
+        short_gap_s = gap_s / _UNTIMED_SPEED_UP if self._virtual_clock else gap_s
+        backlog_s = len(flows) * (gap_s - short_gap_s)
+        return self._send(
+            self._schedule(flows, short_gap_s), reflect, dscp=dscp, backlog_s=backlog_s
+        )
 
     def _keep_frames(self, record: BatchRecord) -> None:
         if self._save_frames:
@@ -205,16 +230,20 @@ class Testbed(ProbedNetwork):
         *,
         dscp: int = 0,
         timed: bool = False,
+        backlog_s: float = 0.0,
     ) -> tuple[Batch, BatchRecord]:
         down = self._converged_routes().down
         self._timeout_s = self._timeout_s or timeout_s(self.layout, self.links, down)
         # An ICMP error has to come back, as a reply does.
         legs = 2 if reflect or any(probe.ttl < FULL_TTL for probe in probes) else 1
         # On the virtual clock, an agent's own reading of the time would say nothing of real noise.
-        in_bulk = self.backend.clock == "virtual" and not reflect
+        in_bulk = self._virtual_clock and not reflect
         batch = Batch(probes, self._sequences, self._destination, dscp, reflect, in_bulk)
-        times = probes[-1].after_s, legs * self._timeout_s
-        record = self._call("send_batch", batch.request_lines(), *times, timed, busy_s=sum(times))
+        times = max(probe.after_s for probe in probes), legs * self._timeout_s + backlog_s
+        with on_one_processor(self.pid) if self._virtual_clock else nullcontext():
+            record = self._call(
+                "send_batch", batch.request_lines(), *times, timed, busy_s=sum(times)
+            )
         for monitor, log in record.logs.items():
             batch.add(monitor, read_log(log))
         return batch, record
@@ -233,14 +262,6 @@ def _in_batches(flows: Sequence[Flow]) -> Iterator[Sequence[Flow]]:
     """As few as the capture has room for, of like and even sizes: a probe stays by its reverse."""
     size = 2 * math.ceil(len(flows) / math.ceil(len(flows) / MAX_BATCH_PROBES) / 2) if flows else 1
     return (flows[start : start + size] for start in range(0, len(flows), size))
-
-
-def _schedule(flows: Sequence[Flow], gap_s: float) -> list[ScheduledProbe]:
-    """At random within each gap: a fixed period could match a link's delay, and always collide."""
-    return [
-        ScheduledProbe((slot + random.random() / 2) * gap_s, flow)
-        for slot, flow in enumerate(flows)
-    ]
 
 
 def _traces(

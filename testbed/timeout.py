@@ -1,7 +1,7 @@
 """How long the testbed waits for a probe before it counts as lost."""
 
 from collections.abc import Collection, Sequence
-from functools import cache
+from graphlib import TopologicalSorter
 
 from linktomo.controller.rules import Monitor, Wire, forwarding_tables
 from linktomo.testbed.layout import (
@@ -27,12 +27,19 @@ def timeout_s(layout: Layout, links: Sequence[Link], down: Collection[int]) -> f
     wires = [Wire(*near, *far, link.weights) for (near, far), link in up]
     tables = forwarding_tables(layout.number.values(), wires, monitors)
 
-    @cache
-    def slowest_ms(switch: int, target: str) -> float:
-        onward = [hops[End(switch, port)] for port in tables[switch].get(target, ()) if port]
-        return max((ms + slowest_ms(peer, target) for peer, ms in onward), default=0.0)
-
-    worst_ms = max(slowest_ms(a.switch, b.address) for a in monitors for b in monitors)
+    worst_ms = 0.0
+    for target in layout.monitors:
+        onward = {
+            switch: [hops[End(switch, port)] for port in table.get(target, ()) if port]
+            for switch, table in tables.items()
+        }
+        peers = {switch: [peer for peer, _ in each] for switch, each in onward.items()}
+        slowest_ms: dict[int, float] = {}
+        for switch in TopologicalSorter(peers).static_order():  # from the target outwards
+            slowest_ms[switch] = max(
+                (ms + slowest_ms[peer] for peer, ms in onward[switch]), default=0
+            )
+        worst_ms = max(worst_ms, *(slowest_ms[monitor.switch] for monitor in monitors))
     return 2 * worst_ms / 1000 + _MARGIN_S
 
 

@@ -4,6 +4,7 @@ Stock Mininet runs a dozen commands for each link and logs those that fail. Thes
 leave the interfaces to one checked ``ip -batch``.
 """
 
+import os
 from subprocess import PIPE, STDOUT
 from typing import Any
 
@@ -11,6 +12,7 @@ from mininet.link import Intf, Link
 from mininet.net import Mininet
 from mininet.node import Host, Node, Switch
 from mininet.topo import Topo
+from mininet.util import numCores
 
 from linktomo.base.errors import MachineError
 from linktomo.testbed.layout import HOST_PORT, Layout
@@ -28,12 +30,14 @@ class _BatchedLink(Link):  # type: ignore[misc]
 
 
 class BareNode(Node):  # type: ignore[misc]
+    @classmethod
+    def checkSetup(cls) -> None:
+        """The back end has already looked for Mininet's programs."""
+
     def startShell(self, *_: Any) -> None:
         """No command goes through a shell here, so a sleeping process holds the namespace."""
         if self.inNamespace:
-            holder = self._popen(
-                ["mnexec", "-cnp", "sleep", "infinity"], stdout=PIPE, stderr=STDOUT
-            )
+            holder = self._popen(["mnexec", "-np", "sleep", "infinity"], stdout=PIPE, stderr=STDOUT)
             with holder.stdout:
                 said = holder.stdout.readline().decode().strip()
             if not said.endswith(str(holder.pid)):
@@ -64,6 +68,7 @@ def build_mininet(layout: Layout, host: type, switch: type, own_namespaces: bool
     for near, far in layout.ends:
         topo.addLink(near.switch, far.switch, port1=near.port, port2=far.port)
     Mininet.inited = True  # or its init, which no subclass can replace, sets host-wide sysctls
+    numCores.ncores = os.cpu_count()  # or it would start grep to count them
     net = _Mininet(topo, switch, host, controller=None, link=_BatchedLink, intf=_Interface)
     for monitor in layout.monitors:
         net[layout.host(monitor)].defaultIntf().ip = layout.address(monitor)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from linktomo.base.errors import MachineError
 from linktomo.testbed import tools
+from linktomo.testbed.vm import cache
 
 MODULES = [
     "virtio_pci",
@@ -37,9 +38,8 @@ class _Kernel(NamedTuple):
     file: Path
 
 
-def image_folder() -> Path:
-    """Holds vmlinuz, busybox and modules/, once prepared."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "linktomo"
+def image_folder(passed_over: list[str] | None = None) -> Path:
+    """Holds vmlinuz, busybox and modules/, once prepared. See ``cache.find``."""
     suffix = "distribution"
     if root := _own_kernel():  # a kernel that is replaced gets a new image
         identity = repr(root)
@@ -47,13 +47,16 @@ def image_folder() -> Path:
             status = kernel.file.stat()
             identity += repr((kernel, status.st_size, status.st_mtime_ns))
         suffix = hashlib.sha256(identity.encode()).hexdigest()[:12]
-    return cache.absolute() / f"guest-1-{suffix}"
+    return cache.find(f"guest-1-{suffix}", passed_over)
 
 
 def obstacle(architecture: tools.Architecture) -> str | None:
     """Why no image can be had, with the remedy."""
-    if image_folder().is_dir():
-        return None
+    try:
+        if image_folder().is_dir():
+            return None
+    except MachineError as error:
+        return str(error)
     if root := _own_kernel():
         return _fault_of_own_kernel(root)
     if not tools.find("apt-get"):
@@ -65,12 +68,17 @@ def obstacle(architecture: tools.Architecture) -> str | None:
 
 def prepare(architecture: tools.Architecture, progress: Callable[[str], None]) -> Path:
     """Make the image if it is not there yet, and return its folder. A failure caches nothing."""
-    folder = image_folder()
+    passed_over: list[str] = []
+    folder = image_folder(passed_over)
+    if passed_over:
+        progress(f"warning: {passed_over[0]}, so the guest is kept in {folder.parent}")
     if folder.is_dir():
         return folder
     if fault := obstacle(architecture):
         raise MachineError(f"cannot prepare the guest: {fault}")
-    folder.parent.mkdir(parents=True, exist_ok=True)
+    cache.make_folder(folder.parent)
+    if image_folder() != folder:
+        raise MachineError(f"another user made {folder.parent} first; try again")
     with tempfile.TemporaryDirectory(dir=folder.parent) as name:
         scratch = Path(name)
         if root := _own_kernel():
@@ -80,6 +88,7 @@ def prepare(architecture: tools.Architecture, progress: Callable[[str], None]) -
             root = _unpack([*_kernel_packages(architecture), "busybox-static"], scratch)
             busybox = next(root.glob("**/bin/busybox"))
         _collect(root, busybox, scratch / "image")
+        cache.protect(scratch / "image")
         try:
             (scratch / "image").rename(folder)
         except OSError:

@@ -33,6 +33,7 @@ def fastest_to_boot(packed: Path) -> Path:
     try:
         with tempfile.TemporaryDirectory(dir=packed.parent) as scratch:
             whole = Path(scratch) / "vmlinux"  # so that no other run sees half a file
+            whole.touch(0o644)  # others may never write to the cache
             whole.write_bytes(kernel)
             whole.rename(copy)
     except OSError:  # a full disk costs only time

@@ -4,6 +4,7 @@ import math
 import os
 import stat
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from linktomo.testbed import tools
@@ -17,6 +18,7 @@ _KERNEL_OPTIONS = (
     "cryptomgr.notests nowatchdog mitigations=off init_on_alloc=0 rodata=off",
     "hardened_usercopy=off randomize_kstack_offset=off lsm=capability",
     "audit=0 psi=0 cgroup_disable=memory",
+    "ipv6.disable=1",  # it is much of the cost of making an interface, and testbeds use IPv4
 )
 # While the guest waits for the host, the virtual clock leaps from one timer to the next. A steady
 # tick keeps the leaps short, or each would wake a daemon for its periodic work.
@@ -29,6 +31,7 @@ _X86_VIRTUAL_CLOCK_OPTIONS = "nolapic_timer no_timer_check tsc=reliable"
 # The guest's memory is generous, because QEMU takes only the pages that are used.
 # It comes in steps, so that one snapshot serves networks of many sizes.
 _BASE_MB, _MB_PER_SWITCH, _STEP_MB = 1024, 16, 2048
+_USER_TIME, _LAST_PROCESSOR = 11, 36  # in /proc/PID/stat, counted from after the name
 _PASSED_ON = (
     *("HOME", "XDG_CACHE_HOME", "LD_LIBRARY_PATH"),
     *("PYTHONPATH", "PYTHONUSERBASE", "PYTHONDONTWRITEBYTECODE"),
@@ -96,6 +99,32 @@ def qemu_command(
         *("-chardev", f"socket,id=channel,fd={channel_fd}"),
         *("-device", "virtio-serial-pci", "-device", "virtserialport,chardev=channel,nr=1"),
     ]
+
+
+@contextmanager
+def on_one_processor(pid: int) -> Iterator[None]:
+    """Meanwhile keep QEMU's threads together, on the processor where the guest last ran.
+
+    On the virtual clock, two of them take turns at each of the guest's timers, several times for
+    each probe. Waking another processor for that would cost more than the work. Afterwards they
+    are let go, so that the scheduler can keep several guests apart.
+    """
+    allowed = os.sched_getaffinity(0)
+
+    def move(processors: set[int] | None) -> None:
+        with suppress(OSError, ValueError):  # QEMU has ended, which its worker will report
+            files = {int(task.name): task / "stat" for task in Path(f"/proc/{pid}/task").iterdir()}
+            fields = [file.read_text().rpartition(")")[2].split() for file in files.values()]
+            busiest = max(fields, key=lambda each: int(each[_USER_TIME]))
+            for thread in files:
+                os.sched_setaffinity(thread, processors or {int(busiest[_LAST_PROCESSOR])})
+                os.sched_setscheduler(thread, os.SCHED_BATCH, os.sched_param(0))  # no preemption
+
+    move(None)
+    try:
+        yield
+    finally:
+        move(allowed)
 
 
 def _cpio(entries: Sequence[tuple[str, int, bytes]]) -> Iterator[bytes]:

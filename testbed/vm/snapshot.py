@@ -2,8 +2,8 @@
 
 A snapshot's name is a hash of all that went into it: QEMU and its options, the guest's kernel and
 initramfs, and the content of every module and library that the guest's Python loaded. The host
-makes the same imports before each run, to learn which files those are now. So no change to any of
-them can be hidden by an old snapshot. If one cannot be restored, the guest is booted.
+makes the same imports to learn which files those are, whenever that may have changed. So an old
+snapshot never hides an edit. If a snapshot cannot be restored, the guest is booted.
 """
 
 import hashlib
@@ -12,7 +12,7 @@ import os
 import socket
 import subprocess
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -82,26 +82,16 @@ class Snapshot(NamedTuple):
         if not tools.find("zstd"):
             return None
         try:
-            listing = subprocess.run(
-                [*tools.GUEST_COMMAND, "--files"],
-                env=qemu.guest_environment(),
-                cwd="/",
-                capture_output=True,
-                check=True,
-                timeout=_DEADLINE_S,
-            ).stdout
-            loaded = json.loads(listing)
-            digest = hashlib.sha256(listing + json.dumps(command).encode())
+            loaded = _loaded_files(image)
             files = [
                 tools.find(command[0]),
                 image / "vmlinuz",
                 *qemu.initramfs_files(image).values(),
             ]
-            for file in filter(None, [*files, *loaded["modules"], *loaded["mapped"]]):
-                digest.update(hashlib.sha256(Path(file).read_bytes()).digest())
+            digest = _digest([loaded, command], filter(None, files))
         except (OSError, ValueError, subprocess.SubprocessError):
             return None  # the guest will meet the same fault, and say what it is
-        file = image / f"snapshot-{digest.hexdigest()[:32]}"
+        file = image / f"snapshot-{digest[:32]}"
         usable = file.exists() or os.access(image, os.W_OK)
         return cls(file, loaded["mapped"], command) if usable else None
 
@@ -145,9 +135,55 @@ class Snapshot(NamedTuple):
             file.unlink()
 
 
+def _loaded_files(image: Path) -> dict[str, Any]:
+    """What the guest's Python loads, with a digest of its ``contents``.
+
+    To find out takes a second of imports. So the answer is kept, and used again for as long as
+    those files, and the names in every folder where Python looked for them, stay the same.
+    """
+    environment = qemu.guest_environment()
+    note = image / "loaded-files.json"
+
+    def described(loaded: dict[str, Any]) -> tuple[dict[str, Any], str]:
+        files = [*loaded["modules"], *loaded["mapped"]]
+        folders = {*map(Path, loaded["path"]), *(Path(file).parent for file in loaded["modules"])}
+        entries = sorted(str(each) for folder in folders for each in folder.glob("*"))
+        paths = [entry for entry in entries if entry.endswith(".pth")]
+        lookup = _digest(
+            [tools.GUEST_COMMAND, environment, entries], [tools.GUEST_COMMAND[0], *paths]
+        )
+        return loaded | {"contents": _digest([], files)}, lookup
+
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        loaded, lookup = json.loads(note.read_text())
+        if described(loaded) == (loaded, lookup):
+            return dict(loaded)
+    listing = subprocess.run(
+        [*tools.GUEST_COMMAND, "--files"],
+        env=environment,
+        cwd="/",
+        capture_output=True,
+        check=True,
+        timeout=_DEADLINE_S,
+    ).stdout
+    loaded, lookup = described(json.loads(listing))
+    with suppress(OSError):  # a read-only cache costs only that second
+        note.touch(0o644)
+        note.write_text(json.dumps([loaded, lookup]))
+    return loaded
+
+
+def _digest(facts: object, files: Iterable[str | Path]) -> str:
+    digest = hashlib.sha256(json.dumps(facts).encode())
+    for file in files:
+        digest.update(hashlib.sha256(Path(file).read_bytes()).digest())
+    return digest.hexdigest()
+
+
 def _write(control: QemuControl, file: Path) -> bool:
     """QEMU saves a guest as it would send one to another machine."""
-    with _zstd(["-1", "-o", str(file)], stdin=subprocess.PIPE) as zstd:
+    file.touch(0o644)  # others may never write to the cache
+    with file.open("wb") as output, _zstd(["-1"], stdin=subprocess.PIPE, stdout=output) as zstd:
         assert zstd.stdin
         control.execute("getfd", [zstd.stdin.fileno()], fdname="snapshot")
         zstd.stdin.close()

@@ -5,6 +5,7 @@ import mmap
 import socket
 import struct
 
+from linktomo.probes.agent.messages import FULL_TTL
 from linktomo.testbed.layout import (
     CAPTURE_SLOT,
     MAX_BATCH_PROBES,
@@ -33,7 +34,6 @@ _PROBES_ONLY = (
     (_RETURN, 0, 0, 0),  # or none
 )
 _FRAMES_A_SWITCH = 4  # a probe and its reply each come in and go out
-_LONGEST_MEAN_PATH = 64  # in switches, over a batch; the longest in the Topology Zoo has 59
 _BLOCK_BYTES = 65536  # a multiple of any page size
 
 
@@ -81,7 +81,7 @@ class PortCapture:
     def __init__(self, wiring: Wiring) -> None:
         layout = wiring.layout
         namespaces = dict.fromkeys(wiring.pid(layout.switch(node)) for node in layout.number)
-        switches = min(len(layout.number) // len(namespaces), _LONGEST_MEAN_PATH)
+        switches = min(len(layout.number) // len(namespaces), FULL_TTL)  # on one path
         self._rings = []
         for pid in namespaces:
             with system.network_of(pid):
