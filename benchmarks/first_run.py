@@ -1,6 +1,7 @@
 """How long a whole run in the VM takes, beside an earlier linktomo. The two take turns.
 
-python benchmarks/first_run.py [TOPOLOGY] [--baseline COMMIT | EXECUTABLE] [--rounds N] [--cold]
+python benchmarks/first_run.py [TOPOLOGY] [--probes N] [--again] [--cold] [--rounds N]
+                               [--baseline COMMIT | EXECUTABLE]
 """
 
 import argparse
@@ -12,11 +13,13 @@ import sys
 import tempfile
 import time
 import venv
+from contextlib import suppress
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-FIRST_RELEASE = "ed29295"
+LAST_RELEASE = "3ede316"
 
 
 def install(commit, folder):
@@ -33,50 +36,92 @@ def install(commit, folder):
     return environment / "bin/linktomo"
 
 
-def timed_run(label, executable, topology, cold):
-    """Run once and print a line. Returns the seconds on the wall, and on the processors."""
-    with tempfile.TemporaryDirectory() as folder:
-        cache = {"XDG_CACHE_HOME": f"{folder}/cache"} if cold else {}
-        command = [executable, "run", topology, "--backend", "vm", "--out", f"{folder}/run"]
-        began, before = time.monotonic(), os.times()
-        done = subprocess.run(
-            [*command, "--json"], capture_output=True, text=True, env=os.environ | cache
-        )
-        wall_s, after = time.monotonic() - began, os.times()
-    if done.returncode:
-        sys.exit(f"{label} ended with status {done.returncode}:\n{done.stderr}")
-    cpu_s = sum(
-        getattr(after, k) - getattr(before, k) for k in ("children_user", "children_system")
-    )
-    result = json.loads(done.stdout)
-    errors = [
-        abs(link["estimated_ms"] - link["configured_ms"])
-        for link in result["links"]
-        if link["estimated_ms"] is not None
-    ]
+def peak_megabytes(process):
+    """Wait for the command. Returns the most memory that it held, and that QEMU held."""
+    peaks = {}
+    while process.poll() is None:
+        with suppress(OSError, ValueError):  # one has just ended
+            children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text()
+            for pid in [process.pid, *children.split()]:
+                words = Path(f"/proc/{pid}/status").read_text().split()
+                peaks[words[1][:4]] = int(words[words.index("VmHWM:") + 1]) / 1024
+        time.sleep(0.05)
+    return peaks.get("link", 0), peaks.get("qemu", 0)
+
+
+def accuracy(links, field):
+    errors = [abs(k["estimated_ms"] - k[field]) for k in links if k["estimated_ms"] is not None]
+    return f"{statistics.mean(errors):.4f} mean, {max(errors):.4f} worst against {field}"
+
+
+def timed_run(label, executable, args):
+    """Run once, print a line, and return the seconds."""
+    with tempfile.TemporaryDirectory() as folder, open(f"{folder}/log", "w+") as log:
+        cache = {"XDG_CACHE_HOME": f"{folder}/cache"} if args.cold else {}
+        command = [executable, "run", args.topology, "--backend", "vm", "--out", f"{folder}/run"]
+        command += ["--probes", str(args.probes)] if args.probes else []
+        began = time.monotonic()
+        process = subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | cache)
+        own_mb, qemu_mb = peak_megabytes(process)
+        seconds = time.monotonic() - began
+        if process.returncode:
+            sys.exit(f"{label} ended with {process.returncode}:\n{Path(log.name).read_text()}")
+        result = json.loads(Path(folder, "run/result.json").read_text())
     phases = ", ".join(f"{name} {s:.1f}" for name, s in result["phase_seconds"].items())
     print(
-        f"{label:<8} {'empty cache' if cold else 'set up':<11} {wall_s:6.1f} s "
-        f"({cpu_s:.1f} s of CPU; {phases}); {len(errors)} links, "
-        f"mean error {statistics.mean(errors):.4f} ms, worst {max(errors):.4f} ms",
+        f"{label:<8} {seconds:6.1f} s ({phases}); {own_mb:.0f} MB, QEMU {qemu_mb:.0f} MB; "
+        f"{accuracy(result['links'], 'true_ms')}; {accuracy(result['links'], 'configured_ms')}",
         flush=True,
     )
-    return wall_s, cpu_s
+    return seconds
 
 
-def compare(executables, topology, rounds, cold):
-    times = {label: [] for label in executables}
-    for _ in range(rounds):
+def second_measurement(args):
+    """Change every link's delay and jitter on a testbed that is up, and validate it again."""
+    from linktomo import api
+    from linktomo.base.progress import Progress
+    from linktomo.experiments.pipeline import Pipeline
+    from linktomo.experiments.validate.conditions import Conditions
+    from linktomo.experiments.validate.job import assemble
+    from linktomo.experiments.validate.run import settings_for, validate
+
+    options = {"backend": "vm", "clock": None, "seed": 0}
+    job = assemble(api.load(args.topology), api.plan, Conditions(), Progress(), **options)
+    with Pipeline(job, Progress()) as pipeline, tempfile.TemporaryDirectory() as folder:
+        first = validate(pipeline, settings_for(job, probes=args.probes), Path(folder))
+        links = [
+            replace(link, delay_ms=1.1 * link.delay_ms + 1, jitter_ms=0.05)
+            for link in job.topology.links
+        ]
+        settings = settings_for(job, probes=first.provenance.settings["probes"])
+        began = time.monotonic()
+        pipeline.network.set_links(dict(enumerate(links)))
+        result = validate(pipeline, settings, Path(tempfile.mkdtemp(dir=folder)))
+        seconds = time.monotonic() - began
+    print(f"again    {seconds:6.1f} s; {result.verdict}; {accuracy(result.to_rows(), 'true_ms')}")
+    return seconds
+
+
+def compare(executables, args):
+    times = {"baseline": [], "this": [], "again": []}
+    for _ in range(args.rounds):
         for label, executable in executables.items():
-            times[label].append(timed_run(label, executable, topology, cold))
-    old, new = (list(map(statistics.median, zip(*own, strict=True))) for own in times.values())
-    print(f"{old[0] / new[0]:.2f} times as fast; {old[1] / new[1]:.2f} by CPU time", flush=True)
+            times[label].append(timed_run(label, executable, args))
+        if args.again:
+            times["again"].append(second_measurement(args))
+    old, new = statistics.median(times["baseline"]), statistics.median(times["this"])
+    print(f"{old / new:.2f} times as fast")
+    if args.again:
+        again = statistics.median(times["again"])
+        print(f"again: {again / new:.2f} of a whole run, and {again / old:.2f} of the baseline's")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("topology", nargs="?", default="sndlib/geant")
-    parser.add_argument("--baseline", default=FIRST_RELEASE, help="a commit, or a linktomo program")
+    parser.add_argument("--baseline", default=LAST_RELEASE, help="a commit, or a linktomo program")
+    parser.add_argument("--probes", type=int)
+    parser.add_argument("--again", action="store_true", help=second_measurement.__doc__)
     parser.add_argument("--rounds", type=int, default=3, help="the median of these is compared")
     parser.add_argument(
         "--cold", action="store_true", help="start each run with no cache, so it fetches the kernel"
@@ -93,7 +138,7 @@ def main():
         if not args.cold:  # as scripts/setup leaves the cache
             for executable in executables.values():
                 subprocess.run([executable, "doctor", "--prepare"], check=True, capture_output=True)
-        compare(executables, args.topology, args.rounds, args.cold)
+        compare(executables, args)
 
 
 if __name__ == "__main__":

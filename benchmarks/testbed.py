@@ -33,17 +33,26 @@ net.start()
 """
 
 
+def available_mb():
+    words = Path("/proc/meminfo").read_text().split()
+    return int(words[words.index("MemAvailable:") + 1]) / 1024
+
+
 def run(backend, topology, flags):
-    """The result of one run, and its wall time as a whole process."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [Path(sys.executable).with_name("linktomo"), "run", topology, "--json"]
-        command += ["--backend", backend, "--out", folder, *flags]
-        began = time.monotonic()
-        done = subprocess.run(command, capture_output=True, text=True)
+    """One run's result, its wall time, and how far the machine's available memory fell."""
+    with tempfile.TemporaryDirectory() as folder, open(f"{folder}/log", "w") as log:
+        command = [Path(sys.executable).with_name("linktomo"), "run", topology]
+        command += ["--backend", backend, "--out", f"{folder}/run", *flags]
+        began, available = time.monotonic(), [available_mb()]
+        process = subprocess.Popen(command, stdout=log, stderr=log)
+        while process.poll() is None:
+            time.sleep(0.2)
+            available.append(available_mb())
         seconds = time.monotonic() - began
-    if done.returncode > 1:
-        sys.exit(done.stderr)
-    return json.loads(done.stdout), seconds
+        if process.returncode not in (0, 1):
+            sys.exit(Path(log.name).read_text())
+        result = json.loads(Path(folder, "run/result.json").read_text())
+    return result, seconds, available[0] - min(available)
 
 
 def measured(result):
@@ -57,14 +66,15 @@ def covered(link):
 
 def runs(backend, *topologies, flags):
     for topology in topologies:
-        result, seconds = run(backend, topology, flags)
+        result, seconds, megabytes = run(backend, topology, flags)
         links = measured(result)
         errors = [abs(link["error_ms"]) for link in links]
         print(
             f"{Path(topology).name}, {backend}, {result['clock']} clock: "
             f"{len(links)} of {len(result['links'])} links, {len(result['monitors'])} monitors, "
             f"mean {statistics.mean(errors):.4f} ms, worst {max(errors):.4f} ms, "
-            f"{sum(map(covered, links))} in their intervals, {seconds:.0f} s",
+            f"bias {statistics.mean(link['error_ms'] for link in links):+.4f} ms, "
+            f"{sum(map(covered, links))} in their intervals, {seconds:.0f} s, {megabytes:,.0f} MB",
             result["phase_seconds"],
             f"{result['verdict']}; {result['set_aside']} probes set aside;",
             f"stalled for {result['stalled_pct'] or 0}% of the time",
