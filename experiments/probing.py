@@ -22,7 +22,7 @@ from linktomo.tomography.plan import Plan
 MAX_PROBES_A_RUN = 2_000_000
 # A batch ends in a wait for its last probe. In shorter batches that wait would dominate, and with
 # longer ones an interrupted run would lose more.
-_BATCH_S = 1.0
+_BATCH_S = 2.0
 _FEWEST_ROUNDS_A_BATCH = 3  # so that the first calibration has a variance
 _FEWEST_TO_JUDGE_WIDTH = 10  # with fewer probes, an interval can be narrow by luck
 _GROWTH = 1.25  # between checks of the intervals; checking more often would stop on lucky ones

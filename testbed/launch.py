@@ -22,6 +22,8 @@ from linktomo.testbed.vm.snapshot import AWAIT_A_GUEST, QemuControl, Snapshot
 BOOT_DEADLINE_S = 120.0  # many times what an emulated boot takes
 KVM_BOOT_DEADLINE_S = 20.0  # /dev/kvm can exist and yet never run a guest
 _GRACE_S = 2.0  # enough for the kernel to clear a testbed's namespaces
+# A busy guest is pinned to one processor, with breaks in which it can move to an idle one.
+_PINNED_S, _UNPINNED_S = 1.0, 0.01
 
 
 class Worker:
@@ -32,12 +34,13 @@ class Worker:
         progress: Callable[[str], None],
         shared: Sequence[int] = (),
         grace_s: float = _GRACE_S,
+        virtual_clock: bool = False,
     ) -> None:
         """``command`` is given the descriptor of the worker's end of the channel.
 
         When it is stopped, the worker has ``grace_s`` to end by itself.
         """
-        self._grace_s = grace_s
+        self._grace_s, self._virtual_clock = grace_s, virtual_clock
         self.label = label
         self._progress = progress
         self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by stop)
@@ -70,7 +73,7 @@ class Worker:
 
     def receive(self, deadline_s: float) -> Any:
         try:
-            if not self._channel.poll(deadline_s):
+            if not self._wait(deadline_s):
                 raise MachineError(f"{self.label} gave no answer in {deadline_s:.0f} s")
             answer = self._channel.recv()
         except (EOFError, OSError):
@@ -89,6 +92,18 @@ class Worker:
             self._process.kill()
             self._process.wait()
             self._log.close()
+
+    def _wait(self, seconds: float) -> bool:
+        """Whether a message came in time."""
+        if not self._virtual_clock:
+            return self._channel.poll(seconds)
+        deadline = time.monotonic() + seconds
+        while not self._channel.poll(min(_UNPINNED_S, seconds)):
+            if (remaining_s := deadline - time.monotonic()) <= 0:
+                return False
+            with qemu.on_one_processor(self.pid):
+                self._channel.poll(min(_PINNED_S, remaining_s))
+        return True
 
     def _last_output(self) -> str:
         with suppress(subprocess.TimeoutExpired):
@@ -179,6 +194,7 @@ class _Guest:
                 self._progress,
                 [initramfs.fileno(), control.descriptor],
                 grace_s=0,  # a guest holds nothing of the host's, so its power is simply cut
+                virtual_clock=self._accelerator == "icount",
             )
             with _starting(worker):
                 yield worker, control

@@ -4,7 +4,7 @@ import itertools
 import math
 import random
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pkgutil import resolve_name
 from typing import Any
 
@@ -30,7 +30,6 @@ from linktomo.testbed.layout import (
 from linktomo.testbed.messages import BatchRecord
 from linktomo.testbed.stalls import StalledTimes, stalled_s
 from linktomo.testbed.timeout import timeout_s
-from linktomo.testbed.vm.qemu import on_one_processor
 from linktomo.topologies.model import Link
 
 # Between probes: long enough that a switch has dealt with one before the next comes.
@@ -165,7 +164,8 @@ class Testbed(ProbedNetwork):
         return dict(self._call("pids"))
 
     def versions(self) -> dict[str, str]:
-        return {**self._call("versions"), "runs_in": self._worker.label}
+        programs = self.backend.control_plane.program_versions()  # a guest runs the host's
+        return {**self._call("versions"), **programs, "runs_in": self._worker.label}
 
     def _converged_routes(self) -> RoutingState:
         if changed := self._call("routes_since", self._routes.version):
@@ -240,10 +240,7 @@ class Testbed(ProbedNetwork):
         in_bulk = self._virtual_clock and not reflect
         batch = Batch(probes, self._sequences, self._destination, dscp, reflect, in_bulk)
         times = max(probe.after_s for probe in probes), legs * self._timeout_s + backlog_s
-        with on_one_processor(self.pid) if self._virtual_clock else nullcontext():
-            record = self._call(
-                "send_batch", batch.request_lines(), *times, timed, busy_s=sum(times)
-            )
+        record = self._call("send_batch", batch.request_lines(), *times, timed, busy_s=sum(times))
         for monitor, log in record.logs.items():
             batch.add(monitor, read_log(log))
         return batch, record

@@ -68,6 +68,9 @@ class Sender:
         sockets = {each.fileno(): each for each in watched}
         descriptors = [*sockets] if control is None else [*sockets, control]
         waiting = self._waiting
+        while waiting and not sockets:  # with nothing to receive meanwhile, a sleep is cheaper
+            time.sleep(max(self._start + waiting[0][0] - time.monotonic(), 0))
+            self._send_next()
         while True:
             if waiting:
                 wait_s: float | None = self._start + waiting[0][0] - time.monotonic()

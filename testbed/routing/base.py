@@ -56,6 +56,11 @@ class ControlPlane(ABC):
         return weights
 
     @classmethod
+    def program_versions(cls) -> dict[str, str]:
+        """For the run's record."""
+        return {}
+
+    @classmethod
     def prepare(cls, layout: Layout, in_userspace: bool) -> object:
         """Whatever can be built ahead, at the host's speed. It becomes ``Setup.prepared``."""
         return None
@@ -85,5 +90,5 @@ class ControlPlane(ABC):
         return []
 
     def versions(self) -> dict[str, str]:
-        """Of the programs that it runs, for the run's record."""
+        """What ``program_versions`` cannot know until the testbed runs."""
         return {}

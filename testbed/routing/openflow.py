@@ -48,6 +48,11 @@ class OpenFlow(ControlPlane):
         """The app routes on any weights, under any controller command."""
 
     @classmethod
+    def program_versions(cls) -> dict[str, str]:
+        first_line = system.run(["ovs-vswitchd", "--version"]).splitlines()[0]
+        return {"openvswitch": first_line.split()[-1]}
+
+    @classmethod
     def prepare(cls, layout: Layout, in_userspace: bool) -> list[Daemon]:
         return plan_daemons(layout, in_userspace, address_for_switches(own_namespaces=in_userspace))
 
@@ -83,7 +88,4 @@ class OpenFlow(ControlPlane):
         return reports
 
     def versions(self) -> dict[str, str]:
-        return {
-            "openvswitch": system.run(["ovs-vswitchd", "--version"]).splitlines()[0].split()[-1],
-            "controller": self._controller.framework,
-        }
+        return {"controller": self._controller.framework}

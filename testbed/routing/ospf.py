@@ -67,6 +67,12 @@ class OspfRouters(ControlPlane):
     def costs(cls, weights: Sequence[Weights]) -> Sequence[Weights]:
         return ospf_costs(weights)
 
+    @classmethod
+    def program_versions(cls) -> dict[str, str]:
+        command = ["bird", "--version"]
+        said = subprocess.run(command, capture_output=True, text=True, env=tools.environment())
+        return {"bird": (said.stdout + said.stderr).split()[-1]}
+
     def __init__(self, setup: Setup, supervisor: Supervisor) -> None:
         self._layout, self._seed, self._supervisor = setup.layout, setup.seed, supervisor
         weights = tuple(link.weights for link in setup.layout.topology.links)
@@ -112,10 +118,6 @@ class OspfRouters(ControlPlane):
         for node in self._write_configurations():
             os.kill(self._daemons[node], signal.SIGHUP)
         self._wait_for_routes()
-
-    def versions(self) -> dict[str, str]:
-        said = subprocess.run(["bird", "--version"], capture_output=True, text=True)
-        return {"bird": (said.stdout + said.stderr).split()[-1]}
 
     def _make_router(self, node: str, wiring: Wiring) -> None:
         layout = self._layout

@@ -16,7 +16,6 @@ from linktomo.testbed.namespaces.supervisor import Supervisor
 from linktomo.testbed.namespaces.wiring import Wiring
 
 _QUIET = ["-vconsole:err", "-vsyslog:off"]
-_NO_TLS = {"GNUTLS_NO_IMPLICIT_INIT": "1"}  # a linked library would spend a while starting up
 _SETTINGS = {
     "max-idle": str(FLOW_IDLE_S * 1000),
     # Housekeeping delays probes, so it is kept rare. Start-up can wait one such period.
@@ -64,7 +63,7 @@ def start_daemons(daemons: Sequence[Daemon], wiring: Wiring, supervisor: Supervi
         file.write_bytes(b"".join(daemon.database))
         remote = f"--remote=punix:{system.OVS_DIR / daemon.socket}"
         command = ["ovsdb-server", str(file), remote, *_QUIET]
-        supervisor.start("a switch database (ovsdb-server)", command, _NO_TLS)
+        supervisor.start("a switch database (ovsdb-server)", command)
     pids = []
     for daemon in daemons:
         socket = system.OVS_DIR / daemon.socket
@@ -74,7 +73,7 @@ def start_daemons(daemons: Sequence[Daemon], wiring: Wiring, supervisor: Supervi
             time.sleep(0.005)
         with system.network_of(wiring.pid(daemon.namespace)):
             command = ["ovs-vswitchd", f"unix:{socket}", *_QUIET]
-            pids.append(supervisor.start(f"{daemon.label} (ovs-vswitchd)", command, _NO_TLS))
+            pids.append(supervisor.start(f"{daemon.label} (ovs-vswitchd)", command))
     return pids
 
 

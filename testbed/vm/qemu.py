@@ -106,8 +106,7 @@ def on_one_processor(pid: int) -> Iterator[None]:
     """Meanwhile keep QEMU's threads together, on the processor where the guest last ran.
 
     On the virtual clock, two of them take turns at each of the guest's timers, several times for
-    each probe. Waking another processor for that would cost more than the work. Afterwards they
-    are let go, so that the scheduler can keep several guests apart.
+    each probe. Waking another processor for that would cost more than the work.
     """
     allowed = os.sched_getaffinity(0)
 
