@@ -13,10 +13,11 @@ from linktomo.storage import run_folder
 from linktomo.storage.calibration_file import write_calibration
 from linktomo.storage.measurement_file import MeasurementWriter, write_measurements
 from linktomo.tomography.inference.additivity import choose_statistic
+from linktomo.tomography.inference.equations import Equation, gather
 from linktomo.tomography.inference.estimate import Estimate
 from linktomo.tomography.inference.observations import Calibration, Probe, calibrated
 from linktomo.tomography.inference.path_statistics import check_statistic
-from linktomo.tomography.inference.solver import estimate
+from linktomo.tomography.inference.solver import SolvedSystem
 from linktomo.tomography.plan import Plan
 
 MAX_PROBES_A_RUN = 2_000_000
@@ -79,13 +80,11 @@ def probe_and_solve(
             wanted = min(math.ceil(wanted * _GROWTH), sampling.budget)
         prober.confirm()
         # The rows so far carry the first batch's calibration. All batches give a better one.
-        calibration, plan = batches.calibration(), prober.plan
-        probes = calibrated(plan, file.written(), calibration)
+        calibration, found = batches.solve()
+        probes = calibrated(prober.plan, file.written(), calibration)
         write_measurements(probes, folder / run_folder.MEASUREMENTS)
-        write_calibration(calibration, folder / run_folder.CALIBRATION)
-        return Measurement(
-            batches.solve(calibration, calibration), plan, prober.rounds_kept, not reached
-        )
+    write_calibration(calibration, folder / run_folder.CALIBRATION)
+    return Measurement(found, prober.plan, prober.rounds_kept, cut_short=not reached)
 
 
 def widest_ms(found: Estimate) -> float:
@@ -101,6 +100,8 @@ class _Batches:
         self._prober, self._sampling, self._folder, self._file = prober, sampling, folder, file
         self._first_calibration: Calibration | None = None
         self._unsaved: list[Probe] = []
+        self._equations: list[Equation] = []
+        self._solved: tuple[Calibration, Estimate] | None = None
         # However badly the machine stalls, a run ends.
         each = max(MOST_RESENDS * sampling.probes, 2 * sampling.budget)
         self._may_send = min(each * len(prober.plan.paths), MAX_PROBES_A_RUN)
@@ -117,41 +118,44 @@ class _Batches:
         return prober.rounds_kept >= wanted
 
     def wants_more(self, progress: Progress) -> bool:
-        sampling = self._sampling
-        calibration = self.calibration()
+        sampling, (calibration, found) = self._sampling, self.solve()
         so_far = f"{self._prober.rounds_kept} probes a path"
         if sampling.width_ms:
-            width_ms = widest_ms(self.solve(calibration, calibration))
-            progress(f"{so_far}: the widest interval is {width_ms:.3g} ms")
-            return width_ms > sampling.width_ms
-        if sampling.wants_more and sampling.wants_more(
-            self.solve(calibration, calibration), self.solve(calibration, None)
-        ):
+            progress(f"{so_far}: the widest interval is {widest_ms(found):.3g} ms")
+            return widest_ms(found) > sampling.width_ms
+        if not sampling.wants_more:
+            return False
+        noise_alone = SolvedSystem(self._prober.plan, self._equations, None, calibration.statistic)
+        if wanted := sampling.wants_more(found, noise_alone.estimate):
             progress(f"{so_far}: some links are still too noisy to judge")
-            return True
-        return False
+        return wanted
 
-    def calibration(self) -> Calibration:
+    def solve(self) -> tuple[Calibration, Estimate]:
+        """From all probes so far. They are read from the disk again only if there are new ones."""
+        if not self._solved:
+            plan, calibration = self._prober.plan, self._calibration()
+            self._equations = gather(plan, calibrated(plan, self._file.written(), calibration))
+            system = SolvedSystem(plan, self._equations, calibration, calibration.statistic)
+            self._solved = calibration, system.estimate
+        return self._solved
+
+    def _calibration(self) -> Calibration:
         """By the statistic that suits the probes so far. The solver then uses the same one."""
         prober, probes = self._prober, chain(self._file.written(), self._unsaved)
         rough = prober.calibration("robust")
         statistic = choose_statistic(self._sampling.statistic, prober.plan, probes, rough)
         return prober.calibration(statistic)
 
-    def solve(self, subtracted: Calibration, uncertainty: Calibration | None) -> Estimate:
-        plan = self._prober.plan
-        probes = calibrated(plan, self._file.written(), subtracted)
-        return estimate(plan, probes, uncertainty, statistic=subtracted.statistic)
-
     def _save(self, probes: list[Probe]) -> None:
         """Rows go to disk once a calibration is known, which is usually after the first batch."""
         prober = self._prober
         self._unsaved += probes
+        self._solved, self._equations = None, []
         self._may_send -= len(probes)
         if not self._first_calibration:
             if prober.rounds_kept == 0 and self._may_send > 0:
                 return
-            self._first_calibration = self.calibration()
+            self._first_calibration = self._calibration()
             write_calibration(self._first_calibration, self._folder / run_folder.CALIBRATION)
         self._file.append(calibrated(prober.plan, self._unsaved, self._first_calibration))
         self._unsaved = []
