@@ -7,10 +7,11 @@ ENV LINKTOMO_VENV=/opt/venv XDG_CACHE_HOME=/opt/cache
 ENV PATH=/opt/venv/bin:$PATH LANG=C.UTF-8
 
 COPY . /opt/linktomo
-# The cache, with the guest's kernel and snapshot, is open to all, for a container run with --user.
+# The cache, with the guest's kernel and snapshot, is root's. Any --user can read it, and none can
+# change it.
 RUN PIP_NO_CACHE_DIR=1 bash /opt/linktomo/scripts/setup \
     && apt-get clean && rm -rf /var/lib/apt/lists/* \
-    && chmod -R a+rwX /opt/cache
+    && chmod -R a+rX,go-w /opt/cache
 ENV MPLCONFIGDIR=/tmp/matplotlib
 
 WORKDIR /work

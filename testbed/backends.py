@@ -58,6 +58,11 @@ class Backend:
         links = "tc netem" if self.shaper == NETEM else "a delay line"
         return "; ".join(filter(None, [self.sentence.format(nodes, links), self.replay]))
 
+    def megabytes(self, nodes: int) -> float:
+        """About how much memory a testbed takes. QEMU also holds the code that it translates."""
+        each = self.needs(self.routing).megabytes_a_node
+        return 300 + (each + 4) * nodes if self.in_guest else 150 + each * nodes
+
     @classmethod
     def needs(cls, routing: str) -> tools.Requirements:
         shaper: type[Shaper] = resolve_name(cls.usual_shaper)

@@ -35,9 +35,14 @@ class Requirements(NamedTuple):
 
     programs: Mapping[str, str]  # each with the Debian package that holds it
     modules: Mapping[str, tuple[str, ...]]  # of the kernel, each with a command that tries it
+    megabytes_a_node: float = 0  # of memory, as measured on networks of 22 to 754 nodes
 
     def joined(self, other: "Requirements") -> "Requirements":
-        return Requirements({**self.programs, **other.programs}, {**self.modules, **other.modules})
+        return Requirements(
+            {**self.programs, **other.programs},
+            {**self.modules, **other.modules},
+            self.megabytes_a_node + other.megabytes_a_node,
+        )
 
 
 WORKER_NEEDS = Requirements(
@@ -51,6 +56,7 @@ WORKER_NEEDS = Requirements(
         "unshare": "util-linux",
     },
     {"veth": ("ip", "link", "add", "type", "veth")},
+    megabytes_a_node=4,  # for its namespaces, its agent and its capture
 )
 
 # Installing one of these packages would start a server on every interface. scripts/setup unpacks

@@ -22,6 +22,7 @@ from linktomo.probes.discovery import Timing
 from linktomo.storage.plan_file import read_plan
 from linktomo.testbed.backends import Backend, choose, control_plane
 from linktomo.testbed.layout import Layout
+from linktomo.testbed.memory import check_memory
 from linktomo.testbed.start import open_testbed
 from linktomo.testbed.testbed import Testbed
 from linktomo.tomography.inference.path_statistics import DEFAULT_STATISTIC
@@ -105,6 +106,7 @@ def assemble(
     control_plane(routing).check_input(topology, controller_command)
     command = _with_full_path(controller_command) if controller_command else None
     chosen = replace(choose(backend, clock, routing), replay="; ".join(replay_sentences(topology)))
+    check_memory(chosen.megabytes(len(topology.nodes)), f"{topology.name} on {chosen.name}")
     progress(
         f"{topology.name}: {count(len(topology.nodes), 'node')}, "
         f"{count(len(topology.links), 'link')}; weights: {topology.weight_source}; "

@@ -27,7 +27,7 @@ _MOST_INCONCLUSIVE = 0.1  # of the links that were judged
 _FAILURES_LISTED = 10
 
 
-class Judgement(NamedTuple):
+class Verdict(NamedTuple):
     verdict: str
     checks: tuple[LinkCheck, ...]
     problems: tuple[str, ...]  # why it failed, or why it is inconclusive
@@ -39,7 +39,7 @@ def judge(
     estimate: Estimate,
     ground_truth: Iterable[LinkTruth],
     rule: ToleranceRule,
-) -> Judgement:
+) -> Verdict:
     """Compare a run's estimates with the ground truth.
 
     A link fails if its estimated delay, standard deviation or loss is too far off, if it did not
@@ -75,7 +75,7 @@ def judge(
         failures.append("no link was identified, so nothing was validated")
     doubts = () if failures else tuple(_reasons_inconclusive(estimate, checks, rule))
     verdict = FAILED if failures else INCONCLUSIVE if doubts else PASSED
-    return Judgement(verdict, tuple(checks), tuple(failures) or doubts)
+    return Verdict(verdict, tuple(checks), tuple(failures) or doubts)
 
 
 def _stalls_emptied_a_path(estimate: Estimate) -> bool:

@@ -37,10 +37,9 @@ class OpenFlow(ControlPlane):
 
     @classmethod
     def needs(cls, in_userspace: bool) -> tools.Requirements:
-        if in_userspace:
-            return tools.Requirements(
-                _OPEN_VSWITCH, {"tun": ("ip", "tuntap", "add", "mode", "tap")}
-            )
+        if in_userspace:  # each switch then has two daemons of its own
+            tun = {"tun": ("ip", "tuntap", "add", "mode", "tap")}
+            return tools.Requirements(_OPEN_VSWITCH, tun, megabytes_a_node=15)
         return tools.Requirements(_OPEN_VSWITCH, {"openvswitch": ("ovs-dpctl", "add-dp", "check")})
 
     @classmethod

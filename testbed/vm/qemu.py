@@ -30,7 +30,7 @@ _X86_OPTIONS = "i8042.nokbd i8042.noaux 8250.nr_uarts=1 pci=noacpi noreplace-smp
 _X86_VIRTUAL_CLOCK_OPTIONS = "nolapic_timer no_timer_check tsc=reliable"
 # The guest's memory is generous, because QEMU takes only the pages that are used.
 # It comes in steps, so that one snapshot serves networks of many sizes.
-_BASE_MB, _MB_PER_SWITCH, _STEP_MB = 1024, 16, 2048
+_BASE_MB, _MB_PER_SWITCH, _STEP_MB = 1024, 8, 2048
 _USER_TIME, _LAST_PROCESSOR = 11, 36  # in /proc/PID/stat, counted from after the name
 _PASSED_ON = (
     *("HOME", "XDG_CACHE_HOME", "LD_LIBRARY_PATH"),

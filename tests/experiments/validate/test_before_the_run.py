@@ -2,15 +2,18 @@
 
 import os
 import shutil
+from functools import partial
 
 import pytest
 from running import DIAMOND
 
 from linktomo import api
 from linktomo.experiments.output import claim_folder
+from linktomo.experiments.validate import job as job_module
 from linktomo.experiments.validate.conditions import with_conditions
 from linktomo.experiments.validate.job import TestbedJob
 from linktomo.testbed import backends, launch, tools
+from linktomo.testbed.memory import check_memory
 from linktomo.testbed.vm import guest_image
 
 
@@ -23,7 +26,7 @@ def diamond(tmp_path):
     ("words", "cause"),
     [
         (["absent.csv"], "absent.csv"),
-        (["ba:501,2"], "the testbed holds 500 nodes"),
+        (["ba:1001,2"], "the testbed holds 1000 nodes"),
         (["net.csv", "--cross-traffic", 1], "needs a rate limit"),
         (["net.csv", "--rate", 1000, "--cross-traffic", 900], "frames a second"),
         (["net.csv", "--backend", "userspace", "--clock", "virtual"], "only the real clock"),
@@ -148,3 +151,14 @@ def test_equal_probes_bring_a_warning(tmp_path):
     estimate = api.solve(api.plan("grid:1x2"), tmp_path / "probes.csv")
     assert estimate.links[0].estimated_ms == pytest.approx(3)
     assert "all probes are equal on path 0" in estimate.warnings[0]
+
+
+def test_a_network_that_memory_cannot_hold_is_refused_before_it_is_planned(tmp_path, monkeypatch):
+    (tmp_path / "proc").mkdir()
+    (tmp_path / "proc/meminfo").write_text("MemAvailable: 1024000 kB\n")
+    monkeypatch.setattr(job_module, "check_memory", partial(check_memory, root=tmp_path))
+    said = []
+    with pytest.raises(api.MachineError, match=r"needs about 7,500 MB of memory, and 1,000 MB"):
+        api.run("grid:30x30", tmp_path / "run", backend="vm", progress=said.append)
+    assert said == []
+    assert not (tmp_path / "run").exists()
