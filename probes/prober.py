@@ -93,13 +93,15 @@ class Prober:
     ) -> list[Probe]:
         """Probe every path, more often where stalls have lately hit its probes.
 
-        Each path can expect ``rounds`` probes that meet no stall, but is not probed on once it has
-        ``until`` of them in all. ``extra`` asks for more probes on some paths, by their index.
+        Each path can expect ``rounds`` probes that meet no stall, or fewer if that brings all paths
+        to ``until``. A path that has enough is still probed with the rest, and so is the
+        calibration: a switch's own delay drifts, and is shorter while the switch is busier.
+        ``extra`` asks for more probes on some paths, by their index.
         The probes are raw: see ``observations.calibrated``.
         """
-        schedule = []
+        rounds, schedule = int(min(rounds, until - self.rounds_kept)), []
         for series in self._series:
-            count = round(min(rounds, until - series.kept) * series.cost)
+            count = round(rounds * series.cost)
             count += extra.get(series.found.path, 0) if extra and series.found else 0
             # Spread evenly over the batch, in an order that differs from round to round.
             schedule += [((i + self._random.random()) / count, series) for i in range(count)]
