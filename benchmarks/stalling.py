@@ -1,9 +1,10 @@
 """Makes this machine stall as a virtual machine on a busy laptop does. It needs root.
 
-    python benchmarks/stalling.py COMMAND...
+    python benchmarks/stalling.py [--brief] COMMAND...
 
 While the command runs, each processor is taken away for a quarter of the time, in spells of 1 to
 9 ms, by a loop of the highest real-time priority. None of that shows as steal time.
+With --brief the spells are 30 times shorter, and so too short for the testbed to detect.
 """
 
 import multiprocessing
@@ -14,7 +15,8 @@ import time
 from contextlib import contextmanager
 from random import Random
 
-SPELL_S, MEAN_PAUSE_S = (0.001, 0.009), 0.015
+SCALE = 1 / 30 if sys.argv[1:2] == ["--brief"] else 1
+SPELL_S, MEAN_PAUSE_S = (0.001 * SCALE, 0.009 * SCALE), 0.015 * SCALE
 
 
 def _hog(processor, parent):
@@ -46,4 +48,4 @@ if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
     with stalling():
-        sys.exit(subprocess.call(sys.argv[1:]))
+        sys.exit(subprocess.call(sys.argv[1 + (SCALE < 1) :]))

@@ -19,12 +19,12 @@ from linktomo.tomography.plan import Plan
 _PORT = 19_999  # just below those that discovery tries
 # With fewer measured switches than this, a slope through them would be mostly noise.
 _FEWEST_FOR_A_SLOPE = 5
-# Turning a packet round is not quite the same work as passing it on, and no probe can tell that
-# difference from the links' own delay. Its standard deviation is taken as this share of a crossing,
-# and at least this much. Against the witnessed delays, it is about 0.03 of a crossing on the
-# userspace datapath, and 0.002 to 0.003 ms in the VM, where a whole crossing takes only 0.005 ms.
+# Sending a packet back is not quite the same work as passing it on, and no probe can distinguish
+# that difference from the links' own delay. Its standard deviation is taken as this share of a
+# crossing, and at least this much. The floor matters only in the VM, where a crossing takes
+# 0.005 ms. It was fitted to GÉANT, and docs/results.md checks it on other networks.
 _UNSEEN_SHARE, _LEAST_UNSEEN_MS = 0.1, 0.0022
-# The quickest trip through several switches is also slower than each one's quickest crossing.
+# The fastest trip through several switches is also slower than each one's fastest crossing.
 _UNSEEN_SHARE_OF_MINIMA = 0.5
 
 
