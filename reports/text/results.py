@@ -69,9 +69,11 @@ def result_columns(result: Result) -> list[TableColumn]:
                 TableColumn("true loss %", [_number(c.true_loss_pct, 2) for c in checks])
             )
         columns += _loss_columns(estimate)
+    sd_columns = _sd_columns(estimate)
     if any(check.true_sd_ms is not None for check in checks):
         columns.append(TableColumn("true sd ms", [_number(c.true_sd_ms, 3) for c in checks]))
-    return columns + _sd_columns(estimate)
+        sd_columns = [column._replace(with_previous=True) for column in sd_columns]
+    return columns + sd_columns
 
 
 def coverage_sentence(estimate: Estimate) -> str:
@@ -124,14 +126,14 @@ def _delay_columns(estimate: Estimate) -> list[TableColumn]:
         TableColumn(
             "recovered ms", [_number(link.estimated_ms, places) for link in estimate.links]
         ),
-        TableColumn("95% interval", [_interval(link.ci95_ms, places) for link in estimate.links]),
+        _interval_column([link.ci95_ms for link in estimate.links], places),
     ]
 
 
 def _loss_columns(estimate: Estimate) -> list[TableColumn]:
     return [
         TableColumn("loss %", [_number(link.loss_pct, 2) for link in estimate.links]),
-        TableColumn("95% interval", [_interval(link.loss_ci95_pct, 2) for link in estimate.links]),
+        _interval_column([link.loss_ci95_pct for link in estimate.links], 2),
     ]
 
 
@@ -140,7 +142,7 @@ def _sd_columns(estimate: Estimate) -> list[TableColumn]:
         return []
     return [
         TableColumn("sd ms", [_number(link.sd_ms, 3) for link in estimate.links]),
-        TableColumn("95% interval", [_interval(link.sd_ci95_ms, 3) for link in estimate.links]),
+        _interval_column([link.sd_ci95_ms for link in estimate.links], 3),
     ]
 
 
@@ -161,7 +163,7 @@ def bounds_columns(estimate: Estimate) -> list[TableColumn]:
             "shortest known run", [name_of_run(known.nodes) for known in sums], is_text=True
         ),
         TableColumn("its sum ms", [_number(known.estimated_ms, places) for known in sums]),
-        TableColumn("95% interval", [_interval(known.ci95_ms, places) for known in sums]),
+        _interval_column([known.ci95_ms for known in sums], places),
     ]
 
 
@@ -178,6 +180,11 @@ def _number(value: float | None, places: int, sign: str = "") -> str:
 
 def _interval(interval: Interval | None, places: int) -> str:
     return " to ".join(_number(end, places) for end in interval) if interval else "-"
+
+
+def _interval_column(intervals: Sequence[Interval | None], places: int) -> TableColumn:
+    cells = [_interval(interval, places) for interval in intervals]
+    return TableColumn("95% interval", cells, with_previous=True)
 
 
 def _table(estimate: Estimate, columns: Sequence[TableColumn], notes: Sequence[str]) -> TextTable:

@@ -34,6 +34,8 @@ class TableColumn(NamedTuple):
     cells: Sequence[str]
     # Text is left-aligned and may wrap. Numbers are right-aligned and never wrap.
     is_text: bool = False
+    # If a narrow window splits the table, this column stays beside the one before it.
+    with_previous: bool = False
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple, TextIO
 
 from rich.console import Console
@@ -95,8 +96,11 @@ def _sized(column: TableColumn, wraps: bool) -> _Sized:
 def _groups(columns: Sequence[_Sized], room: int) -> Iterator[list[_Sized]]:
     """Split the columns, in order, into groups that fit in ``room``. No group is empty."""
     group: list[_Sized] = []
-    for column in columns:
-        if group and sum(len(GAP) + each.min_width for each in (*group, column)) > room:
+    for at, column in enumerate(columns):
+        added = [column]
+        if not column.column.with_previous:  # the columns that belong with it must fit too
+            added += takewhile(lambda each: each.column.with_previous, columns[at + 1 :])
+        if group and sum(len(GAP) + each.min_width for each in (*group, *added)) > room:
             yield group
             group = []
         group.append(column)

@@ -96,13 +96,13 @@ function linkFacts(link) {
   }
   if (truth) {
     if (basis === "true") add("true", truth.delay_ms, ms, " ms");
-    add("true sd", link.true_sd_ms, ms, " ms");
     add("configured", link.configured_ms, ms, " ms");
     add("to serialise", link.serialisation_ms || null, ms, " ms");
     add("error", link.error_ms, signedMs, " ms");
     add("tolerance", link.sum ? truth.tolerance_ms : null, ms, " ms");
   }
   if (link.sd_ci95_ms) add("sd", link.sd_ms, ms, ` ms (${between(link.sd_ci95_ms, ms)})`);
+  if (truth) add("true sd", link.true_sd_ms, ms, " ms");
   if (hasLoss && link.sum) {
     add("loss", link.loss_pct, percent, `% (${between(link.loss_ci95_pct, percent)})`);
     if (basis === "true") add("true loss", truth.loss_pct, percent, "%");

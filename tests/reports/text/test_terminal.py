@@ -86,6 +86,17 @@ def test_every_part_of_a_table_repeats_the_names():
     assert rows == [["a", "b", "1.000"], ["a", "b", "2.00"]]
 
 
+@pytest.mark.parametrize(
+    ("width", "parts"),
+    [(24, ["1.0 2.0 3.0"]), (18, ["1.0", "2.0 3.0"]), (12, ["1.0", "2.0", "3.0"])],
+)
+def test_an_interval_stays_beside_its_value_if_both_fit(width, parts):
+    columns = [TableColumn("link", ["a"], True), TableColumn("ms", ["1.0"])]
+    columns += [TableColumn("sd", ["2.0"]), TableColumn("95%", ["3.0"], with_previous=True)]
+    rows = [line.split() for line in drawn(TextTable(columns), width) if line.startswith("a")]
+    assert [" ".join(row[1:]) for row in rows] == parts
+
+
 def test_folded_text_is_folded_anew():
     assert [line.rstrip() for line in drawn(FoldedText("ab cd ef\n  gh"), 6)] == ["ab cd", "ef gh"]
 
