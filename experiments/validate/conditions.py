@@ -92,7 +92,7 @@ def with_traces(topology: Topology, seed: int) -> Topology:
     links, warnings, rng = list(topology.links), topology.warnings, random.Random(seed)
     for file in dict.fromkeys(link.replay.file for link in links if link.replay):
         trace, notes = _read_trace(file)
-        warnings += tuple(f"{Path(file).name}: {note}" for note in notes)
+        warnings += tuple(notes)
         users = [i for i, link in enumerate(links) if link.replay == trace]
         # Equal spacing keeps the stretches as far apart as the file allows.
         size, ways = len(trace.excess_ms), 2 * len(users)
@@ -108,7 +108,7 @@ def _read_trace(file: str) -> tuple[Replay, list[str]]:
     notes, own_s = list(samples.warnings), samples.interval_s
     excess_ms = samples.delays_ms[:_MOST_REPLAYED] - np.nanmin(samples.delays_ms)
     if len(excess_ms) < len(samples.delays_ms):
-        notes.append(f"only the first {_MOST_REPLAYED:,} samples are replayed")
+        notes.append(f"{file}: only the first {_MOST_REPLAYED:,} samples are replayed")
     if np.isnan(excess_ms).all() or not (sd_ms := float(np.nanstd(excess_ms))):
         raise InputError("the samples to replay do not vary", file)
     step_s = own_s if own_s and _OWN_STEPS_S[0] <= own_s <= _OWN_STEPS_S[1] else _DEFAULT_STEP_S

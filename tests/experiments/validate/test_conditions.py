@@ -43,6 +43,12 @@ def test_a_tables_columns_are_shown_and_written_back(linktomo, tmp_path, write):
     assert api.load(tmp_path / "copy").links == topology.links
 
 
+def test_a_warning_about_a_replay_names_its_file_once(diamond, tmp_path):
+    (tmp_path / "coded.txt").write_text("".join(f"{ms}\n" for ms in [*range(5, 25), -1]))
+    topology = with_traces(with_conditions(diamond, replay=tmp_path / "coded.txt"), seed=0)
+    assert topology.warnings[-1] == f"{tmp_path / 'coded.txt'}: -1 was read as a lost probe"
+
+
 def test_columns_can_be_named_for_a_table_without_a_header(tmp_path):
     (tmp_path / "net.csv").write_text("a,b,5,1,normal\nb,c,5,1,\nc,d,5,1,normal\n")
     topology = api.load(tmp_path / "net.csv", columns="source,target,delay,jitter,jitter_shape")
