@@ -60,7 +60,7 @@ def _add_own_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("conditions on all links, in place of the file's")
     for flag, metavar, most, meaning in (
-        ("--jitter", "MS", 1000, "delay varies evenly by up to this much, either way"),
+        ("--jitter", "MS", 1000, "delay varies uniformly by ± this much; see also --jitter-shape"),
         ("--loss", "PERCENT", 100, "the chance that a link drops a packet"),
         ("--rate", "MBIT", 1e6, "a rate limit, in Mbit/s"),
         ("--cross-traffic", "MBIT", 1e6, "Poisson traffic that queues at the rate limit"),

@@ -1,6 +1,6 @@
 """A series of measured delays, from the output of ping or irtt, or from a table.
 
-Every file is read from the disk as a stream, so that memory holds little but the delays.
+Files are read as streams, so memory use depends on the number of samples and not on file size.
 """
 
 import json
@@ -48,7 +48,11 @@ def read_samples(
     delay_unit: str | None = None,
     encoding: str | None = None,
 ) -> Samples:
-    """The file's content decides its format. The keywords are the flags of the same names."""
+    """Read a file of delay samples, whose format is recognised by its content.
+
+    The keywords mean the same as ``--columns``, ``--delay-unit`` and ``--encoding``. A file with
+    too few samples, or with no variation, raises ``InputError``.
+    """
     with open_text(path, MAX_SAMPLES_BYTES, encoding, gunzip=True) as file:
         notes, start = list(file.notes), file.open().read(2**16).strip()
         if not start:
@@ -83,7 +87,12 @@ def _spacing_s(sent: Sequence[tuple[int, float]]) -> float | None:
 
 
 def _read_ping(file: TextFile, notes: list[str]) -> Samples:
-    """Each reply goes to the place of its sequence number. A place that stays empty is a loss."""
+    """Put ping's replies in sending order, by their sequence numbers.
+
+    ``delays`` has an entry for each probe sent, and a probe's index there is its ``place``. An
+    entry stays NaN, which means lost, until its reply is read. If the file holds several runs of
+    ping, each is appended to the one before.
+    """
     delays = array("d")
     sent: list[tuple[int, float]] = []
     first = 0  # the place of this run's first probe
@@ -96,7 +105,7 @@ def _read_ping(file: TextFile, notes: list[str]) -> Samples:
             continue
         if probe and (probe[2] or line.endswith(("\n", "\r"))):  # else the log was cut off here
             seq = int(probe[1])
-            # The shorter way round the 16-bit circle: a late reply is a step back.
+            # Sequence numbers wrap, so take the shorter distance. It is negative for a late reply.
             step = 1 if last_seq is None else (seq - last_seq + _WRAP // 2) % _WRAP - _WRAP // 2
             place = size - 1 + step
             answered_before = probe[2] and first <= place < size and not isnan(delays[place])
@@ -158,7 +167,7 @@ def _read_irtt(file: TextFile) -> Samples:
 
 
 def _round_trips(file: TextFile) -> Iterator[Any]:
-    """The items of irtt's long list, one at a time: parsed whole, it could fill the memory."""
+    """Parse irtt's ``round_trips`` one at a time, since the whole list could fill the memory."""
     stream, decoder = file.open(), json.JSONDecoder(parse_int=float)
     text = stream.read(2**20)
     opening = re.search(r'"round_trips"\s*:\s*\[', text)

@@ -166,7 +166,11 @@ def _open_table(
 
 
 def _is_one_column(file: TextFile, notes: list[str]) -> bool:
-    """A line such as 10,5 is one number, unless a header or a counter shows two columns."""
+    """Whether each line holds a single number.
+
+    "10,5" is read as 10.5, unless the header has a comma too, or the numbers before the commas
+    keep rising, as row numbers do.
+    """
     lines = [line.strip() for line in islice(file.lines(), 2 * MAX_TITLE_LINES) if line.strip()]
     found = [_ONE_NUMBER.fullmatch(x) for x in below_titles(lines) if x.lower() not in LOST]
     numbers = [number for number in found if number]
@@ -185,7 +189,7 @@ def _size_and_spread(delays: Floats) -> tuple[int, float]:
 
 
 def _mark_error_codes(delays: Floats, unit_ms: float, notes: list[str]) -> None:
-    """Tools write a code such as -1 for a lost probe. RIPE Atlas has three."""
+    """Replace codes for a lost probe, such as -1, by NaN. RIPE Atlas uses three such codes."""
     codes = (np.unique(delays[delays < 0]) / unit_ms).round(9)
     if len(codes) > 3 or np.any(codes % 1):
         notes.append("some delays are negative, and were kept: do the two clocks differ?")
@@ -195,7 +199,10 @@ def _mark_error_codes(delays: Floats, unit_ms: float, notes: list[str]) -> None:
 
 
 def _seconds(table: Table, cells: list[str]) -> list[float]:
-    """From numbers or times of day. Dates are ignored: a midnight does not move the median step."""
+    """The times in seconds, from numbers or times of day, or an empty list if they are unclear.
+
+    Dates are ignored. Only the median step is used, and one jump at midnight does not change it.
+    """
     clocks = [_CLOCK.search(cell.replace(",", ".")) for cell in cells]
     if all(clocks):
         return [3600 * int(c[1]) + 60 * int(c[2]) + float(c[3] or 0) for c in clocks if c]

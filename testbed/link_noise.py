@@ -41,14 +41,14 @@ def usable_jitter_ms(link: Link) -> float:
 
 
 def longest_delay_ms(link: Link) -> float:
-    """The most that the link delays a packet that does not queue."""
+    """The longest delay that the link can give a packet, apart from queueing."""
     if link.replay:
         return max(link.delays_ms) + min(link.replay.most_ms * _scale(link), LONGEST_REPLAYED_MS)
     return max(link.delays_ms) + link.jitter_ms * jitter_quantile(link.jitter_shape, 1)
 
 
 def replayed_ms(link: Link, direction: int, seconds: float) -> float:
-    """What the replay adds to a packet that enters so long after its start. NaN is a loss."""
+    """The delay added to a packet that enters ``seconds`` into the replay, or NaN if it is lost."""
     if not (replay := link.replay):
         return 0.0
     sample = replay.starts[direction] + int(seconds / replay.step_s)
@@ -61,10 +61,11 @@ def _scale(link: Link) -> float:
 
 
 def loss_chances(link: Link) -> tuple[float, float]:
-    """The chance that a packet is lost if the one before it arrived, and if that was lost.
+    """A packet's chance of being lost: after a packet that arrived, and after one that was lost.
 
-    Bursts follow the Gilbert model, a two-state Markov chain. Between bursts at least one packet
-    arrives, which limits the loss that short bursts can give. Past that, losses are independent.
+    Bursts follow the Gilbert model, a two-state Markov chain. At least one packet arrives between
+    bursts, so bursts of mean length N can lose at most N / (N + 1) of the packets. For a higher
+    loss rate, losses are independent.
 
     >>> loss_chances(Link("a", "b", 1, 5, loss_pct=20, loss_burst=4))
     (0.0625, 0.75)

@@ -31,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--probes",
         type=between(int, 1),
         metavar="N",
-        help="for each path (default: from 15, 80 or 100 on, until every link can be judged or "
-        "there are 1000); with --width, the most to take",
+        help="for each path (default: 15, 80 or 100, then more until every link can be judged, "
+        "up to 1000); with --width, the most to take",
     )
     group.add_argument(
         "--width",

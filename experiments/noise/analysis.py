@@ -66,7 +66,7 @@ def accuracy(
 
 
 def basis(plan: Plan) -> set[int]:
-    """The plan without its redundant paths: those that are independent of all earlier ones."""
+    """The indices of a minimal plan's paths: each is linearly independent of those before it."""
     rows, span = (dict.fromkeys(plan.links_on(path), 1) for path in plan.paths), Span()
     return {index for index, row in enumerate(rows) if span.add(row)}
 

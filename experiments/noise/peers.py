@@ -1,4 +1,4 @@
-"""Our agent beside ping and irtt, taking turns on one emulated link between two monitors."""
+"""Compares our agent with ping and irtt. They take turns on one link between two monitors."""
 
 import json
 import re
@@ -37,7 +37,7 @@ def compare_with_peers(job: TestbedJob, turns: int, progress: Progress) -> dict[
         if "irtt" in measurers:
             server = ["irtt", "server", "-i", "0", "-b", layout.address("far")]
             testbed.launch(layout.host("far"), server)
-        for measurer in measurers.values():  # a turn that is not counted, to warm every flow
+        for measurer in measurers.values():  # a warm-up turn, which is not counted
             measurer(testbed)
         for turn in range(turns):
             progress.advance(turn, turns, "turns of each tool")
@@ -55,7 +55,7 @@ def _ours(testbed: Testbed) -> list[float]:
 def _ping(testbed: Testbed) -> list[float]:
     options = ["-n", "-c", str(_PROBES_A_TURN + 1), "-i", str(_INTERVAL_MS / 1000), "-w", "10"]
     output = _from_near(testbed, ["env", "LC_ALL=C", "ping", *options])
-    return [float(ms) for ms in re.findall(r"time=([\d.]+)", output)][1:]  # as for irtt
+    return [float(ms) for ms in re.findall(r"time=([\d.]+)", output)][1:]  # see _irtt
 
 
 def _irtt(testbed: Testbed) -> list[float]:

@@ -27,7 +27,7 @@ from linktomo.tomography.plan import Plan
 from linktomo.tomography.planning.planner import make_plan
 
 FORMAT_VERSION = 1  # of study.json and the tables
-_JITTER_SHARES = (0, 0.25, 1)  # of the most that is asked for
+_JITTER_SHARES = (0, 0.25, 1)  # the levels of jitter, as shares of --jitter
 
 
 def study(
@@ -90,7 +90,7 @@ def study(
 
 
 def _redundant(plan: Plan, seed: int) -> Plan:
-    """The plan with half as many paths again, unless it has spare ones already."""
+    """The plan with 50% more paths, unless it already has redundant ones."""
     if len(plan.paths) > len(basis(plan)):
         return plan
     extra = (len(plan.paths) + 1) // 2
@@ -112,7 +112,8 @@ def _take_series(
     testbed.set_links(dict(enumerate(topology.links)))
     own = folder / f"jitter-{jitter_ms:g}ms"
     own.mkdir()
-    # With stalls left in, only the fastest probe is near the truth, until jitter makes it low.
+    # The study keeps stalled probes, and only the minimum ignores them. But under jitter the
+    # minimum is too low.
     sampling = Sampling(DEFAULT_STATISTIC if jitter_ms else "min", probes=rounds, budget=rounds)
     plan = pipeline.measure(sampling, pipeline.job.timing(), own).plan
     probes, _ = read_measurements(own / run_folder.MEASUREMENTS, plan)

@@ -33,7 +33,8 @@ from linktomo.topologies.model import Link
 
 _QUANTILES = np.array([0, 0.02, 0.1, 0.25, 0.5, 0.7, 0.9, 0.98])  # of the delays, to be tested
 _SHARES = np.linspace(0, 1, 1025)  # the grid on which their confidence limits are found
-# Stalls that are too short to detect make some packets late: at most this share, or this many.
+# Stalls that are too short to detect make some packets late. We allow this share of the packets to
+# be late, or this number if that is more.
 _LATE_SHARE, _LATE_PACKETS = 0.25, 3
 _POOLED_PACKETS = 20_000  # enough to distinguish any two shapes; more would only take memory
 _ROUNDING_MS = 0.002  # tc keeps whole microseconds
@@ -48,13 +49,13 @@ class Findings(NamedTuple):
 
 
 class _Packets(NamedTuple):
-    """A link's ground truth, beside what its configuration predicts."""
+    """Each packet's ground truth on a link, and what the configuration predicts for it."""
 
-    excess_ms: Floats  # of each timed packet, over the link's delay, serialisation and replay
-    replayed_ms: Floats  # of the same packets
-    gaps_s: Floats  # between those packets
-    lost: Floats  # 1 or 0, for each packet
-    loss_chance: Floats  # of the same packets, given the fate of the one before
+    excess_ms: Floats  # each timed packet's delay, minus configured delay, serialisation and replay
+    replayed_ms: Floats  # what the replay should have added to each timed packet
+    gaps_s: Floats  # the time since the packet before, for each timed packet
+    lost: Floats  # for every packet, timed or not: 1 if it was lost, else 0
+    loss_chance: Floats  # every packet's chance of loss, given whether the one before was lost
     after_loss: Floats  # 1 if the one before was lost
 
 
@@ -77,7 +78,7 @@ class ConfigurationCheck:
             return Findings(faults, unchecked=True)
         least_ms, most_ms = _offset_limits(link, packets, rule, statistic)
         slack_ms = max(rule.floor_ms(link.delay_ms), rule.fixed_ms or 0)
-        # Up to the machine's own lateness, a slow link is no fault, though it may be unchecked.
+        # The machine itself can make a link this much too slow, so that does not count as a fault.
         late_ms = rule.clock_ms if statistic == "min" else rule.lateness_ms(link.delay_ms)
         late_ms = max(late_ms, slack_ms)
         if _too_narrow(least_ms, most_ms):
@@ -91,7 +92,10 @@ class ConfigurationCheck:
         return Findings(faults, bool(may_be_doubled) or not _shows_its_jitter(link, packets))
 
     def common_faults(self) -> Iterator[str]:
-        """One link often has too few packets to show a shape or bursts, but many have enough."""
+        """Faults in the pooled packets of links with equal conditions.
+
+        One link alone often has too few packets to reveal a wrong jitter shape or burst length.
+        """
         for link, packets in self._pools.values():
             faults = [*_loss_faults(link, packets, self._rule)]
             if len(packets.excess_ms) and _too_narrow(
@@ -133,11 +137,12 @@ def _offset_limits(
 ) -> tuple[Floats, Floats]:
     """Confidence limits on how much slower the link is than configured, from each quantile.
 
-    The kth fastest of n packets lies near the jitter's k/n quantile, and a binomial test says how
-    near. If the link is as configured, zero lies between every pair of limits.
+    The kth fastest of n packets should lie near the k/n quantile of the configured jitter, and the
+    binomial distribution says how near. Returns a lower and an upper limit for each of
+    ``_QUANTILES``. If the link is as configured, zero lies between every such pair.
     """
     count = len(packets.excess_ms)
-    faster = (_QUANTILES * count).astype(int)  # how many packets beat each one that is tested
+    faster = (_QUANTILES * count).astype(int)  # the rank of each packet that is tested, from 0
     seen_ms = np.sort(packets.excess_ms)[faster]
     on_time = count - max(_LATE_SHARE * count, _LATE_PACKETS)
     lowest = _share_limits(faster + 1, count, rule)[0]
@@ -145,8 +150,8 @@ def _offset_limits(
     usable = faster < on_time  # as a lower limit: the slower packets may just have been late
     if link.rate_mbit and (link.jitter_ms or link.replay):  # a frame waits for a slower one ahead
         highest = np.ones(len(faster))
-    # Of queued packets only the fastest says anything, and only if some found the queue empty. A
-    # run that estimates the minimum also says nothing about the slower packets.
+    # A queue can add any delay. So only the fastest packet can show that the link is too slow, and
+    # only if some packet found the queue empty. Under "min", too, slower packets may just be late.
     if link.cross_mbit or (link.rate_mbit and link.replay) or statistic == "min":
         usable &= (faster == 0) | bool(link.jitter_ms and not link.rate_mbit)
     if link.cross_mbit and _log_always_busy(link, packets.gaps_s) > math.log(rule.significance):
@@ -156,7 +161,10 @@ def _offset_limits(
 
 
 def _too_narrow(least_ms: Floats, most_ms: Floats) -> bool:
-    """Whether two quantiles are too close. A machine's noise can only move them apart."""
+    """Whether the delays vary less than the configured jitter would make them.
+
+    That is so if two quantiles are too close together. A machine's noise only moves them apart.
+    """
     return bool((np.maximum.accumulate(least_ms) > most_ms + _ROUNDING_MS).any())
 
 
@@ -190,7 +198,10 @@ def _shows_its_jitter(link: Link, packets: _Packets) -> bool:
 
 
 def _loss_faults(link: Link, packets: _Packets, rule: ToleranceRule) -> Iterator[str]:
-    """Binomial tests, apart for the packets that start a run of losses and those that extend it."""
+    """Binomial tests of the loss rate, in three separate groups of packets.
+
+    They are the packets after an arrival, those after a loss, and those that must be dropped.
+    """
     dropped = packets.loss_chance == 1
     extends = (packets.after_loss == 1) & ~dropped & bool(link.loss_pct)
     for chosen, which in (
@@ -209,7 +220,7 @@ def _loss_faults(link: Link, packets: _Packets, rule: ToleranceRule) -> Iterator
 
 
 def _share_limits(counts: ArrayLike, total: float, rule: ToleranceRule) -> tuple[Floats, Floats]:
-    """Binomial confidence limits for each count, by the Chernoff bound, which errs wide."""
+    """Confidence limits on each proportion count / total. Chernoff's bound makes them cautious."""
     seen = np.clip(np.asarray(counts)[:, None] / total, 1e-12, 1 - 1e-12)
     share = np.clip(_SHARES, 1e-12, 1 - 1e-12)
     divergence = seen * np.log(seen / share) + (1 - seen) * np.log((1 - seen) / (1 - share))

@@ -4,6 +4,8 @@ Means always add. A biweight or a median adds only under symmetric noise. To see
 statistic T adds for the noise at hand, each probe X of a path is added to another of its probes,
 X', chosen at random. That simulates two such paths end to end, and the *gap* T(X + X') - 2 T(X)
 is the bias that joining them causes.
+
+A *stray* is an isolated outlier: one probe far from the median, between two that are not.
 """
 
 from collections.abc import Iterable, Sequence
@@ -25,30 +27,37 @@ from linktomo.tomography.inference.path_statistics import (
 from linktomo.tomography.least_squares import Floats
 from linktomo.tomography.plan import Plan
 
-# These three are in standard errors of a path's delay.
-GAP_NOISE = 1.5  # how far chance moves one path's gap; less would widen intervals for nothing
-AVERAGE_GAP_NOISE = 0.6  # over the root of the number of paths, how far it moves their average
-NEGLIGIBLE_GAP = 0.1  # costs no coverage; at 0.2, 15 probes would often miss a queue
-# A gap as a share of the statistic's distance from the mean. Symmetric noise with strays gives half
-# of this or less. Queues and heavy tails give more, up to about 1.
+# The next three are measured in standard errors of a path's delay.
+# How far chance alone moves one path's gap. A smaller value would widen the intervals needlessly.
+GAP_NOISE = 1.5
+# Chance alone moves the average gap of n paths by this much, divided by the square root of n.
+AVERAGE_GAP_NOISE = 0.6
+# A gap this small does not lower the intervals' coverage. With 0.2, a run of 15 probes a path would
+# often fail to notice a queue.
+NEGLIGIBLE_GAP = 0.1
+# Noise is skewed only if the gap is over this share of the statistic's distance from the mean.
+# Symmetric noise with strays gives half of this or less. Queues and heavy tails give up to about 1.
 SKEWED_SHARE = 0.3
-STRAY_DEVIATIONS = 4  # robust ones; a higher limit would mistake moderate strays for skew
-MOST_SHUFFLES, ENOUGH_SUMS = 8, 200  # few probes are paired several times, to steady their gap
-MOST_PROBES = 10_000  # of a path's, evenly spaced; more would only take longer
+# A stray is over this many robust standard deviations from the median. With a higher limit,
+# moderate strays would be mistaken for skew.
+STRAY_DEVIATIONS = 4
+# A path with few probes is paired at random several times, which makes its gap less noisy.
+MOST_SHUFFLES, ENOUGH_SUMS = 8, 200
+MOST_PROBES = 10_000  # a longer series is thinned evenly to this; more would only take longer
 
 
 class Gaps(NamedTuple):
     """The statistic that is used, and how well it adds."""
 
     statistic: str
-    ms: Floats  # of each path; zero for "mean" and "min"
-    skewed: bool  # so much that only the mean adds
+    ms: Floats  # each path's gap; zero for "mean" and "min"
+    skewed: bool  # whether the noise is too skewed for this statistic to add
 
     def bias(self, crossings: Floats, errors: Floats) -> Floats:
         """The likely size of each path's bias, given its number of links and its standard error."""
         if self.statistic == "min":
             # The fastest probe must be fast on every link at once, and that gets rarer with each
-            # link. With h links it lies about h times as far from the floor as its error suggests.
+            # link. With h links, it exceeds the least possible delay by about h standard errors.
             return crossings * errors
         return self.ms * (crossings - 1) / Z95
 
@@ -56,7 +65,7 @@ class Gaps(NamedTuple):
 def choose_statistic(
     name: str, plan: Plan, probes: Iterable[Probe], calibration: Calibration | None = None
 ) -> str:
-    """The statistic that the solver will use for ``name``, to calibrate by the same one.
+    """The statistic that the solver will use for ``name``, so that calibration can use it too.
 
     The probes must be in sending order. They need not be calibrated: only the calibration's
     uncertainty is used.
@@ -80,8 +89,8 @@ def find_gaps(
     if statistic in ("mean", "min"):
         return Gaps(statistic, gaps, skewed=False)
     robust, skewed = _measure(paths, "robust")
-    # Switches add a little skew of their own. While its bias is less than the calibration's error
-    # for a switch, the mean would gain nothing, and would take in the machine's strays.
+    # Switches add a little skew of their own. If the resulting bias is below the calibration's
+    # error, the mean would be no more accurate, and the machine's strays would disturb it.
     if skewed and calibration:
         skewed = bool(abs(robust).mean() > calibration.common_sd_ms)
     if statistic == "median":  # its gaps are too noisy to decide on skew
@@ -114,8 +123,8 @@ def _measure(paths: Sequence[Sequence[float]], statistic: str) -> tuple[Floats, 
 
 
 def _without_strays(probes: Floats) -> Floats:
-    """A stray is an outlier between two probes that are not. The one before takes its place."""
+    """Replace each stray by the probe before it."""
     median, sd = median_and_sd(probes)
-    far = abs(probes - median) > STRAY_DEVIATIONS * sd  # one-sided, it would create skew
+    far = abs(probes - median) > STRAY_DEVIATIONS * sd  # both tails, or this would add skew
     stray = far & ~np.roll(far, 1, axis=1) & ~np.roll(far, -1, axis=1)
     return np.where(stray, np.roll(probes, 1, axis=1), probes)

@@ -9,14 +9,15 @@ from linktomo.tomography.least_squares import Floats, LeastSquares
 # outweigh all others. A larger one widens every interval.
 LEAST_PSEUDO_COUNT = 0.1
 ROUNDING = 1e-12  # a smaller logarithm is no loss
-_PRIOR_RUNS = 5  # a path with fewer runs of losses than this mostly takes the other paths' length
+_PRIOR_RUNS = 5  # a path with fewer runs of losses mostly takes its burst length from the others
 
 
 def independent_share(sent: Floats, received: Floats, runs: Floats) -> Floats:
-    """For each path, the share of its probes that count as independent, given its runs of losses.
+    """For each path, the effective sample size for loss, as a share of the probes sent.
 
-    Bursts leave fewer runs than independent losses would. In a two-state Markov chain with k times
-    fewer, the number of losses has 2k - 1 times the variance.
+    A run is a sequence of consecutive losses. Bursty losses form fewer, longer runs than
+    independent ones. If they form k times fewer, a two-state Markov chain gives the number of
+    losses 2k - 1 times the variance, so the share is 1 / (2k - 1).
 
     >>> independent_share(np.array([1000.0]), np.array([900.0]), np.array([30.0])).round(2)
     array([0.2])

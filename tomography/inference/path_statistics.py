@@ -18,8 +18,9 @@ SD_PER_MAD = 1.4826  # a normal distribution's standard deviation, in median abs
 BIWEIGHT_CUTOFF = 6
 FEW_PROBES = 7  # the cutoff doubles at this count, as a small sample's MAD can be far too small
 BIWEIGHT_STEPS = 8  # of reweighting; from the median, it converges in fewer
-LOWEST_PROBES = 5  # whose spacings give a minimum's margin; more would lie far from the minimum
-UNDERESTIMATE = 4  # by chance, n probes' deviation can be exp(UNDERESTIMATE / (n - 1)) times low
+LOWEST_PROBES = 5  # a minimum's margin comes from this many fastest probes; more lie too far off
+# Chance can make the standard deviation of n probes exp(UNDERESTIMATE / (n - 1)) times too low.
+UNDERESTIMATE = 4
 FEWEST_FOR_A_SHAPE = 8  # fewer probes say next to nothing of skew or autocorrelation
 
 PROBES_AT_ONCE = 100_000  # bounds memory: a statistic makes several copies of its probes
@@ -170,10 +171,11 @@ def reduce_rows(probes: Floats, statistic: str) -> tuple[Floats, Floats, Floats]
 
 
 def pooled(values: Floats, margins: float | Floats) -> Floats:
-    """Noisy estimates, one a path, each moved towards their average by no more than its margin.
+    """Move each path's noisy estimate towards the average of all paths, by at most its margin.
 
-    Few probes say little about the shape of one path's noise, but all paths together say more. The
-    limit keeps a path that really differs apart (Efron and Morris's limited translation).
+    Few probes say little about the shape of one path's noise, but all paths together say more.
+    Because of the limit, a path that really differs stays different. This is Efron and Morris's
+    limited translation estimator.
     """
     typical = np.median(values)
     average = np.average(np.clip(values, typical - 2 * margins, typical + 2 * margins))

@@ -118,7 +118,8 @@ class SolvedSystem:
                 variances,
                 _calibration_errors(plan, self._answered, calibration) if calibration else [],
             )
-            # Paths tend to be biased alike, but not exactly, so the bias counts in both ways.
+            # Paths tend to be biased alike, but not exactly. So the bias counts twice: as an error
+            # that all paths share, and as each path's own.
             self._fit = widened(fit, variances * inflation + bias**2, bias)
             span = _exact_span(self._rows, self._system.rank)
             rest = PartialKnowledge({}, {}, ())

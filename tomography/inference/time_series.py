@@ -19,10 +19,11 @@ LEAST_SHIFT = 0.01  # of a path's delay; a smaller shift is not worth a warning
 
 
 def variance_inflation(paths: Sequence[Sequence[float]], statistic: str) -> Floats:
-    """How many times autocorrelation multiplies the variance of each path's delay.
+    """For each path, the factor by which autocorrelation raises the variance of its delay estimate.
 
-    That is the number of probes over their effective sample size, for a first-order autoregressive
-    process. It is never below 1.
+    Probes that resemble their neighbours carry less information. A factor of 4 means that 100 of
+    them are worth 25 independent ones. It assumes a first-order autoregressive process, AR(1), and
+    is never below 1.
     """
 
     def correlation(probes: Floats) -> tuple[Floats]:
@@ -41,8 +42,9 @@ def variance_inflation(paths: Sequence[Sequence[float]], statistic: str) -> Floa
 def level_shifts(paths: Sequence[Sequence[float]]) -> Floats:
     """How far each path's level moved during the run, or 0 if noise can explain it.
 
-    This is a CUSUM test. At a steady level, the running sum of the probes' deviations from their
-    mean is a Brownian bridge, which exceeds x with probability under 2 exp(-2x²).
+    This is a CUSUM test, on the running sum of the probes' deviations from their mean. A shift
+    drives that sum far from zero. Without a shift, the sum divided by √(n × the probes' variance)
+    is a Brownian bridge, whose size exceeds x with probability under 2 exp(-2x²).
     """
     limit = np.log(2 * max(len(paths), 1) / FALSE_ALARMS) / 2  # of x², with Bonferroni's correction
 
@@ -55,8 +57,8 @@ def level_shifts(paths: Sequence[Sequence[float]]) -> Floats:
         variance = count * np.maximum(steady.var(axis=1), RESOLUTION_MS**2)
         sums = abs(steady.cumsum(axis=1)[:, :-1])
         before = np.arange(count) <= sums.argmax(axis=1, keepdims=True)  # the likeliest shift
-        # The shift itself would look like autocorrelation, so it is taken out first. That takes
-        # out some real autocorrelation too, for which two standard errors are added.
+        # The shift itself would look like autocorrelation, so it is removed first. That removes
+        # some real autocorrelation too, so the estimate is raised by two standard errors.
         steady += before * _step(steady, before)[:, None]
         variance *= _inflation(_lag_one(steady) + 2 / count**0.5, count)
         size = _step(probes, before)
@@ -71,7 +73,7 @@ def _step(probes: Floats, before: NDArray[np.bool_]) -> Floats:
 
 
 def _winsorised(probes: Floats) -> Floats:
-    """Outliers, which would hide the other probes' pattern, are moved in to three deviations."""
+    """Clip to three robust standard deviations, so that outliers do not hide the rest's pattern."""
     median, sd = median_and_sd(probes)
     return np.clip(probes, median - 3 * sd, median + 3 * sd)
 

@@ -18,12 +18,14 @@ def link_deviations(
 ) -> Floats:
     """A row for each link: the standard deviation of one crossing, and its 95% interval.
 
-    Each path needs two probes. ``inflation`` is its ``time_series.variance_inflation``.
+    The paths' variances are solved for the links' with the same matrix as the delays. Each path
+    needs at least two probes. ``inflation`` comes from ``time_series.variance_inflation``.
     """
     variances, kurtoses = for_each_path(paths, _moments, columns=2).T
     counts = np.array([len(delays) for delays in paths])
-    # A small sample usually misses the tail, and then underrates both its variance and the error
-    # of that. So no path is taken to be quieter, or lighter in the tail, than the average.
+    # A small sample usually misses the tail, and then underestimates both the variance and that
+    # estimate's error. So for the interval, each path's kurtosis is raised to the average of all
+    # paths, and so is its variance, as far as sampling error can explain.
     kurtoses = np.maximum(kurtoses, kurtoses.mean())
     relative = (kurtoses - (counts - 3) / (counts - 1)) * inflation / counts
     likely = np.clip(variances.mean(), variances, variances * np.exp(Z95 * relative**0.5))
