@@ -55,7 +55,9 @@ def test_the_walk_through_gives_every_usable_link(operator, executable, tmp_path
     for command, shown in steps:
         script = f'PATH="$0:$PATH"; {command}'
         printed = output(*operator, "sh", "-c", script, Path(executable).parent)
-        assert _without_figures(printed) == _without_figures(shown)
+        # In the manual, "..." stands for the columns that a line leaves out.
+        pattern = " .+".join(map(re.escape, _without_figures(shown).split(" ...")))
+        assert re.fullmatch(pattern, _without_figures(printed)), printed
     errors = errors_ms(stored(tmp_path / "first")["links"])
     assert errors.keys() == frr_lab.true_ms().keys() - {ONE_WAY}
     assert max(errors.values()) <= 0.15
@@ -64,9 +66,8 @@ def test_the_walk_through_gives_every_usable_link(operator, executable, tmp_path
 
 def _without_figures(text):
     """Delays differ from run to run, and so do the counts of lost and set-aside probes."""
-    return re.sub(
-        r"(?<![\d.])\d+\.\d+(?![\d.])|from [\d,]+ probes on|\(\d+ lost.*", "", text
-    ).split()
+    text = re.sub(r"(?<![\d.])\d+\.\d+(?![\d.])|from [\d,]+ probes on|\(\d+ lost.*", "", text)
+    return "\n".join(" ".join(line.split()) for line in text.splitlines())
 
 
 @pytest.mark.parametrize(
