@@ -12,7 +12,7 @@ from linktomo.base.wording import link_name
 from linktomo.testbed.link_noise import longest_delay_ms
 from linktomo.topologies.model import Link, Topology
 
-MAX_SWITCHES, MAX_LINKS = 1000, 5000
+MAX_SWITCHES, MAX_LINKS = 1000, 2500
 MAX_DELAY_MS = 1000.0  # longer than any satellite link, so it is likely a wrong unit
 MIN_RATE_MBIT = 0.01  # at this rate, one probe takes 69 ms to send
 MAX_CROSS_FRAMES_PER_S = 10_000  # over all links

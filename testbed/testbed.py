@@ -132,6 +132,7 @@ class Testbed(ProbedNetwork):
         self._call("capture_at_hosts", True)
         self._save_frames = save
         yield
+        self._save_frames = None
         self._call("capture_at_hosts", False)
 
     def differences(self) -> list[str]:

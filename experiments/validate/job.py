@@ -18,6 +18,7 @@ from linktomo.experiments.validate.conditions import (
     with_conditions,
     with_traces,
 )
+from linktomo.probes.agent.messages import FULL_TTL
 from linktomo.probes.discovery import Timing
 from linktomo.storage.plan_file import read_plan
 from linktomo.testbed.backends import Backend, choose, control_plane
@@ -113,6 +114,9 @@ def assemble(
         f"delays: {topology.delay_source}"
     )
     plan = fit_plan(plan if isinstance(plan, Plan) else plan(topology), topology)
+    if (longest := max(map(len, plan.paths))) >= FULL_TTL:
+        cause = f"a path crosses {longest} nodes, and a probe's TTL allows {FULL_TTL - 1}"
+        raise InputError(f"{cause}; add a monitor along it with --require", topology.name)
     identifiable = sum(link.identifiable for link in plan.links)
     progress(
         f"plan: {count(len(plan.monitors), 'monitor')}{', proven fewest' * plan.optimal}; "

@@ -22,6 +22,7 @@ copy of the blank is filled in, and read, at the offsets below.
 
 from __future__ import annotations
 
+import os
 from functools import cache
 from typing import NamedTuple
 
@@ -60,7 +61,16 @@ class Reply(NamedTuple):
 @cache
 def blank_packets() -> tuple[bytes, bytes]:
     """A probe and a reply, whose numbers and times are all zero."""
-    from scapy.contrib import stamp
+    # Scapy would unpickle files from a cache that others may be able to write. It gets none.
+    cache_home, os.environ["XDG_CACHE_HOME"] = (
+        os.environ.get("XDG_CACHE_HOME"),
+        f"{os.devnull}/none",
+    )
+    try:
+        from scapy.contrib import stamp
+    finally:
+        del os.environ["XDG_CACHE_HOME"]
+        os.environ.update({} if cache_home is None else {"XDG_CACHE_HOME": cache_home})
 
     # Not synchronised, NTP format, and an error of 2^-12 s: the timestamp precedes the send.
     error = stamp.ErrorEstimate(S=0, Z=0, scale=20, multiplier=1)

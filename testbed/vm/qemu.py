@@ -33,7 +33,7 @@ _X86_VIRTUAL_CLOCK_OPTIONS = "nolapic_timer no_timer_check tsc=reliable"
 _BASE_MB, _MB_PER_SWITCH, _STEP_MB = 1024, 8, 2048
 _USER_TIME, _LAST_PROCESSOR = 11, 36  # in /proc/PID/stat, counted from after the name
 _PASSED_ON = (
-    *("HOME", "XDG_CACHE_HOME", "LD_LIBRARY_PATH"),
+    *("HOME", "LD_LIBRARY_PATH"),
     *("PYTHONPATH", "PYTHONUSERBASE", "PYTHONDONTWRITEBYTECODE"),
 )
 

@@ -1,6 +1,9 @@
 """The bytes on the wire, against RFC 8762's figures 2 and 5, and against Scapy's dissector."""
 
+import os
 import struct
+import subprocess
+import sys
 
 import pytest
 from hypothesis import given
@@ -79,3 +82,11 @@ def test_scapy_dissects_what_was_filled_in(sequence, session, ttl):
     reply = layers.STAMPSessionReflectorTestUnauthenticated(bytes(stamp.build_reply(probe, 0, ttl)))
     assert (sent.seq, sent.ssid) == (sequence, session)
     assert (reply.seq_sender, reply.ssid, reply.ttl_sender) == (sequence, session, ttl)
+
+
+@pytest.mark.slow
+def test_scapy_keeps_no_pickles_in_the_cache(tmp_path):
+    program = "from linktomo.probes.agent import stamp; stamp.blank_packets()"
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
+    assert list(tmp_path.iterdir()) == []
