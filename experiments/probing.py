@@ -21,9 +21,6 @@ from linktomo.tomography.inference.solver import SolvedSystem
 from linktomo.tomography.plan import Plan
 
 MAX_PROBES_A_RUN = 2_000_000
-# A batch ends in a wait for its last probe. In shorter batches that wait would dominate, and with
-# longer ones an interrupted run would lose more.
-_BATCH_S = 2.0
 _FEWEST_ROUNDS_A_BATCH = 3  # so that the first calibration has a variance
 _FEWEST_TO_JUDGE_WIDTH = 10  # with fewer probes, an interval can be narrow by luck
 _GROWTH = 1.25  # between checks of the intervals; checking more often would stop on lucky ones
@@ -110,7 +107,7 @@ class _Batches:
         """Returns whether every path got that many probes that met no stall."""
         prober = self._prober
         while prober.rounds_kept < wanted:
-            rounds = max(prober.rounds_in(_BATCH_S), _FEWEST_ROUNDS_A_BATCH)
+            rounds = max(prober.rounds_a_batch, _FEWEST_ROUNDS_A_BATCH)
             self._save(prober.measure(rounds, until=wanted))
             progress.advance(min(prober.rounds_kept, wanted), wanted, "probes a path")
             if self._may_send <= 0:

@@ -13,6 +13,9 @@ class Pace(NamedTuple):
 
     gap_s: float  # between one probe and the next, over all monitors
     burst: int = 1  # a watch may send this many probes in the time of one gap
+    # A batch ends in a wait for its last probe. In shorter batches that wait would dominate, and
+    # with longer ones an interrupted run would lose more.
+    batch_s: float = 1.0
 
 
 class RoutingState(NamedTuple):

@@ -61,7 +61,7 @@ class Prober:
         self._replies = replies = timing is Timing.ROUND_TRIP
         self._random = Random(seed)
         gap_s = pace.gap_s * (2 if replies else 1)  # a reply is a second packet
-        self._gap_s = gap_s / pace.burst
+        self._gap_s, self._batch_s = gap_s / pace.burst, pace.batch_s
         network.start_search()
         self.discovery = discover(
             plan, lambda flows: network.trace(flows, gap_s, replies), timing, seed
@@ -84,9 +84,10 @@ class Prober:
         for series in self._series:
             series.kept = 0
 
-    def rounds_in(self, seconds: float) -> int:
+    @property
+    def rounds_a_batch(self) -> int:
         probes = sum(len(series.flows) * series.cost for series in self._series)
-        return max(1, int(seconds / (max(probes, 1) * self._gap_s)))
+        return max(1, int(self._batch_s / (max(probes, 1) * self._gap_s)))
 
     def measure(
         self, rounds: int, until: float = math.inf, extra: Mapping[int, int] | None = None

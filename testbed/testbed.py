@@ -34,6 +34,7 @@ from linktomo.topologies.model import Link
 
 # Between probes: long enough that a switch has dealt with one before the next comes.
 _GAP_S = {"virtual": 0.002, "real": 0.004}
+_BATCH_S = {"virtual": 2.0, "real": 1.0}  # a batch is costly to start on an emulated processor
 # On a rate-limited link, probes then take at most a third of the time, and seldom queue.
 _GAP_IN_FRAMES = 3
 # A watch's round spends much of its time waiting for the last probe, so more probes come cheaply,
@@ -41,11 +42,8 @@ _GAP_IN_FRAMES = 3
 _BURST = 3
 # The switches' reports of a marked probe follow it by milliseconds. After this, none is coming.
 _REPORT_WAIT_S = 2.0
-# On the virtual clock, so many probes at a time are sorted by their sender. With many more, a
-# path's probes would bunch together, and meet the same queue.
-_SORTED_PROBES = 100
-# There, probes that are not timed leave so many times closer together. Open vSwitch then handles
-# their reports in bulk, and not with a turn of its main loop for each.
+# On the virtual clock, probes that are not timed leave so many times closer together. Open vSwitch
+# then handles their reports in bulk, and not with a turn of its main loop for each.
 _UNTIMED_SPEED_UP = 20
 
 FrameSink = Callable[[list[tuple[int, bytes]]], None]
@@ -84,7 +82,8 @@ class Testbed(ProbedNetwork):
     def pace(self) -> Pace:
         frame_s = max(frame_ms(PROBE_FRAME_BYTES, link.rate_mbit) for link in self.links) / 1000
         gap_s = max(_GAP_S[self.backend.clock], _GAP_IN_FRAMES * frame_s)
-        return Pace(gap_s, burst=1 if frame_s or self.backend.in_guest else _BURST)
+        burst = 1 if frame_s or self.backend.in_guest else _BURST
+        return Pace(gap_s, burst, _BATCH_S[self.backend.clock])
 
     @property
     def stalled_pct(self) -> float:
@@ -206,8 +205,11 @@ class Testbed(ProbedNetwork):
     def _schedule(self, flows: Sequence[Flow], gap_s: float) -> list[ScheduledProbe]:
         """At random within each gap: a fixed period could match a link's delay, and collide."""
         order = list(range(len(flows)))
-        if self._virtual_clock:  # each change of process empties the emulator's caches
-            order.sort(key=lambda index: (index // _SORTED_PROBES, flows[index].source))
+        if self._virtual_clock:
+            # Each change of process empties the emulator's caches, so within a round of all flows,
+            # each monitor sends its probes one after another.
+            round_size = len(set(flows))
+            order.sort(key=lambda index: (index // round_size, flows[index].source))
         times = {index: (slot + random.random() / 2) * gap_s for slot, index in enumerate(order)}
         return [ScheduledProbe(times[index], flow) for index, flow in enumerate(flows)]
 

@@ -7,6 +7,7 @@ import networkx as nx
 from example_counts import examples
 from hypothesis import given
 from hypothesis import strategies as st
+from os_ken.ofproto import ofproto_parser as wire
 from os_ken.ofproto import ofproto_v1_5, ofproto_v1_5_parser
 
 from linktomo.controller import rules
@@ -26,12 +27,24 @@ class FakeDatapath:
         message.serialize()
         if isinstance(message, self.ofproto_parser.OFPGroupMod):
             self.groups[message.group_id] = [bucket.actions[0].port for bucket in message.buckets]
-        elif isinstance(message, self.ofproto_parser.OFPFlowMod) and message.table_id == 1:
-            self.matched |= dict(message.match.items()).keys()
-            if message.command == self.ofproto.OFPFC_ADD:
-                self.routes[message.match["ipv4_dst"]] = message.instructions[0].actions[-1]
+        else:
+            self.send(message.buf)
+
+    def send(self, data):
+        """The rules are read back from their bytes, by os-ken's parser."""
+        while data:
+            version, kind, length, xid = wire.header(data)
+            message, data = bytes(data[:length]), data[length:]
+            if kind == self.ofproto.OFPT_FLOW_MOD:
+                self.apply(wire.msg(self, version, kind, length, xid, message))
+
+    def apply(self, rule):
+        if rule.table_id == 1:
+            self.matched |= dict(rule.match.items()).keys()
+            if rule.command == self.ofproto.OFPFC_ADD:
+                self.routes[rule.match["ipv4_dst"]] = rule.instructions[0].actions[-1]
             else:
-                del self.routes[message.match["ipv4_dst"]]
+                del self.routes[rule.match["ipv4_dst"]]
 
     def ports_for(self, address):
         action = self.routes.get(address)
