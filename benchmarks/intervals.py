@@ -54,7 +54,7 @@ def score(rows, truth):
 
 
 def trial(plan, baseline, simulated, legs, statistics):
-    """For each quantity: this solver's score, the baseline's, and whether it warned of skew."""
+    """For each quantity: this solver's score, the baseline's, and whether it warned of not adding."""
     delays, series = simulated
     equations = noisy_links.equations(delays, legs)
     for statistic in statistics:
@@ -65,7 +65,7 @@ def trial(plan, baseline, simulated, legs, statistics):
         baseline.stdin.flush()
         theirs = pickle.load(baseline.stdout)
         truth = {name: noisy_links.true_delays(series, name) for name in {found.statistic, old}}
-        warned = 100 * any("skewed" in warning for warning in found.warnings)
+        warned = 100 * any("does not add" in warning for warning in found.warnings)
         yield statistic, (*score(ours, truth[found.statistic]), *score(theirs, truth[old]), warned)
     deviations = [(link.sd_ms, *link.sd_ci95_ms) for link in found.links]
     yield "sd_ms", (*score(deviations, series.std(axis=1)), *[np.nan] * 4)
@@ -74,7 +74,7 @@ def trial(plan, baseline, simulated, legs, statistics):
 def compare(plan, baseline, noises, args):
     print(f"SIMULATED on {args.topology}. Coverage in %; mean width and error in ms.")
     print(f"{'':29}{'this solver':>23}{'3ede316':>23}")
-    print(f"{'noise':13}{'probes':>7} {'of':8}{'  cover   width   error' * 2}  warned of skew, %")
+    print(f"{'noise':13}{'probes':>7} {'of':8}{'  cover   width   error' * 2}  warned, %")
     legs = 1 + args.round_trip
     for name in args.noise:
         noise, options = noises[name]

@@ -51,7 +51,7 @@ class Gaps(NamedTuple):
 
     statistic: str
     ms: Floats  # each path's gap; zero for "mean" and "min"
-    skewed: bool  # whether the noise is too skewed for this statistic to add
+    fails: bool  # to add, so clearly that the user is warned
 
     def bias(self, crossings: Floats, errors: Floats) -> Floats:
         """The likely size of each path's bias, given its number of links and its standard error."""
@@ -87,7 +87,7 @@ def find_gaps(
     """
     gaps = np.zeros(len(paths))
     if statistic in ("mean", "min"):
-        return Gaps(statistic, gaps, skewed=False)
+        return Gaps(statistic, gaps, fails=statistic == "min" and _has_no_floor(paths))
     robust, skewed = _measure(paths, "robust")
     # Switches add a little skew of their own. If the resulting bias is below the calibration's
     # error, the mean would be no more accurate, and the machine's strays would disturb it.
@@ -96,8 +96,19 @@ def find_gaps(
     if statistic == "median":  # its gaps are too noisy to decide on skew
         return Gaps(statistic, _measure(paths, statistic)[0], skewed)
     if skewed and statistic == DEFAULT_STATISTIC:
-        return Gaps("mean", gaps, skewed=False)
+        return Gaps("mean", gaps, fails=False)
     return Gaps("robust", robust, skewed)
+
+
+def _has_no_floor(paths: Sequence[Sequence[float]]) -> bool:
+    """Minima add only if probes crowd near a lowest delay, as they do behind a queue.
+
+    Without such a floor, the fastest quarter of the probes spreads about as widely as the middle
+    half. A spread of under 1% of the delays is not worth a warning.
+    """
+    quartiles = [np.quantile(p, [0, 0.25, 0.75]) for p in paths if len(p) >= FEWEST_FOR_A_SHAPE]
+    least, lower, upper = np.reshape(quartiles, (-1, 3)).sum(axis=0)
+    return bool(lower - least > max((upper - lower) / 2, abs(least) / 100))
 
 
 def _measure(paths: Sequence[Sequence[float]], statistic: str) -> tuple[Floats, bool]:

@@ -132,7 +132,7 @@ class SolvedSystem:
             *solver_warnings.fit_warnings(self._fit, self._answered),
             *solver_warnings.link_warnings(plan, links),
             *solver_warnings.rounding_warnings(self._answered),
-            *solver_warnings.skew_warnings(gaps, crossings),
+            *solver_warnings.additivity_warnings(gaps, crossings),
             *solver_warnings.shift_warnings(self._answered, level_shifts(paths)),
             *rest.warnings,
         )

@@ -80,10 +80,11 @@ def rounding_warnings(answered: Sequence[Equation]) -> Iterator[str]:
         )
 
 
-def skew_warnings(gaps: Gaps, crossings: Floats) -> Iterator[str]:
-    if gaps.skewed and crossings.max() > 1:
+def additivity_warnings(gaps: Gaps, crossings: Floats) -> Iterator[str]:
+    if gaps.fails and crossings.max() > 1:
+        cause = "has no sharp lower limit" if gaps.statistic == "min" else "is skewed"
         yield (
-            f"the noise is skewed, so the {gaps.statistic} statistic does not add along a path: "
+            f"the noise {cause}, so the {gaps.statistic} statistic does not add along a path: "
             "the delays are biased, perhaps beyond their intervals. The mean does add"
         )
 

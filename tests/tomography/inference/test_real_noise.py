@@ -81,6 +81,12 @@ def test_a_named_statistic_is_used_with_a_warning_if_it_does_not_add(statistic, 
         assert ("does not add along a path" in " ".join(found.warnings)) == warned
 
 
+@pytest.mark.parametrize(("name", "warned"), [("normal", True), ("queue", False)])
+def test_the_minimum_warns_where_delay_has_no_floor(name, warned):
+    for found, _ in runs(name, 100, "min", repeats=3):
+        assert ("min statistic does not add" in " ".join(found.warnings)) == warned
+
+
 @pytest.mark.parametrize(("error_ms", "chosen"), [(0.01, "mean"), (1, "robust")])
 def test_skew_is_ignored_if_its_bias_is_less_than_the_calibrations_error(error_ms, chosen):
     delays, _ = noisy_links.probe(PLAN, noisy_links.queue, 100, np.random.default_rng(7))
