@@ -54,7 +54,7 @@ def score(rows, truth):
 
 
 def trial(plan, baseline, simulated, legs, statistics):
-    """For each quantity: this solver's score, the baseline's, and whether it warned of not adding."""
+    """For each quantity: this solver's score, the baseline's, and whether it warned."""
     delays, series = simulated
     equations = noisy_links.equations(delays, legs)
     for statistic in statistics:
