@@ -51,7 +51,7 @@ from linktomo.topologies.model import UNIFORM
 # the switches' noise under 0.02 ms a link. Under loss, a hundred distinguish 3% from none.
 QUIET_PROBES = {"virtual": 15, "real": 80}
 NOISY_PROBES = 100
-BUDGET = 1000  # it probes on up to this many: about three minutes on GÉANT
+BUDGET = 1000  # it probes on up to this many, which takes a few minutes on GÉANT
 _ADVICE_MARGIN = 1.5  # on the probes that we advise, since the noise is itself an estimate
 
 
