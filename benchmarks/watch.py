@@ -29,6 +29,7 @@ from linktomo.base.wording import link_name
 from linktomo.cli.testbed_options import add_testbed_arguments, job_from
 from linktomo.experiments.watch.client import Client
 from linktomo.experiments.watch.loop import watch
+from linktomo.experiments.watch.settings import WatchSettings
 from linktomo.testbed.stalls import StealMeter
 from linktomo.tomography.changes.estimator import Estimator
 
@@ -198,7 +199,7 @@ def main():
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with mock.patch.object(Estimator, "add", add_to_both), suppress(KeyboardInterrupt):
-        watch(job, 0, notice, ready)
+        watch(job, WatchSettings(), notice, ready)
 
 
 if __name__ == "__main__":

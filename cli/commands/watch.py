@@ -1,6 +1,7 @@
 """``linktomo watch``: keep measuring a testbed or a real network, with a live page."""
 
 import argparse
+from pathlib import Path
 
 from linktomo.base.errors import InputError
 from linktomo.cli import console
@@ -14,6 +15,7 @@ from linktomo.cli.testbed_options import (
     refuse_testbed_flags,
 )
 from linktomo.experiments.job import Job
+from linktomo.experiments.watch.settings import WatchSettings
 from linktomo.testbed.backends import CLOCKS
 
 
@@ -30,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=CLOCKS,
         help="virtual takes the vm back end, and is free of the machine's noise (default: real)",
     )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="a folder for what the watch saw")
     add_testbed_arguments(parser)
     add_routing_argument(parser)
     add_real_arguments(parser)
@@ -50,6 +53,10 @@ def execute(args: argparse.Namespace) -> int:
     else:
         job = job_from(args, args.clock or "real", args.routing)
         commands = "`linktomo link` and `linktomo shell`"
+    settings = WatchSettings(
+        port=args.port,
+        out=args.out,
+    )
     interrupt_on_termination()
 
     def ready(url: str) -> None:
@@ -58,6 +65,6 @@ def execute(args: argparse.Namespace) -> int:
         print(url, flush=True)
 
     try:
-        watch(job, args.port, progress, ready)
+        watch(job, settings, progress, ready)
     except KeyboardInterrupt:  # the usual way to end
         return 0

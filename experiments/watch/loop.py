@@ -1,5 +1,6 @@
 """A watch's main loop: follow the routes, apply the user's changes, and probe."""
 
+import time
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -12,6 +13,7 @@ from linktomo.experiments.watch.controls import Controls
 from linktomo.experiments.watch.dashboard import Dashboard
 from linktomo.experiments.watch.observer import Observer
 from linktomo.experiments.watch.server import Server, Site
+from linktomo.experiments.watch.settings import WatchSettings
 from linktomo.probes.network import ProbedNetwork, RoutesChanged, SteadyRoutes
 from linktomo.reports.pages.html import live_page
 from linktomo.testbed.shell.attach import describe
@@ -53,11 +55,15 @@ class Loop:
         return observer
 
 
-def watch(job: Job, port: int, progress: Progress, ready: Callable[[str], None]) -> NoReturn:
+def watch(
+    job: Job, settings: WatchSettings, progress: Progress, ready: Callable[[str], None]
+) -> NoReturn:
     """Watch until interrupted. ``ready`` is given the page's address."""
     page = live_page(job.topology, job.plan, controls=job.emulated)
-    with Server(port) as server, job.open_network(progress, for_watch=True) as network:
-        board, controls = Dashboard(job, progress), None
+    with Server(settings.port) as server, job.open_network(progress, for_watch=True) as network:
+        # A testbed's clock may be virtual, and only this thread may read it.
+        clock = network.clock_s if isinstance(network, Testbed) else time.monotonic
+        board, controls = Dashboard(job, progress, clock), None
         site = Site(page, job.topology, board)
         if isinstance(network, Testbed):  # a real network cannot be changed from here
             controls = Controls(network, board.ordered)
