@@ -10,6 +10,7 @@ MAX_TABLE_BYTES = 1024 * 2**20  # other tables, such as measurements
 MAX_TABLE_LINES = 10_000_000  # five times the most probes that a run sends
 MAX_SAMPLES = 20_000_000  # lines, and probes, in a file of delay samples: 231 days of ping
 MAX_SAMPLES_BYTES = 2048 * 2**20  # once unpacked; irtt writes about 1,100 for each round trip
+MAX_SETTINGS_BYTES = 2**20  # an experiment or a scenario, in YAML
 MAX_SCRIPT_SECONDS = 120  # for a Mininet script to build its network
 MAX_LINE_CHARACTERS = 2**20
 MAX_COLUMNS = 20_000
