@@ -43,7 +43,9 @@ def usable_jitter_ms(link: Link) -> float:
 def longest_delay_ms(link: Link) -> float:
     """The longest delay that the link can give a packet, apart from queueing."""
     if link.replay:
-        return max(link.delays_ms) + min(link.replay.most_ms * _scale(link), LONGEST_REPLAYED_MS)
+        return max(link.delays_ms) + min(
+            link.replay.most_ms * replay_scale(link), LONGEST_REPLAYED_MS
+        )
     return max(link.delays_ms) + link.jitter_ms * jitter_quantile(link.jitter_shape, 1)
 
 
@@ -52,11 +54,12 @@ def replayed_ms(link: Link, direction: int, seconds: float) -> float:
     if not (replay := link.replay):
         return 0.0
     sample = replay.starts[direction] + int(seconds / replay.step_s)
-    added_ms = replay.excess_ms[sample % len(replay.excess_ms)] * _scale(link)
+    added_ms = replay.excess_ms[sample % len(replay.excess_ms)] * replay_scale(link)
     return added_ms if added_ms <= LONGEST_REPLAYED_MS else math.nan
 
 
-def _scale(link: Link) -> float:
+def replay_scale(link: Link) -> float:
+    """The factor that gives the replayed samples the link's jitter as their standard deviation."""
     return link.jitter_ms / link.replay.sd_ms if link.replay and link.jitter_ms else 1.0
 
 

@@ -83,9 +83,9 @@ def _stalls_emptied_a_path(estimate: Estimate) -> bool:
     return any(path.received and path.delay_ms is None for path in estimate.paths)
 
 
-def _true_ms(link: Link, truth: LinkTruth, statistic: str) -> float | None:
-    """The run's own statistic, taken over the delays that the link really gave."""
-    there, back = (delays.tolist() for delays in truth.delays_ms)
+def true_delay_ms(link: Link, delays_ms: Sequence[Floats], statistic: str) -> float | None:
+    """The run's own statistic, taken over the delays that the link's two directions really gave."""
+    there, back = (delays.tolist() for delays in delays_ms)
     samples = [there, back] if link.is_asymmetric else [there + back]
     if not all(samples):
         return None
@@ -106,7 +106,7 @@ def _check(
     faults = []
     squares = _squared_deviations(truth)
     true_sd_ms = round(math.sqrt(squares.mean()), 6) if len(squares) else None
-    true_ms = _true_ms(link, truth, statistic)
+    true_ms = true_delay_ms(link, truth.delays_ms, statistic)
     true_loss_pct = 100 * truth.lost / truth.entered if truth.entered else None
     error_ms = tolerance_ms = verdict = None
     if found.estimated_ms is not None and true_ms is not None:

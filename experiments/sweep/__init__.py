@@ -1,0 +1,1 @@
+"""Sweeps: many independent trials, run in parallel, kept in a journal and resumed."""

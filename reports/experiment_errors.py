@@ -1,0 +1,87 @@
+"""An experiment's errors, read from its results.csv and averaged over the seeds."""
+
+import csv
+import statistics
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from linktomo.base.spreadsheet.tables import unescape_cell
+from linktomo.tomography.inference.path_statistics import student95
+
+RESULTS = "results.csv"
+_ALWAYS_READ = ("seed", "estimator", "backend", "clock")
+
+
+@dataclass
+class TrialError:
+    """How one estimator did in one trial."""
+
+    values: Mapping[str, str]  # the trial's value for each key
+    links: int = 0
+    recovered: int = 0  # links with both an estimate and a ground truth
+    total_ms: float = 0.0  # of those links' absolute errors
+
+
+class Summary(NamedTuple):
+    error_ms: float | None  # the mean absolute error of the recovered links; None without any
+    margin_ms: float | None  # half of its 95% confidence interval; None with a single seed
+    recovered_pct: float  # of the links
+    seeds: int
+
+
+def read_errors(folder: Path, varied: Sequence[str]) -> list[TrialError]:
+    errors: dict[tuple[str, str], TrialError] = {}
+    with (folder / RESULTS).open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            if (key := (row["trial"], row["estimator"])) not in errors:
+                values = {name: unescape_cell(row[name]) for name in (*_ALWAYS_READ, *varied)}
+                errors[key] = TrialError(values)
+            error = errors[key]
+            error.links += 1
+            if row["estimated_ms"] and row["true_ms"]:
+                error.recovered += 1
+                error.total_ms += abs(float(row["estimated_ms"]) - float(row["true_ms"]))
+    return list(errors.values())
+
+
+def grouped(
+    errors: Iterable[TrialError], by: Sequence[str]
+) -> dict[tuple[str, ...], list[TrialError]]:
+    """By their values for these keys, in the order in which those first appear."""
+    groups = defaultdict(list)
+    for error in errors:
+        groups[tuple(error.values[key] for key in by)].append(error)
+    return groups
+
+
+def summarise(errors: Iterable[TrialError], by: Sequence[str]) -> dict[tuple[str, ...], Summary]:
+    """A summary for each combination of these keys' values, over all the other keys."""
+    return {values: _summary(group) for values, group in grouped(errors, by).items()}
+
+
+def _summary(errors: Sequence[TrialError]) -> Summary:
+    # Links of one trial share its probes, so only the seeds are independent samples.
+    seeds = grouped(errors, ["seed"]).values()
+    means = [
+        sum(error.total_ms for error in seed) / recovered
+        for seed in seeds
+        if (recovered := sum(error.recovered for error in seed))
+    ]
+    margin_ms = None
+    if (count := len(means)) > 1:
+        margin_ms = float(student95(count - 1)) * statistics.stdev(means) / count**0.5
+    share = sum(error.recovered for error in errors) / sum(error.links for error in errors)
+    return Summary(statistics.fmean(means) if means else None, margin_ms, 100 * share, len(seeds))
+
+
+def source_sentence(errors: Iterable[TrialError]) -> str:
+    """What the probes came from. Every figure carries this, so that it travels with a copy."""
+    return "; ".join(
+        "simulated: no packets were sent"
+        if backend == "simulated"
+        else f"real packets: {backend} back end, {clock} clock"
+        for backend, clock in grouped(errors, ["backend", "clock"])
+    )

@@ -1,0 +1,72 @@
+"""An experiment's summaries, figures and page, from a table of made-up results."""
+
+import itertools
+import random
+import statistics
+
+import pytest
+from scipy import stats
+
+from linktomo.reports.experiment_errors import read_errors, summarise
+from linktomo.reports.figures.experiment import error_figure
+from linktomo.reports.figures.style import print_style
+from linktomo.reports.pages.experiment import write_experiment_report
+from linktomo.storage.table_file import write_table
+
+HOSTILE = "=<b>$\\x$.py:estimate"
+VARIED = ["probes", "estimator"]
+
+
+@pytest.fixture
+def rows(tmp_path):
+    """Four links a trial. The second estimator leaves the last one unknown."""
+    rng, trials = random.Random(0), itertools.product([100, 10], range(5))
+    rows = [
+        {
+            "trial": trial,
+            "seed": seed,
+            "probes": probes,
+            "estimator": estimator,
+            "backend": "simulated",
+            "clock": "simulated",
+            "true_ms": 5,
+            "estimated_ms": None if (link, estimator) == (3, HOSTILE) else rng.gauss(5, 1 / probes),
+        }
+        for trial, (probes, seed) in enumerate(trials)
+        for estimator in ("least-squares", HOSTILE)
+        for link in range(4)
+    ]
+    write_table(rows, tmp_path / "results.csv")
+    return rows
+
+
+def test_a_band_is_students_interval_over_the_seeds(rows, tmp_path):
+    summary = summarise(read_errors(tmp_path, VARIED), VARIED)["10", HOSTILE]
+    own = [r for r in rows if (r["probes"], r["estimator"]) == (10, HOSTILE) and r["estimated_ms"]]
+    means = [
+        statistics.fmean(abs(r["estimated_ms"] - 5) for r in own if r["seed"] == seed)
+        for seed in range(5)
+    ]
+    interval = stats.ttest_1samp(means, 0).confidence_interval()
+    assert summary.error_ms - summary.margin_ms == pytest.approx(interval.low, abs=1e-4)
+    assert summary.error_ms + summary.margin_ms == pytest.approx(interval.high, abs=1e-4)
+    assert summary.recovered_pct == 75
+
+
+def test_a_figure_has_a_line_for_each_estimator_and_says_that_it_is_simulated(rows, tmp_path):
+    with print_style():
+        figure = error_figure(read_errors(tmp_path, VARIED), "probes", VARIED)
+    errors, shares = figure.axes
+    assert [line.get_label() for line in errors.lines] == ["least-squares", HOSTILE]
+    assert list(errors.lines[0].get_xdata()) == [10, 100]
+    assert [line.get_ydata()[0] for line in shares.lines] == [100, 75]
+    assert "simulated" in figure.get_suptitle()
+
+
+@pytest.mark.slow
+def test_the_page_keeps_names_and_tracebacks_as_text(rows, tmp_path):
+    page = write_experiment_report(tmp_path, "<i>", VARIED, [(HOSTILE, "in <module>")]).read_text()
+    assert "<b>" not in page
+    assert "<i>" not in page
+    assert "in &lt;module&gt;" in page
+    assert (tmp_path / "error-by-probes.pdf").read_bytes().startswith(b"%PDF")
