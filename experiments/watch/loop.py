@@ -18,7 +18,7 @@ from linktomo.probes.network import ProbedNetwork, RoutesChanged, SteadyRoutes
 from linktomo.reports.pages.html import live_page
 from linktomo.testbed.shell.attach import describe
 from linktomo.testbed.testbed import Testbed
-from linktomo.tomography.changes.across_reroutes import RerouteComparison
+from linktomo.tomography.changes.baselines import Baselines
 
 
 class Loop:
@@ -33,13 +33,13 @@ class Loop:
         self._pause = controls.apply_waiting if controls else lambda: None
         self._statistic, self._timing = job.default_statistic(for_watch=True), job.timing()
         self._observer: Observer | None = None
-        self._comparison = RerouteComparison()
+        self._baselines = Baselines()
 
     def turn(self) -> None:
         try:
             self._observer = self._observer or self._observe()
             if reading := self._observer.measure():
-                self._board.read(self._comparison.add(reading))
+                self._board.read(self._baselines.add(reading))
         except RoutesChanged:
             self._observer = None
         self._board.noted(self._network.take_notes())
@@ -48,7 +48,7 @@ class Loop:
         network = SteadyRoutes(self._network, self._pause)
         self._board.noted(self._network.take_notes())
         self._board.rerouting(network.routes())
-        self._comparison.routes_changed()
+        self._baselines.routes_changed()
         observer = Observer(network, self._job.plan, self._statistic, self._timing, self._job.seed)
         self._board.noted(self._network.take_notes())
         self._board.planned(observer.plan, observer.warnings)

@@ -10,10 +10,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from linktomo.tomography.inference.estimate import LinkEstimate
 from linktomo.tomography.least_squares import Floats
 
 Indices = NDArray[np.intp]
 
+SMALLEST_MS = 0.5  # smaller steps are ignored: the machine's load can cause them
 LEARNING_ROUNDS = 8  # the fewest that give a path's typical delay and its spread
 CONFIRMING_ROUNDS = 4  # a change must last this long, so that a brief stall is not one
 # Noise alone gives a ratio of e¹⁶ once in nine million tests: about a day of watching GÉANT.
@@ -27,6 +29,19 @@ class Change(NamedTuple):
     size: float  # ms of delay, or per cent of the probes delivered in the link's better state
     margin: float  # half of the size's 95% interval
     rounds_ago: int
+
+
+class Interval(NamedTuple):
+    value: float
+    margin: float  # half of its 95% interval
+
+
+def interval_of(link: LinkEstimate, quantity: str) -> Interval | None:
+    """The link's estimated "delay" or "loss", if it has one."""
+    value, ends = link.estimated_ms, link.ci95_ms
+    if quantity == "loss":
+        value, ends = link.loss_pct, link.loss_ci95_pct
+    return Interval(value, (ends[1] - ends[0]) / 2) if value is not None and ends else None
 
 
 class LinkGroup(NamedTuple):

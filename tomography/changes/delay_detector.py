@@ -10,6 +10,7 @@ from linktomo.tomography.changes.common import (
     LEARNING_ROUNDS,
     MIN_LEAD,
     MIN_LOG_RATIO,
+    SMALLEST_MS,
     Change,
     Indices,
     Rounds,
@@ -22,7 +23,6 @@ from linktomo.tomography.inference.path_statistics import Z95
 from linktomo.tomography.least_squares import Floats
 
 KEPT_ROUNDS = 150  # about a minute, which is longer than a run of machine stalls
-SMALLEST_MS = 0.5  # smaller steps are ignored: the machine's load can cause them
 # These three limit the work per round. Lower values could miss simultaneous changes.
 MOST_AT_ONCE = 8
 _CHANGE_POINTS_TRIED, _LINKS_TRIED = 3, 40

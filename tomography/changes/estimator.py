@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from linktomo.tomography.changes.common import LEARNING_ROUNDS, Change
+from linktomo.tomography.changes.common import LEARNING_ROUNDS, Change, Interval, interval_of
 from linktomo.tomography.changes.delay_detector import KEPT_ROUNDS, DelayDetector
 from linktomo.tomography.changes.loss_detector import LossDetector
 from linktomo.tomography.inference.additivity import choose_statistic
@@ -28,7 +28,8 @@ _MAX_LEARNING_ROUNDS = 32  # so that a path that delivers nothing cannot hold up
 
 class Finding(NamedTuple):
     change: Change
-    before: LinkEstimate  # the estimate of the change's first link, from before the change
+    before: Interval | None  # the estimate of the change's first link, from before the change
+    tolerance: float = 2.0  # a link this close to normal counts as restored, in ms or per cent
 
 
 class Reading(NamedTuple):
@@ -65,7 +66,9 @@ class Estimator:
         for change in changes:
             ago = change.rounds_ago
             before = self._solve(earlier[: 1 - ago], ago, calibration, now.statistic)
-            findings.append(Finding(change, before.links[change.links[0]]))
+            findings.append(
+                Finding(change, interval_of(before.links[change.links[0]], change.quantity))
+            )
         return Reading(now.links, tuple(findings), self._learning())
 
     def _learning(self) -> bool:

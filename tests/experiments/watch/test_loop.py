@@ -30,7 +30,7 @@ def assert_estimates_are_true(watch):
 
 
 def test_the_estimator_cannot_reach_a_testbed_or_a_change():
-    program = "import sys, linktomo.tomography.changes.across_reroutes; print(*sys.modules)"
+    program = "import sys, linktomo.tomography.changes.baselines; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "linktomo.tomography.changes.estimator" in loaded
     assert not [name for name in loaded if "testbed" in name or name.endswith("controls")]
