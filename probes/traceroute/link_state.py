@@ -1,7 +1,7 @@
 """The link-state database: each router's addresses, and its next hops on shortest paths."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Set
 from fractions import Fraction
 from ipaddress import IPv4Address, IPv4Network
 from itertools import pairwise
@@ -12,7 +12,8 @@ from linktomo.tomography.routing.forwarding import Forwarding
 # The routers of a path, as a trace shows them: without the transit networks between them.
 Routers = tuple[str, ...]
 
-# A shorter prefix may be a summary or default route, and so does not identify an address's router.
+# A shorter prefix may be a summary or default route. It identifies an address's routers only if it
+# is the subnet of a link or LAN, as Docker's /16 subnets are.
 _SHORTEST_PREFIX = 24
 
 
@@ -32,27 +33,27 @@ class LinkStateDatabase:
         self._forwarding = Forwarding(network)
         self._owner = {node: node for node in network.nodes if is_address(node)}
         self._owner |= {address: node for node, own in self.addresses.items() for address in own}
-        self._on_subnet: dict[IPv4Network, set[str]] = defaultdict(set)
-        for router, own in self.subnets.items():
-            for subnet in own:
-                self._on_subnet[subnet].add(router)
         # From each node to each neighbour: the weight, and whether the link is a bundle.
         self._arcs: dict[str, dict[str, tuple[Fraction, bool]]] = defaultdict(dict)
         for index, link in enumerate(network.links):
             there, back = link.weights
             self._arcs[link.source][link.target] = there, index in self.bundles
             self._arcs[link.target][link.source] = back, index in self.bundles
+        on_subnet: dict[IPv4Network, set[str]] = defaultdict(set)
+        for router, own in self.subnets.items():
+            for subnet in own:
+                on_subnet[subnet].add(router)
+        self._on_subnet = {
+            subnet: frozenset(routers)
+            for subnet, routers in on_subnet.items()
+            if subnet.prefixlen >= _SHORTEST_PREFIX or self._are_neighbours(routers)
+        }
 
     def owners(self, address: str) -> frozenset[str]:
         """The routers that may have this address: one, all those on its subnet, or none."""
         if address in self._owner:
             return frozenset([self._owner[address]])
-        if is_address(address):
-            for length in range(32, _SHORTEST_PREFIX - 1, -1):
-                subnet = IPv4Network((address, length), strict=False)
-                if subnet in self._on_subnet:
-                    return frozenset(self._on_subnet[subnet])
-        return frozenset()
+        return self._attached(address) if is_address(address) else frozenset()
 
     def next_routers(self, router: str, target: str) -> set[str]:
         """This router's next hops towards the target, looking through transit networks (LANs)."""
@@ -93,6 +94,15 @@ class LinkStateDatabase:
             elif hop in self.network.transit and far in self._arcs[hop]:
                 costs[near, hop, far] = weight
         return [way for way, cost in costs.items() if cost == min(costs.values())]
+
+    def _attached(self, address: str) -> frozenset[str]:
+        """The routers that advertise the longest prefix that matches this address."""
+        prefixes = (IPv4Network((address, length), strict=False) for length in range(32, 0, -1))
+        return next(filter(None, map(self._on_subnet.get, prefixes)), frozenset())
+
+    def _are_neighbours(self, routers: Set[str]) -> bool:
+        first = min(routers)
+        return len(routers) > 1 and routers - {first} <= self.neighbours(first)
 
 
 def is_address(text: str) -> bool:

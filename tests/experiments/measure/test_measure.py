@@ -220,6 +220,23 @@ def test_subnets_alone_tell_routers_apart(measure):
     assert given(measure(topology, agents), topology) == 12
 
 
+def test_a_wide_subnet_identifies_its_routers_if_it_is_a_link(measure):
+    """Docker gives each link a /16. A summary that is as wide says nothing of an address."""
+    topology = router_topology([(1, 2, 1, 1), (2, 3, 1, 1)])
+    on_links = {1: ["172.18.0.0/16"], 2: ["172.18.0.0/16", "172.19.0.0/16"], 3: ["172.19.0.0/16"]}
+    subnets = {name(r): (f"{name(r)}/32", "172.20.0.0/16", *own) for r, own in on_links.items()}
+    subnets[name(2)] = (f"{name(2)}/32", *on_links[2])
+    topology, agents = replace(topology, addresses={}, subnets=subnets), FakeAgents(topology)
+    plan = api.plan(topology, monitors=[name(1), name(3)])
+    agents.answers_from[name(2)] = "172.18.0.2"
+    survey = measure(topology, agents, plan=plan)
+    total_ms = sum(link.delay_ms for link in topology.links)
+    assert survey.estimate.links[0].known_sum.estimated_ms == pytest.approx(total_ms, abs=0.03)
+    agents.answers_from[name(2)] = "172.20.0.2"
+    with pytest.raises(api.MachineError, match=r"172\.20\.0\.2"):
+        measure(topology, agents, plan=plan)
+
+
 def test_with_no_path_at_all_it_says_so_and_leaves_the_folder_empty(measure, tmp_path):
     topology = grid(2)
     agents = FakeAgents(topology)

@@ -17,7 +17,14 @@ from linktomo.topologies.readers.ospf.bird import read_bird
 from linktomo.topologies.readers.ospf.cisco import read_cisco
 from linktomo.topologies.readers.ospf.frr_json import read_frr_json
 from linktomo.topologies.readers.ospf.junos import read_junos
-from linktomo.topologies.readers.ospf.lsa import ADDRESS, LinkKind, Lsa, address_number, subnet
+from linktomo.topologies.readers.ospf.lsa import (
+    ADDRESS,
+    LinkKind,
+    Lsa,
+    address_number,
+    implied_network_lsas,
+    subnet,
+)
 from linktomo.topologies.readers.ospf.terminal_log import strip_terminal_codes
 
 OSPF_ORIGIN = "OSPF database"
@@ -98,6 +105,10 @@ def read_ospf(
     area = choose_area(lsas, options, draft)
     draft.origin += f", area {area.number}"
     lsas = lsas_of(area, lsas, draft)
+    for lsa in lsas:
+        _check_fields(lsa)
+    if all(lsa.is_router for lsa in lsas):
+        lsas = [*lsas, *implied_network_lsas(lsas)]
     _check_complete(lsas, command.format(kind="network"), draft)
     add_area(lsas, draft)
     return draft
@@ -140,8 +151,6 @@ def _lsas(file: TextFile, draft: Draft) -> Iterator[Lsa]:
 
 def _check_complete(lsas: Sequence[Lsa], network_command: str, draft: Draft) -> None:
     """Raise an error if required LSAs are missing, and warn if the dump looks truncated."""
-    for lsa in lsas:
-        _check_fields(lsa)
     routers = [lsa for lsa in lsas if lsa.is_router and not lsa.aged_out]
     listed = {
         link.link_id for lsa in routers for link in lsa.links if link.kind is LinkKind.TRANSIT

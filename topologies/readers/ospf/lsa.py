@@ -5,7 +5,9 @@ the LAN's members in a network LSA. The fields are those of RFC 2328, appendix A
 """
 
 import re
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from pathlib import Path
 from typing import NamedTuple
@@ -71,6 +73,29 @@ class Lsa:
         """A sort key that is greater for the newer copy of an LSA (RFC 2328, section 13.1)."""
         signed = self.sequence - 2**32 if self.sequence >= 2**31 else self.sequence
         return signed, self.aged_out
+
+
+def implied_network_lsas(routers: Iterable[Lsa]) -> Iterator[Lsa]:
+    """The network LSAs that follow from router LSAs, for a dump that has none.
+
+    A LAN's members all name the address of its designated router. Only the mask is missing, so the
+    LAN gets the smallest subnet that holds their addresses, which lies within the real one.
+    """
+    members: dict[str, list[tuple[Lsa, str]]] = defaultdict(list)
+    for router in routers:
+        for link in router.links:
+            if link.kind is LinkKind.TRANSIT and link.link_data and not router.aged_out:
+                members[link.link_id].append((router, link.link_data))
+    for lan, attached in members.items():
+        host_bits = max(address_number(lan) ^ address_number(own) for _, own in attached)
+        yield replace(
+            attached[0][0],
+            is_router=False,
+            lsa_id=lan,
+            links=[],
+            mask=str(32 - host_bits.bit_length()),
+            members=[router.lsa_id for router, _ in attached],
+        )
 
 
 def address_number(text: str) -> int:

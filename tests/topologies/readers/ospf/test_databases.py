@@ -5,6 +5,7 @@ import json
 import random
 import re
 from contextlib import suppress
+from ipaddress import ip_network
 from itertools import permutations
 
 import pytest
@@ -63,6 +64,19 @@ def test_a_database_gives_back_its_cabling(read, dialect, net, seed):
         addresses = set() if dialect == "BIRD" else {address for _, address in own}
         assert set(topology.addresses[router]) == {router, *addresses}
         assert set(topology.subnets[router]) == {f"{router}/32", *(str(net) for net, _ in own)}
+
+
+@examples(20)
+@given(net=cablings().filter(lambda net: not net.gone))
+def test_router_lsas_alone_give_the_same_network(read, net):
+    whole, alone = read(cisco(net)), read(cisco(net).partition("database network")[0])
+    real = {
+        lan: next(each for each in whole.transit if ip_network(lan).subnet_of(ip_network(each)))
+        for lan in alone.transit
+    }
+    renamed = {(real.get(a, a), real.get(b, b)): cost for (a, b), cost in arcs(alone).items()}
+    assert renamed == arcs(whole)
+    assert alone.addresses == whole.addresses
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
@@ -136,13 +150,13 @@ def test_a_process_may_be_named_outside_the_heading(read):
 def test_lsas_may_come_in_a_folder_or_a_pair_of_files(tmp_path):
     routers, _, networks = cisco(LAN).partition("R1#show ip ospf database network")
     (tmp_path / "core.router.txt").write_text(routers)
-    with pytest.raises(InputError, match="add the output of `show ip ospf database network`"):
-        load(tmp_path / "core.router.txt")
+    assert load(tmp_path / "core.router.txt").transit == {"10.1.0.0/30"}
     (tmp_path / "core.network.txt").write_text(networks, encoding="utf-16")
     (tmp_path / "notes.txt").write_text("from R1")
     (tmp_path / "photo.png").write_bytes(b"\x89PNG\0\0\0")
     for name in ("core.router.txt", "core.network.txt", ""):
-        assert len(load(tmp_path / name).links) == 3
+        topology = load(tmp_path / name)
+        assert (len(topology.links), topology.transit) == (3, {"10.1.0.0/28"})
 
 
 def test_only_a_routers_own_addresses_are_kept(read):
@@ -173,7 +187,7 @@ def test_a_virtual_link_is_no_link(read):
         (junos(PAIR).replace(f"Router   {B}", ""), "are lines missing"),
         (bird(PAIR) + "1.1.1.1 " * 10**6, "more addresses than the limit"),
         (cisco(LAN).partition("database network")[2], "output of `show ip ospf database router`"),
-        (junos(LAN).partition("Network ")[0], "output of `show ospf database network extensive`"),
+        (bird(LAN).partition("\n\tnetwork ")[0], "no network LSAs: add the output of `show ospf"),
         (f"Router Link States (Area 0)\nLink ID ADV Router Age\n{A} {A} 5\n", "lacks the details"),
         (f"Router *{A} {A} 0x80000004 20 0x22 0x3efd 84\n", "router extensive"),
         (cisco(PAIR).replace("OSPF Router", "OSPFv3 Router"), "OSPFv2"),
