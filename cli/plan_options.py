@@ -3,6 +3,7 @@
 import argparse
 import time
 from collections.abc import Collection, Sequence
+from typing import Any
 
 from linktomo.base.errors import InputError
 from linktomo.cli import console
@@ -88,22 +89,11 @@ def plan_from(
     from linktomo.tomography.planning.planner import make_plan
 
     began = time.monotonic()
+    keywords = plan_keywords(args, topology)
+    keywords["forbid"] += () if args.monitors else tuple(forbid)
     with console.working("placing monitors and choosing paths"):
         plan = make_plan(
-            Network.of(topology),
-            method=args.method,
-            time_limit=args.time_limit,
-            seed=args.seed,
-            redundancy=args.redundancy,
-            require=_names(args.require or [], topology),
-            forbid=[*_names(args.forbid or [], topology), *(() if args.monitors else forbid)],
-            bypass=bypass,
-            monitors=None if args.monitors is None else _names(args.monitors, topology),
-            budget=args.budget,
-            ecmp=args.ecmp,
-            survive=args.survive,
-            identify=args.identify,
-            failures=failures,
+            Network.of(topology), seed=args.seed, bypass=bypass, failures=failures, **keywords
         )
     if args.time_limit is not None and (took := time.monotonic() - began) > args.time_limit + 1:
         console.warn(f"this network needs about {took:.0f} s for a plan, whatever the time limit")
@@ -121,16 +111,32 @@ def plan_from(
     return plan
 
 
+def plan_keywords(args: argparse.Namespace, topology: Topology) -> dict[str, Any]:
+    """The flags as keywords of ``make_plan``. The values are hashable."""
+    return {
+        "method": args.method,
+        "time_limit": args.time_limit,
+        "redundancy": args.redundancy,
+        "require": _names(args.require or [], topology),
+        "forbid": _names(args.forbid or [], topology),
+        "monitors": None if args.monitors is None else _names(args.monitors, topology),
+        "budget": args.budget,
+        "ecmp": args.ecmp,
+        "survive": args.survive,
+        "identify": args.identify and tuple(map(tuple, args.identify)),
+    }
+
+
 def refuse_planning_flags(args: argparse.Namespace) -> None:
     if flag := first_given(args, add_plan_arguments):
         raise InputError(f"{flag} cannot change a saved plan", args.plan)
 
 
-def _names(values: Sequence[str], topology: Topology) -> list[str]:
+def _names(values: Sequence[str], topology: Topology) -> tuple[str, ...]:
     """Expand comma-separated lists of nodes. A value that is itself a node's name is not split."""
     nodes, names = set(topology.nodes), []
     for value in values:
         parts = [part if part in nodes else part.strip() for part in value.split(",")]
         is_list = value not in nodes and not nodes.isdisjoint(parts)
         names += [part for part in parts if part] if is_list else [value]
-    return names
+    return tuple(names)

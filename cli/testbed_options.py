@@ -2,7 +2,9 @@
 
 import argparse
 import shlex
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from linktomo.base.errors import InputError
 from linktomo.base.progress import Progress
@@ -15,7 +17,7 @@ from linktomo.experiments.validate.conditions import Conditions
 from linktomo.experiments.validate.job import TestbedJob, assemble
 from linktomo.storage.plan_file import is_plan_file, read_plan
 from linktomo.testbed.backends import BACKENDS, ROUTINGS
-from linktomo.topologies.model import JITTER_SHAPES
+from linktomo.topologies.model import JITTER_SHAPES, Topology
 
 
 def add_testbed_arguments(parser: argparse.ArgumentParser) -> None:
@@ -86,28 +88,43 @@ def _add_own_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def job_from(args: argparse.Namespace, clock: str | None, routing: str = "openflow") -> TestbedJob:
-    if args.topology and not args.plan and is_plan_file(args.topology):
-        if args.weights != "file":
-            raise InputError("--weights cannot change a saved plan", args.topology)
-        args.plan = args.topology
-        topology = topology_of(read_plan(args.plan), args.plan, args.seed)
-    else:
-        topology = load_topology(args)
+    topology = topology_from(args)
     if args.plan:
         refuse_planning_flags(args)
-    noise = args.jitter_shape, args.loss_burst, args.replay
     return assemble(
         topology,
         args.plan or partial(plan_from, args),
-        Conditions(args.jitter, args.loss, args.rate, args.cross_traffic, *noise),
+        conditions_from(args),
         Progress(console.progress),
-        backend=args.backend,
         clock=clock,
         seed=args.seed,
-        controller_command=_words(args.controller_command),
-        may_spin=not args.no_spin,
         routing=routing,
+        **testbed_keywords(args),
     )
+
+
+def topology_from(args: argparse.Namespace, warn: Callable[[str], None] = console.warn) -> Topology:
+    """TOPOLOGY may be a saved plan, which then becomes ``args.plan`` too."""
+    if args.plan or not (args.topology and is_plan_file(args.topology)):
+        return load_topology(args, warn)
+    if args.weights != "file":
+        raise InputError("--weights cannot change a saved plan", args.topology)
+    args.plan = args.topology
+    return topology_of(read_plan(args.plan), args.plan, args.seed)
+
+
+def conditions_from(args: argparse.Namespace) -> Conditions:
+    noise = args.jitter_shape, args.loss_burst, args.replay
+    return Conditions(args.jitter, args.loss, args.rate, args.cross_traffic, *noise)
+
+
+def testbed_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags as keywords of ``assemble``."""
+    return {
+        "backend": args.backend,
+        "controller_command": _words(args.controller_command),
+        "may_spin": not args.no_spin,
+    }
 
 
 def _words(command: str | None) -> list[str] | None:

@@ -1,6 +1,7 @@
 """The arguments that name a topology and say how to read it."""
 
 import argparse
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -73,8 +74,8 @@ def add_topology_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load_topology(args: argparse.Namespace) -> Topology:
-    """Load the topology that the arguments name, and print its warnings."""
+def load_topology(args: argparse.Namespace, warn: Callable[[str], None] = console.warn) -> Topology:
+    """Load the topology that the arguments name, and report its warnings."""
     from_mininet = args.topo or args.custom
     if args.topology is None and not from_mininet:
         raise InputError("name a TOPOLOGY, such as a file or sndlib/geant")
@@ -93,5 +94,5 @@ def load_topology(args: argparse.Namespace) -> Topology:
         process=args.process,
     )
     for warning in topology.warnings:
-        console.warn(warning)
+        warn(warning)
     return replace(topology, name=args.topo or Path(args.custom).stem) if from_mininet else topology
