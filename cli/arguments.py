@@ -1,4 +1,4 @@
-"""Argument types that several commands share."""
+"""Arguments and argument types that several commands share."""
 
 import argparse
 import math
@@ -23,6 +23,14 @@ def between(kind: type[Number], low: float, high: float = math.inf) -> Callable[
         return value
 
     return parse
+
+
+def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers", type=between(int, 1, 1024), metavar="N", help="processes (default: all cores)"
+    )
+    where.add_argument("--dask", metavar="ADDRESS", help="use the Dask scheduler at this address")
 
 
 def first_given(

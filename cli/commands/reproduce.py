@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from linktomo.cli import console
-from linktomo.cli.arguments import between
+from linktomo.cli.arguments import add_worker_arguments, between
 from linktomo.reports.text.table import TextTable
 
 HEADINGS = {
@@ -38,11 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=between(int, 0), default=0, metavar="N", help="seeds every random choice"
     )
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument(
-        "--workers", type=between(int, 1, 1024), metavar="N", help="processes (default: all cores)"
-    )
-    where.add_argument("--dask", metavar="ADDRESS", help="use the Dask scheduler at this address")
+    add_worker_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
 
 

@@ -1,20 +1,31 @@
-"""Takes the noise study's probes, and writes what they show."""
+"""Takes the noise study's probes, and writes what they show.
 
+It is a sweep of four trials: a series of probes at each level of jitter, and then the peers.
+"""
+
+import hashlib
+import shutil
+import statistics
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.progress import Progress
-from linktomo.experiments import output
 from linktomo.experiments.noise.analysis import VARIANTS, Series, accuracy, basis
 from linktomo.experiments.noise.peers import compare_with_peers
+from linktomo.experiments.output import claim_empty_folder
 from linktomo.experiments.pipeline import Pipeline
 from linktomo.experiments.probing import MAX_PROBES_A_RUN, Sampling
+from linktomo.experiments.sweep.engine import sweep
+from linktomo.experiments.sweep.journal import NAME, Outcome, open_journal
+from linktomo.experiments.sweep.workers import Batch, Finished
 from linktomo.experiments.validate.conditions import with_conditions
 from linktomo.experiments.validate.job import TestbedJob
 from linktomo.reports.figures.noise import write_noise_figures
-from linktomo.reports.text.noise import Findings, Spread
+from linktomo.reports.text.noise import Accuracy, Findings, Spread
 from linktomo.storage import run_folder
 from linktomo.storage.documents import write_document
 from linktomo.storage.measurement_file import read_measurements
@@ -25,9 +36,17 @@ from linktomo.testbed.testbed import Testbed
 from linktomo.tomography.inference.path_statistics import DEFAULT_STATISTIC
 from linktomo.tomography.plan import Plan
 from linktomo.tomography.planning.planner import make_plan
+from linktomo.topologies.writers import write_csv
 
 FORMAT_VERSION = 1  # of study.json and the tables
 _JITTER_SHARES = (0, 0.25, 1)  # the levels of jitter, as shares of --jitter
+_SERIES_FIELDS = {"floor", "paths", "accuracy", "started", "stolen_pct", "versions"}
+
+
+class _Trial(NamedTuple):
+    key: str  # for a series, also its folder
+    rounds: int
+    jitter_ms: float = 0
 
 
 def study(
@@ -37,41 +56,36 @@ def study(
     job = replace(job, plan=_redundant(job.plan, job.seed), detects_stalls=False)
     if len(_JITTER_SHARES) * rounds * len(job.plan.paths) > MAX_PROBES_A_RUN:
         raise InputError("the study would take more probes than a run may; lower --probes")
-    folder = output.claim_folder(out, job)
-    progress(f"saving to {folder}")
+    folder = Path(out) if out is not None else claim_empty_folder(None, job.topology.name, NAME)
     backend = job.backend
     about: Row = {"format_version": FORMAT_VERSION, "backend": backend.name, "clock": backend.clock}
     for warning in with_conditions(job.topology, jitter_ms=most_jitter_ms).warnings[
         len(job.topology.warnings) :
     ]:
         progress(f"warning: {warning}")
-    with Pipeline(job, progress) as pipeline:
-        steal, testbed = StealMeter(), pipeline.network
-        assert isinstance(testbed, Testbed)
-        made = pipeline.provenance({}, testbed.versions())
-        series = [
-            _take_series(pipeline, testbed, share * most_jitter_ms, rounds, folder)
-            for share in _JITTER_SHARES
-        ]
-        stolen_pct, prober = steal.lap_pct(), pipeline.prober
-    assert prober
-    write_plan(prober.plan, folder / run_folder.PLAN)
-    for warning in prober.discovery.warnings:
-        progress(f"warning: {warning}")
-    progress("comparing with ping and irtt on one link")
-    peers = compare_with_peers(job, max(rounds // 8, 1), progress)
-    progress("solving the probes in every way")
+    jitters = [share * most_jitter_ms for share in _JITTER_SHARES]
+    levels = [_Trial(f"jitter-{ms:g}ms", rounds, ms) for ms in jitters]
+    batches = [
+        Batch(partial(_probe_levels, job, folder, progress), levels, alone=True),
+        Batch(partial(_time_peers, job, progress), [_Trial("peers", rounds)], alone=True),
+    ]
+    setup = job.topology.links, job.plan.paths, job.controller_command, job.may_spin
+    header = {"backend": backend.name, "seed": job.seed, "probes": rounds, "jitter": jitters}
+    header["testbed"] = hashlib.sha256(repr(setup).encode()).hexdigest()
+    with open_journal(folder, header, lambda line: set(line) in ({"peers"}, _SERIES_FIELDS)) as log:
+        progress(f"saving to {folder}")
+        write_csv(job.topology, folder / run_folder.TOPOLOGY)
+        sweep(batches, log, progress)
+    series = [log.outcomes[level.key] for level in levels]
     findings = Findings(
         source=f"{Path(job.topology.name).name}: {backend.name} back end, {backend.clock} clock",
-        floor=_floor(series[0]),
-        paths=_paths(prober.plan, series[0]),
+        floor=series[0]["floor"],
+        paths=series[0]["paths"],
         accuracy={
-            variant: [
-                row for each in series for row in accuracy(job.topology, prober, each, variant)
-            ]
-            for variant in VARIANTS
+            variant: [Accuracy(*row) for each in series for row in each["accuracy"][i]]
+            for i, variant in enumerate(VARIANTS)
         },
-        peers=peers,
+        peers=log.outcomes["peers"]["peers"],
     )
     for name, rows in _tables(findings).items():
         write_table([{**row, **about} for row in rows], folder / f"{name}.csv")
@@ -79,14 +93,45 @@ def study(
         "testbed": backend.description,
         "topology": job.topology.name,
         "seed": job.seed,
-        "started": made.started,
-        "stolen_cpu_pct": stolen_pct,
-        "versions": made.versions,
+        "started": series[0]["started"],
+        "stolen_cpu_pct": round(statistics.fmean(each["stolen_pct"] for each in series), 1),
+        "versions": series[0]["versions"],
     }
     write_document({**about, **provenance}, folder / "study.json")
     write_noise_figures(findings, folder)
     progress(f"wrote the plots and tables to {folder}")
     return findings
+
+
+def _probe_levels(
+    job: TestbedJob, folder: Path, progress: Progress, levels: Sequence[_Trial]
+) -> Finished:
+    with Pipeline(job, progress) as pipeline:
+        testbed = pipeline.network
+        assert isinstance(testbed, Testbed)
+        made = pipeline.provenance({}, testbed.versions())
+        outcome: Outcome = {"started": made.started, "versions": made.versions}
+        for level in levels:
+            steal = StealMeter()
+            series = _take_series(pipeline, testbed, level, folder / level.key)
+            stolen_pct, prober = steal.lap_pct(), pipeline.prober
+            assert prober
+            write_plan(prober.plan, folder / run_folder.PLAN)
+            for warning in prober.discovery.warnings if level is levels[0] else ():
+                progress(f"warning: {warning}")
+            progress("solving the probes in every way")
+            found = {
+                "floor": {} if level.jitter_ms else _floor(series),
+                "paths": [] if level.jitter_ms else _paths(prober.plan, series),
+                "accuracy": [list(accuracy(job.topology, prober, series, way)) for way in VARIANTS],
+            }
+            yield level.key, outcome | found | {"stolen_pct": stolen_pct}
+
+
+def _time_peers(job: TestbedJob, progress: Progress, trials: Sequence[_Trial]) -> Finished:
+    progress("comparing with ping and irtt on one link")
+    for trial in trials:
+        yield trial.key, {"peers": compare_with_peers(job, max(trial.rounds // 8, 1), progress)}
 
 
 def _redundant(plan: Plan, seed: int) -> Plan:
@@ -104,13 +149,12 @@ def _redundant(plan: Plan, seed: int) -> Plan:
     )
 
 
-def _take_series(
-    pipeline: Pipeline, testbed: Testbed, jitter_ms: float, rounds: int, folder: Path
-) -> Series:
+def _take_series(pipeline: Pipeline, testbed: Testbed, level: _Trial, own: Path) -> Series:
+    _, rounds, jitter_ms = level
     pipeline.progress(f"{rounds} probes a path, with {jitter_ms:g} ms of jitter")
     topology = with_conditions(pipeline.job.topology, jitter_ms=jitter_ms)
     testbed.set_links(dict(enumerate(topology.links)))
-    own = folder / f"jitter-{jitter_ms:g}ms"
+    shutil.rmtree(own, ignore_errors=True)  # what an interrupted study left
     own.mkdir()
     # The study keeps stalled probes, and only the minimum ignores them. But under jitter the
     # minimum is too low.

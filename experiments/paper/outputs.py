@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from linktomo.experiments.paper.settings import FIGURES, ISPS
-from linktomo.experiments.paper.trials import Outcome
+from linktomo.experiments.sweep.journal import Outcome
 from linktomo.reports.figures.paper import Panel, draw_curves, draw_table
 from linktomo.storage.table_file import write_table
 

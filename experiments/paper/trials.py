@@ -3,12 +3,14 @@
 import hashlib
 import statistics
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from linktomo.experiments.sweep.journal import Outcome
+from linktomo.experiments.sweep.workers import Finished
 from linktomo.tomography.effort import STEPS_PER_SECOND, Effort
 from linktomo.tomography.network import Network
 from linktomo.tomography.planning.placement.methods import place_best
@@ -20,8 +22,7 @@ from linktomo.tomography.planning.planner import SEARCH_SHARE, make_plan
 from linktomo.tomography.routing.usable_paths import Routing
 from linktomo.topologies.load import load
 
-Outcome = dict[str, Any]
-
+_COUNTS = ("seed", "nodes", "links", "usable", "mmp", "mp_mps", "best", "lower_bound")
 MIP_BRANCHES = 5000  # branch limit; 11 nodes need at most 2^12
 
 
@@ -55,6 +56,21 @@ def _network_text(network: Network) -> str:
         for link in network.links
     )
     return f"Network(nodes={network.nodes!r}, links={links!r})"
+
+
+def run_trials(trials: Sequence[Trial]) -> Finished:
+    return ((trial.key, run_trial(trial)) for trial in trials)
+
+
+def is_outcome(line: Outcome) -> bool:
+    """Whether a journal's line has the fields and types that ``run_trial`` returns."""
+    if not isinstance(line.get("random"), list):
+        return False
+    counts = [*map(line.get, _COUNTS), *line["random"]]
+    others = [value for name, value in line.items() if name != "random"]
+    return all(isinstance(n, int) for n in counts) and all(
+        isinstance(n, int | float) for n in others
+    )
 
 
 def run_trial(trial: Trial) -> Outcome:

@@ -7,11 +7,12 @@ from brute_force import generated, network_of
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.cli.main import main
-from linktomo.experiments.paper import outputs, settings, study, workers
-from linktomo.experiments.paper.journal import open_journal
+from linktomo.experiments.paper import outputs, settings, study
 from linktomo.experiments.paper.settings import Scale
 from linktomo.experiments.paper.study import reproduce
-from linktomo.experiments.paper.trials import Trial, run_trial
+from linktomo.experiments.paper.trials import Trial, is_outcome, run_trial
+from linktomo.experiments.sweep import workers
+from linktomo.experiments.sweep.journal import open_journal
 from linktomo.tomography.planning.planner import make_plan
 
 SMALL = {2: ("small", ("er:7,0.4", "ba:7,2")), 4: ("large", ("er:40,0.15",))}
@@ -114,9 +115,9 @@ def test_the_isp_figure_and_tables(tmp_path):
 
 def test_refuses_folders_that_hold_other_work(reference, tmp_path):
     before = numbers(reference)
-    with pytest.raises(InputError, match="another study"):
+    with pytest.raises(InputError, match="another experiment, which differs in 'seed'"):
         reproduce(reference, quick=True, seed=1)
-    with open_journal(reference, STUDY), pytest.raises(InputError, match="is running"):
+    with open_journal(reference, STUDY, is_outcome), pytest.raises(InputError, match="is running"):
         reproduce(reference, quick=True)
     assert numbers(reference) == before
     (tmp_path / "figure2.csv").write_text("mine")
@@ -139,7 +140,7 @@ def test_a_version_1_journal_still_resumes(tmp_path):
     sample = Path(__file__).with_name("journal-v1.jsonl")
     (tmp_path / "journal.jsonl").write_bytes(sample.read_bytes())
     trial = Trial("er:11,0.2", 0, 0, placements=5, seconds=1, with_mip=True)
-    with open_journal(tmp_path, STUDY) as journal:
+    with open_journal(tmp_path, STUDY, is_outcome) as journal:
         assert journal.outcomes == {trial.key: run_trial(trial)}
 
 

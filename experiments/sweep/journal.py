@@ -1,38 +1,47 @@
-"""Logs each finished trial as a JSON line, so that an interrupted study can resume."""
+"""Logs each finished trial as a JSON line, so that an interrupted sweep can resume.
+
+The first line is a header, which says what sweep this is. Each later line is a trial's outcome.
+"""
 
 import fcntl
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from linktomo.base.errors import InputError
-from linktomo.experiments.paper.trials import Outcome
+from linktomo.base.wording import some
 
 NAME = "journal.jsonl"
 FORMAT_VERSION = 1
-COUNTS = {"seed", "nodes", "links", "usable", "mmp", "mp_mps", "best", "lower_bound"}
+
+Outcome = dict[str, Any]  # plain JSON
+OutcomeCheck = Callable[[Outcome], bool]
 
 
 class Journal:
-    def __init__(self, file: BinaryIO, path: Path, study: Mapping[str, object]) -> None:
+    def __init__(
+        self, file: BinaryIO, path: Path, header: Mapping[str, object], is_outcome: OutcomeCheck
+    ) -> None:
         self._file = file
         self.outcomes: dict[str, Outcome] = {}
         file.seek(0)
         whole = file.read().rpartition(b"\n")[0]
         lines = [_parse(line, path, i) for i, line in enumerate(whole.splitlines(), 1)]
-        header = {"format_version": FORMAT_VERSION, **study}
-        if lines and lines[0] != header:
+        header = {"format_version": FORMAT_VERSION, **header}
+        if lines and (old := lines[0]) != header:
+            changed = [name for name in header | old if old.get(name) != header.get(name)]
             raise InputError(
-                f"this is the journal of another study ({json.dumps(lines[0])}); "
-                "repeat its options, or name another folder with --out",
+                f"this folder holds another experiment, which differs in {some(changed)}; "
+                "restore that to resume it, or name another folder with --out",
                 path,
             )
         for number, line in enumerate(lines[1:], 2):
-            if not _is_outcome(line):
+            key = line.pop("key", None)
+            if not (isinstance(key, str) and is_outcome(line)):
                 raise InputError("this is not a trial's outcome; delete the line", path, number)
-            self.outcomes[line.pop("key")] = line
+            self.outcomes[key] = line
         file.truncate(len(whole) + bool(whole))  # drop a partly written last line
         if not lines:
             self._append(header)
@@ -47,28 +56,23 @@ class Journal:
 
 
 @contextmanager
-def open_journal(folder: Path, study: Mapping[str, object]) -> Iterator[Journal]:
-    """Open and lock the folder's journal. An existing one must be for the same ``study``."""
+def open_journal(
+    folder: Path, header: Mapping[str, object], is_outcome: OutcomeCheck
+) -> Iterator[Journal]:
+    """Open and lock the folder's journal. An existing one must have the same ``header``."""
     path = folder / NAME
     if folder.exists() and not path.is_file() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError("this holds something else; name a new or empty folder", folder)
-    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, FileNotFoundError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"cannot make this folder: {error.strerror}", folder) from None
     with path.open("a+b") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError("another study is running in this folder", folder) from None
-        yield Journal(file, path, study)
-
-
-def _is_outcome(line: Mapping[str, Any]) -> bool:
-    if not isinstance(line.get("key"), str) or not isinstance(line.get("random"), list):
-        return False
-    counts = [*(line.get(name) for name in COUNTS), *line["random"]]
-    others = [value for name, value in line.items() if name not in ("key", "random")]
-    return all(isinstance(n, int) for n in counts) and all(
-        isinstance(n, int | float) for n in others
-    )
+            raise InputError("another experiment is running in this folder", folder) from None
+        yield Journal(file, path, header, is_outcome)
 
 
 def _parse(line: bytes, path: Path, number: int) -> dict[str, Any]:

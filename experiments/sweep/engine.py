@@ -1,0 +1,40 @@
+"""The sweep engine, behind ``experiment``, ``reproduce`` and the noise study."""
+
+import time
+from collections.abc import Sequence
+from contextlib import closing
+
+from linktomo.base.progress import Progress
+from linktomo.base.wording import count
+from linktomo.experiments.sweep.journal import Journal
+from linktomo.experiments.sweep.workers import Batch, Finished, in_this_process, on_cores, on_dask
+
+
+def sweep(
+    batches: Sequence[Batch],
+    journal: Journal,
+    progress: Progress,
+    workers: int | None = None,
+    dask: str | None = None,
+) -> None:
+    """Run the trials that are not in the journal yet, and record each one as it finishes."""
+    unfinished = [
+        batch._replace(trials=trials)
+        for batch in batches
+        if (trials := [trial for trial in batch.trials if trial.key not in journal.outcomes])
+    ]
+    total, left = (sum(len(batch.trials) for batch in each) for each in (batches, unfinished))
+    earlier = total - left
+    progress(count(total, "trial") + (f"; resuming after {earlier:,}" if earlier else ""))
+    began = time.monotonic()
+    with closing(_run(unfinished, workers, dask)) as finished:
+        for done, (key, outcome) in enumerate(finished, 1):
+            journal.record(key, outcome)
+            to_go = (time.monotonic() - began) / done * (left - done)
+            progress.advance(earlier + done, total, f"done, about {to_go:.0f} s left")
+
+
+def _run(batches: Sequence[Batch], workers: int | None, dask: str | None) -> Finished:
+    if parallel := [batch for batch in batches if not batch.alone]:
+        yield from on_dask(parallel, dask) if dask else on_cores(parallel, workers)
+    yield from in_this_process([batch for batch in batches if batch.alone])

@@ -1,0 +1,141 @@
+"""Runs batches of trials in this process, on local cores or on a Dask cluster.
+
+Each trial's outcome is yielded as soon as it is known, even in the middle of a batch.
+"""
+
+import json
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing, suppress
+from importlib import import_module
+from multiprocessing.connection import Connection, wait
+from typing import Any, NamedTuple, cast
+
+from linktomo.base.errors import InputError, MachineError
+from linktomo.experiments.sweep.journal import Outcome
+
+Finished = Generator[tuple[str, Outcome], None, None]  # each trial's key and outcome
+
+CONNECT_SECONDS = 10  # timeout for connecting to a Dask scheduler
+WORKER_SECONDS = 60  # timeout for its first worker to join
+
+
+class Batch(NamedTuple):
+    """Trials that one worker runs in turn, so that they can share something costly: a testbed."""
+
+    work: Callable[[Sequence[Any]], Finished]
+    trials: Sequence[Any]  # each has a `key`, which names it in the journal
+    alone: bool = False  # it runs in the main process, while no other batch does
+
+
+def in_this_process(batches: Sequence[Batch]) -> Finished:
+    for batch in batches:
+        yield from batch.work(batch.trials)
+
+
+def on_cores(batches: Sequence[Batch], workers: int | None) -> Finished:
+    if workers is None:
+        usable = getattr(os, "sched_getaffinity", None)
+        workers = len(usable(0)) if usable else os.cpu_count() or 1
+    if (workers := min(workers, len(batches))) < 2:
+        yield from in_this_process(batches)
+        return
+    # The standard library's pools neither report from within a task nor interrupt one.
+    context, waiting = multiprocessing.get_context("spawn"), list(reversed(batches))
+    processes, busy = [], []
+    try:
+        for _ in range(workers):
+            ours, theirs = context.Pipe()
+            with theirs:
+                (process := context.Process(target=_serve, args=(theirs,))).start()
+            processes.append(process)
+            busy.append(ours)
+        while busy:
+            for pipe in cast(list[Connection], wait(busy)):
+                if isinstance(message := pipe.recv(), Exception):
+                    raise message
+                if message:
+                    yield message
+                elif waiting:
+                    pipe.send(waiting.pop())
+                else:
+                    busy.remove(pipe)
+    except (EOFError, ConnectionError):
+        raise MachineError("a worker was killed; run the command again to resume") from None
+    finally:
+        for process in processes:
+            process.terminate()
+        for process in processes:
+            process.join()
+
+
+def _serve(pipe: Connection) -> None:
+    """A local worker. It sends None to ask for a batch, and then each outcome, or an error."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # its parent handles Ctrl-C, and terminates it
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it removes its testbed
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    with suppress(KeyboardInterrupt, EOFError, ConnectionError):
+        try:
+            while True:
+                pipe.send(None)
+                _report(pipe.recv(), pipe.send)
+        except (InputError, MachineError, OSError, MemoryError) as error:
+            pipe.send(error)
+
+
+def _report(batch: Batch, send: Callable[[tuple[str, Outcome]], None]) -> None:
+    with closing(batch.work(batch.trials)) as finished:
+        for each in finished:
+            send(each)
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def on_dask(batches: Sequence[Batch], address: str) -> Finished:
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        raise MachineError("--dask needs Dask; in the checkout: pip install '.[dask]'") from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{address!r} is not a Dask scheduler's address: {error}") from None
+    except OSError as error:
+        raise MachineError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+            queue = distributed.Queue(client=client)
+            tasks = [
+                client.submit(_to_queue, *batch[:2], queue.name, pure=False) for batch in batches
+            ]
+            left = {trial.key for batch in batches for trial in batch.trials}
+            while left:
+                try:
+                    key, outcome = json.loads(queue.get(timeout=1))
+                except distributed.TimeoutError:
+                    for task in tasks:
+                        if task.done():
+                            task.result()  # raises what the task raised
+                    continue
+                if key in left:  # Dask repeats the whole batch of a worker that it has lost
+                    left.remove(key)
+                    yield key, outcome
+            client.gather(tasks)
+        except Exception as error:  # whatever a remote machine raises
+            raise MachineError(
+                f"the Dask cluster failed ({error!r}). It needs workers, with this version of "
+                "linktomo on them and on the scheduler. Run the command again to resume"
+            ) from None
+
+
+def _to_queue(work: Callable[[Sequence[Any]], Finished], trials: Sequence[Any], name: str) -> None:
+    queue = import_module("distributed").Queue(name)
+    _report(Batch(work, trials), lambda finished: queue.put(json.dumps(finished)))
