@@ -1,12 +1,14 @@
-"""The public Python interface: ``load``, ``plan``, ``run``, ``measure`` and ``solve``.
+"""The public Python interface: load, plan, run, open_testbed, measure and solve.
 
 These names, and the fields that docs/api.md lists, keep working in every later release. Nothing
 else in the ``linktomo`` namespace is public.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing as _closing
 from functools import partial as _partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.progress import Progress as _Progress
@@ -16,6 +18,9 @@ from linktomo.tomography.network import Network as _Network
 from linktomo.tomography.plan import Plan
 from linktomo.topologies.load import load
 from linktomo.topologies.model import Topology
+
+if TYPE_CHECKING:
+    from linktomo.experiments.validate.open_testbed import OpenTestbed
 
 __all__ = [
     "Estimate",
@@ -27,6 +32,7 @@ __all__ = [
     "Topology",
     "load",
     "measure",
+    "open_testbed",
     "plan",
     "run",
     "solve",
@@ -225,10 +231,62 @@ def run(
     ----------
     docs/running.md explains the back ends and probing, and docs/validation.md the verdict.
     """
+    keywords = {name: value for name, value in locals().items() if name != "out"}
+    # Not entered, so that a bad folder is refused before the testbed is built.
+    with _closing(open_testbed(**keywords)) as testbed:
+        return testbed.measure(out)
+
+
+def open_testbed(
+    topology: object,
+    *,
+    plan: Plan | str | Path | None = None,
+    backend: str = "auto",
+    clock: str | None = None,
+    seed: int = 0,
+    tolerance_ms: float | None = None,
+    probes: int | None = None,
+    width_ms: float | None = None,
+    statistic: str | None = None,
+    round_trip: bool = False,
+    jitter_ms: float | None = None,
+    loss_pct: float | None = None,
+    rate_mbit: float | None = None,
+    cross_mbit: float | None = None,
+    pcap: bool = False,
+    controller_command: Sequence[str] | None = None,
+    progress: Callable[[str], None] | None = None,
+    routing: str = "openflow",
+    jitter_shape: str | None = None,
+    loss_burst: float | None = None,
+    replay: str | Path | None = None,
+) -> "OpenTestbed":
+    """A testbed that stays up, to measure, change and measure again. It takes ``run``'s keywords.
+
+    Returns
+    -------
+    OpenTestbed
+        With the methods ``measure``, ``set_link``, ``execute`` and ``close``. Leaving its ``with``
+        block closes it, which removes everything that it started.
+
+    Raises
+    ------
+    InputError, MachineError
+        As ``run`` does.
+
+    Examples
+    --------
+    This boots a VM, and so takes some time::
+
+        with open_testbed("sndlib/geant", backend="vm") as testbed:
+            before = testbed.measure()
+            testbed.set_link("ie1.ie", "uk1.uk", delay_ms=9)
+            after = testbed.measure(probes=30)
+            print(testbed.execute("ie1.ie", ["ip", "route"]))
+    """
     from linktomo.experiments.validate.conditions import Conditions
     from linktomo.experiments.validate.job import assemble
-    from linktomo.experiments.validate.run import run as run_job
-    from linktomo.experiments.validate.run import settings_for
+    from linktomo.experiments.validate.open_testbed import OpenTestbed
 
     report = _Progress(progress)
     job = assemble(
@@ -242,8 +300,16 @@ def run(
         controller_command=controller_command,
         routing=routing,
     )
-    settings = settings_for(job, tolerance_ms, probes, width_ms, statistic, round_trip, pcap)
-    return run_job(job, settings, out, report)
+    return OpenTestbed(
+        job,
+        report,
+        tolerance_ms=tolerance_ms,
+        probes=probes,
+        width_ms=width_ms,
+        statistic=statistic,
+        round_trip=round_trip,
+        pcap=pcap,
+    )
 
 
 def measure(

@@ -22,12 +22,13 @@ from linktomo.base.wording import count
 from linktomo.experiments.job import Job
 from linktomo.experiments.probing import Measurement, Sampling, probe_and_solve
 from linktomo.probes.discovery import Timing
-from linktomo.probes.network import ProbedNetwork, RoutesChanged, SteadyRoutes
+from linktomo.probes.network import Pace, ProbedNetwork, RoutesChanged, RoutingState, SteadyRoutes
 from linktomo.probes.prober import Prober
-from linktomo.probes.replanning import plan_for
+from linktomo.probes.replanning import on_all_links, plan_for
 from linktomo.storage import run_folder
 from linktomo.storage.plan_file import write_plan
 from linktomo.storage.result import Provenance
+from linktomo.tomography.plan import Plan
 
 _MOST_ROUTE_CHANGES = 5  # each starts the measurement again
 
@@ -40,8 +41,9 @@ class Pipeline:
     def __init__(self, job: Job, progress: Progress) -> None:
         self.job, self.progress = job, progress
         self.prober: Prober | None = None  # of the latest measurement
-        self._found_for: tuple[int, Timing] | None = None  # its routes' version, and its timing
-        self._started = datetime.now(timezone.utc).isoformat(timespec="seconds")
+        self._found_for: tuple[int, Plan, Timing, Pace] | None = None  # the int: routes' version
+        self._planned: tuple[RoutingState, Plan, Plan] | None = None  # the last is the new one
+        self._started = _now()
         self._phase_seconds: dict[str, float] = {}
         self._stack = ExitStack()
 
@@ -53,12 +55,18 @@ class Pipeline:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
+    def plan_now(self) -> Plan:
+        """The job's plan, with new paths if routes have changed. A cut link keeps its place."""
+        return on_all_links(self._replanned(), self.job.plan, self.network.routes())
+
     def measure(self, sampling: Sampling, timing: Timing, folder: Path) -> Measurement:
         """Find the paths, probe them and solve. The plan and the probes are saved in ``folder``.
 
         If a real network's routes change, it starts again: nobody can tell when the change began,
         so no earlier probe is kept.
         """
+        if self.prober:  # only the first measurement's times include the start-up
+            self._started, self._phase_seconds = _now(), {}
         notes: list[str] = []
         changes = 0
         while changes <= _MOST_ROUTE_CHANGES:
@@ -111,22 +119,32 @@ class Pipeline:
     def _discover(self, timing: Timing) -> Prober:
         """The five-tuples of an earlier measurement are used again while the routes last."""
         job, routes = self.job, self.network.routes()
-        if self.prober and self._found_for == (routes.version, timing):
-            self.prober.start_afresh()
+        wanted = routes.version, job.plan, timing, self.network.pace
+        if self.prober and self._found_for == wanted:
+            self.prober.start_afresh(job.seed)
             return self.prober
         with self._phase("discovery"):
             network = self.network if job.emulated else SteadyRoutes(self.network)
-            plan = plan_for(job.plan, routes, job.seed)
+            plan = self._replanned()
             self.progress(f"looking for five-tuples that take {count(len(plan.paths), 'path')}")
             prober = Prober(network, plan, network.pace, timing=timing, seed=job.seed)
-        if not (prober.plan.paths or job.emulated):  # on a testbed, that is for the verdict
+        if job.emulated:  # its links are compared with the topology's, one by one
+            prober.plan = on_all_links(prober.plan, job.plan, routes)
+        elif not prober.plan.paths:  # on a testbed, that is for the verdict
             raise MachineError(
                 "no path between two monitors could be traced in both directions; do they reach "
                 "each other's addresses over UDP?"
             )
         self.progress(f"probing, after trying {count(prober.discovery.tries, 'five-tuple')}")
-        self.prober, self._found_for = prober, (routes.version, timing)
+        self.prober, self._found_for = prober, wanted
         return prober
+
+    def _replanned(self) -> Plan:
+        """It is kept, since a search under a time limit may not find the same plan twice."""
+        job, routes = self.job, self.network.routes()
+        if not self._planned or self._planned[:2] != (routes, job.plan):
+            self._planned = routes, job.plan, plan_for(job.plan, routes, job.seed)
+        return self._planned[2]
 
     @contextmanager
     def _phase(self, name: str) -> Iterator[None]:
@@ -135,3 +153,7 @@ class Pipeline:
             yield
         finally:
             self._phase_seconds[name] = self._phase_seconds.get(name, 0) + time.monotonic() - began
+
+
+def _now() -> str:
+    return datetime.now(timezone.utc).isoformat(timespec="seconds")

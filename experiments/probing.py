@@ -46,10 +46,6 @@ class Measurement(NamedTuple):
     rounds: int  # every path has this many probes that met no stall
     cut_short: bool  # by stalls, or by the budget while more probes would still have helped
 
-    @property
-    def set_aside(self) -> int:
-        return sum(path.set_aside for path in self.estimate.paths)
-
 
 def check_choices(plan: Plan, probes: int | None, statistic: str | None) -> int:
     """Refuse a bad choice before any packet is sent. Returns the most probes for a path."""
@@ -77,7 +73,7 @@ def probe_and_solve(
             wanted = min(math.ceil(wanted * _GROWTH), sampling.budget)
         prober.confirm()
         # The rows so far carry the first batch's calibration. All batches give a better one.
-        calibration, found = batches.solve()
+        calibration, _, found = batches.solve()
         probes = calibrated(prober.plan, file.written(), calibration)
         write_measurements(probes, folder / run_folder.MEASUREMENTS)
     write_calibration(calibration, folder / run_folder.CALIBRATION)
@@ -90,6 +86,12 @@ def widest_ms(found: Estimate) -> float:
     )
 
 
+class _Solved(NamedTuple):
+    calibration: Calibration
+    equations: list[Equation]
+    estimate: Estimate
+
+
 class _Batches:
     def __init__(
         self, prober: Prober, sampling: Sampling, folder: Path, file: MeasurementWriter
@@ -97,8 +99,7 @@ class _Batches:
         self._prober, self._sampling, self._folder, self._file = prober, sampling, folder, file
         self._first_calibration: Calibration | None = None
         self._unsaved: list[Probe] = []
-        self._equations: list[Equation] = []
-        self._solved: tuple[Calibration, Estimate] | None = None
+        self._solved: _Solved | None = None
         # However badly the machine stalls, a run ends.
         each = max(MOST_RESENDS * sampling.probes, 2 * sampling.budget)
         self._may_send = min(each * len(prober.plan.paths), MAX_PROBES_A_RUN)
@@ -115,25 +116,25 @@ class _Batches:
         return prober.rounds_kept >= wanted
 
     def wants_more(self, progress: Progress) -> bool:
-        sampling, (calibration, found) = self._sampling, self.solve()
+        sampling, (calibration, equations, found) = self._sampling, self.solve()
         so_far = f"{self._prober.rounds_kept} probes a path"
         if sampling.width_ms:
             progress(f"{so_far}: the widest interval is {widest_ms(found):.3g} ms")
             return widest_ms(found) > sampling.width_ms
         if not sampling.wants_more:
             return False
-        noise_alone = SolvedSystem(self._prober.plan, self._equations, None, calibration.statistic)
+        noise_alone = SolvedSystem(self._prober.plan, equations, None, calibration.statistic)
         if wanted := sampling.wants_more(found, noise_alone.estimate):
             progress(f"{so_far}: some links are still too noisy to judge")
         return wanted
 
-    def solve(self) -> tuple[Calibration, Estimate]:
+    def solve(self) -> _Solved:
         """From all probes so far. They are read from the disk again only if there are new ones."""
         if not self._solved:
             plan, calibration = self._prober.plan, self._calibration()
-            self._equations = gather(plan, calibrated(plan, self._file.written(), calibration))
-            system = SolvedSystem(plan, self._equations, calibration, calibration.statistic)
-            self._solved = calibration, system.estimate
+            equations = gather(plan, calibrated(plan, self._file.written(), calibration))
+            system = SolvedSystem(plan, equations, calibration, calibration.statistic)
+            self._solved = _Solved(calibration, equations, system.estimate)
         return self._solved
 
     def _calibration(self) -> Calibration:
@@ -147,7 +148,7 @@ class _Batches:
         """Rows go to disk once a calibration is known, which is usually after the first batch."""
         prober = self._prober
         self._unsaved += probes
-        self._solved, self._equations = None, []
+        self._solved = None
         self._may_send -= len(probes)
         if not self._first_calibration:
             if prober.rounds_kept == 0 and self._may_send > 0:

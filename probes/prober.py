@@ -78,8 +78,9 @@ class Prober:
         """Every path has at least this many probes that met no stall."""
         return min((series.kept for series in self._series), default=0)
 
-    def start_afresh(self) -> None:
+    def start_afresh(self, seed: int) -> None:
         """Forget all probes so far, and keep the five-tuples."""
+        self._random.seed(seed)
         self.calibration_samples.clear()
         for series in self._series:
             series.kept = 0

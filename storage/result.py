@@ -75,8 +75,7 @@ class Result:
 
     @property
     def set_aside(self) -> int:
-        """The number of probes whose delay was discarded because the machine stalled."""
-        return sum(path.set_aside for path in self.estimate.paths)
+        return self.estimate.set_aside
 
     def to_rows(self) -> list[LinkRow]:
         """As ``Estimate.to_rows``, with the fields of each link's check too."""

@@ -1,12 +1,14 @@
 """Starts a worker, on the host or in a guest, and talks to it under real-time deadlines."""
 
 import os
+import signal
 import socket
 import struct
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection
@@ -48,8 +50,12 @@ class Worker:
         for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):  # for a message that stops midway
             ours.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", 60, 0))
         self._channel = Connection(ours.detach())
+        self._answer_due = False
+        # Linux kills the worker when the thread that started it ends, so it gets one of its own.
+        self._parent = ThreadPoolExecutor(1)
         with theirs:
-            self._process = subprocess.Popen(
+            self._process = self._parent.submit(
+                subprocess.Popen[bytes],
                 [*tools.DIE_WITH_PARENT, *command(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 stdout=self._log,
@@ -58,17 +64,29 @@ class Worker:
                 env=tools.environment(),
                 cwd="/",  # so that no folder of the user's shadows a module
                 start_new_session=True,  # Ctrl-C is for us to handle
-            )
+            ).result()
 
     @property
     def pid(self) -> int:
         return self._process.pid
 
     def ask(self, request: object, deadline_s: float) -> Any:
+        self._process.send_signal(signal.SIGCONT)
+        if self._answer_due:  # to a request that was interrupted
+            self._answer(deadline_s)
         with suppress(OSError):  # receiving will report the cause
             self._channel.send(request)
+        self._answer_due = True
+        return self._answer(deadline_s)
+
+    def pause(self) -> None:
+        """Until the next request."""
+        self._process.send_signal(signal.SIGSTOP)
+
+    def _answer(self, deadline_s: float) -> Any:
         while isinstance(answer := self.receive(deadline_s), Notice):
             self._progress(answer.message)
+        self._answer_due = False
         return answer
 
     def receive(self, deadline_s: float) -> Any:
@@ -92,6 +110,7 @@ class Worker:
             self._process.kill()
             self._process.wait()
             self._log.close()
+            self._parent.shutdown()
 
     def _wait(self, seconds: float) -> bool:
         """Whether a message came in time."""

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pkgutil import resolve_name
@@ -87,7 +88,10 @@ class Testbed(ProbedNetwork):
 
     @property
     def stalled_pct(self) -> float:
-        """The share of the time spent probing in which a processor was stalled."""
+        """The share of the time spent probing in which a processor was stalled.
+
+        It is counted from the latest ``capture_ground_truth``.
+        """
         return round(100 * self._stalled_s / self._probing_s, 1) if self._probing_s else 0.0
 
     def trace(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Trace | None]:
@@ -122,6 +126,7 @@ class Testbed(ProbedNetwork):
         """From now on, record what each link does to every timed probe. Replays start again."""
         waits_before_sending = resolve_name(self.backend.shaper).waits_before_sending
         began_ns = self._call("restart_replays")
+        self._probing_s = self._stalled_s = 0.0
         self._ground_truth = GroundTruth(self.layout, waits_before_sending, statistic, began_ns)
         return self._ground_truth
 
@@ -130,8 +135,10 @@ class Testbed(ProbedNetwork):
         """Meanwhile, hand ``save`` the monitors' frames, except those that only find paths."""
         self._call("capture_at_hosts", True)
         self._save_frames = save
-        yield
-        self._save_frames = None
+        try:
+            yield
+        finally:
+            self._save_frames = None
         self._call("capture_at_hosts", False)
 
     def differences(self) -> list[str]:
@@ -140,9 +147,10 @@ class Testbed(ProbedNetwork):
 
     def set_links(self, links: Mapping[int, Link]) -> None:
         """Change the conditions or weights of these links, which are given by index."""
-        self._call("set_links", links)
+        # Noted first, because the worker finishes a call even if we are interrupted.
         self.links = [links.get(index, old) for index, old in enumerate(self.links)]
         self._timeout_s = None
+        self._call("set_links", links)
 
     def set_link(self, index: int, link: Link) -> None:
         self.set_links({index: link})
@@ -151,9 +159,21 @@ class Testbed(ProbedNetwork):
         """Cut or restore a link, and wait until routing has noticed and converged."""
         self._call("set_link_up", index, up)
 
-    def execute(self, name: str, command: Sequence[str]) -> str:
-        """Run a command in the network of a host or switch, such as h1 or s1, for its output."""
-        return str(self._call("execute", name, command))
+    def execute(self, name: str, command: Sequence[str], timeout_s: float | None = None) -> str:
+        """Run a command in the network of a host or switch, such as h1 or s1, for its output.
+
+        The time limit is kept here, in real time: a virtual clock leaps while the guest waits.
+        """
+        timeout_s = timeout_s or self.deadline_s
+        deadline = time.monotonic() + timeout_s
+        self._call("start_command", name, command)
+        while not (ended := self._call("wait_for_command", time.monotonic() > deadline)):
+            pass
+        failure, output = ended
+        if failure:
+            late = f" after {timeout_s:g} s" if time.monotonic() > deadline else ""
+            raise MachineError(f"{command[0]} {failure}{late}\n{output}".strip())
+        return str(output)
 
     def launch(self, name: str, command: Sequence[str]) -> None:
         """Start a command there that lasts as long as the testbed."""
@@ -162,6 +182,11 @@ class Testbed(ProbedNetwork):
     def pids(self) -> dict[str, int]:
         """A process in each host's and switch's network, numbered as inside the testbed."""
         return dict(self._call("pids"))
+
+    def pause(self) -> None:
+        """Until the next call. An idle guest on the virtual clock would keep a processor busy."""
+        if self._virtual_clock:
+            self._worker.pause()
 
     def versions(self) -> dict[str, str]:
         programs = self.backend.control_plane.program_versions()  # a guest runs the host's

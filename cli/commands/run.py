@@ -1,12 +1,14 @@
 """``linktomo run``: validate the method end to end."""
 
 import argparse
+from contextlib import closing
 
 from linktomo.cli import console
 from linktomo.cli.arguments import between
 from linktomo.cli.console import interrupt_on_termination
 from linktomo.cli.testbed_options import add_routing_argument, add_testbed_arguments, job_from
-from linktomo.experiments.validate.run import run, settings_for
+from linktomo.experiments.validate.open_testbed import OpenTestbed
+from linktomo.experiments.validate.run import settings_for
 from linktomo.reports.text.results import result_table
 from linktomo.storage.result_file import result_document
 from linktomo.testbed.backends import CLOCKS
@@ -59,7 +61,8 @@ def execute(args: argparse.Namespace) -> int:
         job, args.tolerance, args.probes, args.width, args.statistic, args.round_trip, args.pcap
     )
     interrupt_on_termination()
-    result = run(job, settings, args.out, progress)
+    with closing(OpenTestbed(job, progress)) as testbed:
+        result = testbed.run(settings, args.out)
     console.warn_of_new(result.estimate.warnings, already_shown=job.topology.warnings)
     if args.json:
         console.show_json(result_document(result))

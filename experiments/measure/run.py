@@ -55,9 +55,9 @@ def _survey(job: RealNetworkJob, sampling: Sampling, folder: Path, progress: Pro
         *_bundle_warning(job),
         *_advice(job, network, estimate, monitors),
     ]
-    if measured.set_aside:
+    if estimate.set_aside:
         warnings.append(
-            f"{count(measured.set_aside, 'probe')} were set aside: a monitor's clock was set while "
+            f"{count(estimate.set_aside, 'probe')} were set aside: a monitor's clock was set while "
             "they were on their way, or its agent sent them late"
         )
     settings: dict[str, str | float] = {

@@ -1,4 +1,4 @@
 """``linktomo run``: measure a testbed, and check the result against the ground truth.
 
-``run`` is the entry point, and ``verdict`` decides whether a run passes.
+``open_testbed`` is the entry point, ``run`` has the steps, and ``verdict`` says if a run passes.
 """

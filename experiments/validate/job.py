@@ -2,14 +2,14 @@
 
 import os
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.progress import Progress
-from linktomo.base.wording import count
+from linktomo.base.wording import count, link_name, some
 from linktomo.experiments.job import Job, Platform
 from linktomo.experiments.saved_plan import fit_plan
 from linktomo.experiments.validate.conditions import (
@@ -28,7 +28,7 @@ from linktomo.testbed.start import open_testbed
 from linktomo.testbed.testbed import Testbed
 from linktomo.tomography.inference.path_statistics import DEFAULT_STATISTIC
 from linktomo.tomography.plan import Plan
-from linktomo.topologies.model import Topology
+from linktomo.topologies.model import Link, Topology
 
 # A plan, its file, or a function that makes one for the topology.
 PlanSource = Plan | str | Path | Callable[[Topology], Plan]
@@ -56,6 +56,29 @@ class TestbedJob(Job):
             backend.reason,
             backend.control_plane.name,
         )
+
+    @property
+    def hardware(self) -> Hashable:
+        """What cannot change once a testbed is built. Jobs that agree in it can share one."""
+        backend, topology = self.backend, self.topology
+        return (
+            (topology.nodes, frozenset(self.plan.monitors)),
+            tuple((link.source, link.target, link.cross_mbit) for link in topology.links),
+            (backend.name, backend.clock, backend.routing, backend.shaper),
+            (tuple(self.controller_command or ()), self.may_spin, self.detects_stalls),
+        )
+
+    def with_links(self, links: Sequence[Link]) -> "TestbedJob":
+        """The job after a user's changes, which the sources of its delays and weights mention."""
+        topology = replace(self.topology, links=tuple(links))
+        pairs = list(zip(links, self.topology.links, strict=True))
+        if changed := [link_name(new) for new, old in pairs if new.delays_ms != old.delays_ms]:
+            source = f"{topology.delay_source}, then changed on {some(changed)}"
+            topology = replace(topology, delay_source=source)
+        if changed := [link_name(new) for new, old in pairs if new.weights != old.weights]:
+            source = f"{topology.weight_source}, then changed on {some(changed)}"
+            topology = replace(topology, weight_source=source)
+        return replace(self, topology=topology)
 
     def open_network(
         self, progress: Progress, for_watch: bool = False

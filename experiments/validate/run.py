@@ -19,21 +19,20 @@ says which links each path crosses, Y holds the paths' delays, and X the unknown
    That is the ground truth, and only this last step sees it.
 
 Steps 3 to 5 are ``experiments.pipeline``, which measures a real network in the same way.
+``open_testbed`` holds the testbed meanwhile, and saves the outcome.
 """
 
 import math
 import shlex
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from linktomo.base.errors import InputError, MachineError
-from linktomo.base.progress import Progress
-from linktomo.base.wording import count
-from linktomo.experiments import output
+from linktomo.base.wording import count, link_name
 from linktomo.experiments.pipeline import Pipeline
 from linktomo.experiments.probing import Measurement, Sampling, check_choices, widest_ms
 from linktomo.experiments.validate import verdict
@@ -88,26 +87,13 @@ def settings_for(
     return RunSettings(sampling, rule, job.timing(round_trip), pcap)
 
 
-def run(
-    job: TestbedJob, settings: RunSettings, out: str | Path | None, progress: Progress
-) -> Result:
-    """Build the testbed, validate on it, and save everything in the folder ``out``."""
-    folder = output.claim_folder(out, job)
-    progress(f"tolerance {settings.rule}; saving to {folder}")
-
-    def work() -> Result:
-        with Pipeline(job, progress) as pipeline:
-            return validate(pipeline, settings, folder)
-
-    return output.carry_out(work, job.plan, folder, progress)
-
-
 def validate(pipeline: Pipeline, settings: RunSettings, folder: Path) -> Result:
     """Measure a testbed that is up, as its links are now, and judge the estimates."""
     job, testbed = pipeline.job, pipeline.network
     assert isinstance(job, TestbedJob)
     assert isinstance(testbed, Testbed)
     topology = replace(job.topology, links=tuple(testbed.links))
+    job = replace(job, topology=topology, plan=pipeline.plan_now())
     if differences := testbed.differences():
         raise MachineError(f"the links are not as configured: {differences[0]}")
     routes = testbed.routes()
@@ -130,6 +116,7 @@ def validate(pipeline: Pipeline, settings: RunSettings, folder: Path) -> Result:
     elif outcome == INCONCLUSIVE:
         problems += (_what_would_settle_it(measured, checks, settings),)
     stalled_pct = testbed.stalled_pct if job.backend.clock == "real" else None
+    to_repeat = _to_repeat(job, settings, measured, routes.down)
     warnings = (*estimate.warnings, *_warnings(job, settings, measured, stalled_pct))
     return Result(
         estimate=replace(estimate, warnings=warnings),
@@ -143,14 +130,14 @@ def validate(pipeline: Pipeline, settings: RunSettings, folder: Path) -> Result:
         verdict=outcome,
         problems=problems,
         stalled_pct=stalled_pct,
-        provenance=pipeline.provenance(_to_repeat(job, settings, measured), testbed.versions()),
+        provenance=pipeline.provenance(to_repeat, testbed.versions()),
         positions=topology.positions,
         geographic=topology.geographic,
     )
 
 
 def _to_repeat(
-    job: TestbedJob, settings: RunSettings, measured: Measurement
+    job: TestbedJob, settings: RunSettings, measured: Measurement, cut: Collection[int]
 ) -> dict[str, str | float | bool]:
     """The settings that would repeat the run."""
     sampling, links = settings.sampling, job.topology.links
@@ -168,6 +155,7 @@ def _to_repeat(
         "jitter_shape": ", ".join(sorted({k.jitter_shape for k in links} - {UNIFORM})),
         "loss_burst": bursts[0] if len(bursts) == 1 else ", ".join(f"{n:g}" for n in bursts),
         "replay": job.backend.replay,
+        "cut": ", ".join(link_name(links[index]) for index in sorted(cut)),
     }
     return {name: value for name, value in chosen.items() if value}
 
@@ -203,5 +191,5 @@ def _warnings(
     if stalled_pct and stalled_pct >= TROUBLING_PCT:
         yield (
             f"this machine was stalled for {stalled_pct:g}% of the time, so "
-            f"{count(measured.set_aside, 'probe')} met a stall and were set aside"
+            f"{count(measured.estimate.set_aside, 'probe')} met a stall and were set aside"
         )

@@ -1,90 +1,21 @@
-"""A user's changes to links: checked, queued, and applied by the thread that owns the testbed."""
+"""A user's changes to links: queued, and applied by the thread that owns the testbed."""
 
-import difflib
 from collections.abc import Callable
 from concurrent import futures
-from dataclasses import dataclass, fields, replace
-from fractions import Fraction
 from queue import SimpleQueue
-from typing import Any
 
 from linktomo.base.errors import InputError, MachineError
-from linktomo.base.wording import quote, some
-from linktomo.testbed.layout import MAX_DELAY_MS
-from linktomo.testbed.link_noise import usable_jitter_ms
+from linktomo.experiments.link_change import LinkChange, apply_change
 from linktomo.testbed.testbed import Testbed
-from linktomo.topologies.model import Link, Topology
+from linktomo.topologies.model import Link
 
 APPLY_TIMEOUT_S = 60.0  # a change is cancelled if the testbed is busy for this long
-_RANGES = {
-    "delay_ms": (0, MAX_DELAY_MS),
-    "add_delay_ms": (-MAX_DELAY_MS, MAX_DELAY_MS),
-    "loss_pct": (0, 100),
-    "weight": (1e-6, 1e12),
-}
-
-
-@dataclass(frozen=True)
-class LinkChange:
-    link: int
-    delay_ms: float | None = None
-    add_delay_ms: float | None = None
-    loss_pct: float | None = None
-    weight: float | None = None
-    cut: bool = False
-    restore: bool = False  # bring it up with its initial settings, then apply the other fields
-
-
-def read_change(document: object, topology: Topology) -> LinkChange:
-    """Parse a JSON object that names the link's ``source`` and ``target``, in either order."""
-    if not isinstance(document, dict):
-        raise InputError("a change should be a JSON object")
-    given: dict[str, Any] = dict(document)
-    link = _find_link(given.pop("source", None), given.pop("target", None), topology)
-    known = [field.name for field in fields(LinkChange)[1:]]
-    for name, value in given.items():
-        if name not in known:
-            raise InputError(f"a change has no field {quote(name)}; use {', '.join(known)}")
-        if name in _RANGES:
-            low, high = _RANGES[name]
-            if type(value) not in (int, float) or not low <= value <= high:
-                raise InputError(f"{name} must be a number from {low:g} to {high:g}")
-        elif not isinstance(value, bool):
-            raise InputError(f"{name} must be true or false")
-    change = LinkChange(link, **given)
-    if change == LinkChange(link):
-        raise InputError(f"say what to change: {', '.join(known)}")
-    if (change.cut and change.restore) or None not in (change.delay_ms, change.add_delay_ms):
-        raise InputError("give only one of cut and restore, and of delay_ms and add_delay_ms")
-    return change
-
-
-def _find_link(source: object, target: object, topology: Topology) -> int:
-    if not (isinstance(source, str) and isinstance(target, str)):
-        raise InputError("name the link by its two ends, source and target")
-    for name in (source, target):
-        if name not in topology.nodes:
-            close = difflib.get_close_matches(name[:200], topology.nodes)
-            hint = f" (did you mean {some(close)}?)" if close else ""
-            raise InputError(f"the network has no node {quote(name)}{hint}")
-    neighbours = {
-        far: index
-        for index, link in enumerate(topology.links)
-        for near, far in ((link.source, link.target), (link.target, link.source))
-        if near == source
-    }
-    if target not in neighbours:
-        hint = f"; {quote(source)} is joined to {some(list(neighbours), 10)}" if neighbours else ""
-        raise InputError(f"no link joins {quote(source)} and {quote(target)}{hint}")
-    return neighbours[target]
 
 
 class Controls:
     def __init__(self, testbed: Testbed, announce: Callable[[LinkChange, Link, bool], int]) -> None:
         """``announce(change, new_link, was_up)`` logs an applied change and returns its number."""
         self._testbed, self._announce = testbed, announce
-        self._initial = testbed.layout.topology.links
-        self._links = list(self._initial)
         self._waiting: SimpleQueue[tuple[LinkChange, futures.Future[int]]] = SimpleQueue()
 
     def submit(self, change: LinkChange) -> int:
@@ -107,31 +38,6 @@ class Controls:
                     done.set_exception(error)
 
     def apply(self, change: LinkChange) -> int:
-        link, was_up = self._changed(change), change.link not in self._testbed.routes().down
-        if link != self._links[change.link]:
-            self._testbed.set_link(change.link, link)
-            self._links[change.link] = link
-        if change.cut or change.restore:
-            self._testbed.set_link_up(change.link, change.restore)
+        was_up = change.link not in self._testbed.routes().down
+        link = apply_change(self._testbed, change, self._testbed.layout.topology.links[change.link])
         return self._announce(change, link, was_up)
-
-    def _changed(self, change: LinkChange) -> Link:
-        initial = self._initial[change.link]
-        link = initial if change.restore else self._links[change.link]
-        delay_ms = link.delay_ms if change.delay_ms is None else change.delay_ms
-        if change.add_delay_ms:
-            delay_ms = round(delay_ms + change.add_delay_ms, 9)
-        if not 0 <= delay_ms <= MAX_DELAY_MS:
-            raise InputError(
-                f"the delay would be {delay_ms:g} ms, and must be from 0 to {MAX_DELAY_MS:g}"
-            )
-        if change.weight is not None:
-            link = replace(link, weight=Fraction(str(change.weight)), reverse_weight=None)
-        if change.delay_ms is not None:
-            link = replace(link, skew_ms=0.0)
-        faster_ms = delay_ms - abs(link.skew_ms)
-        if faster_ms < 0:
-            raise InputError(f"the delay would be {faster_ms:g} ms in one direction")
-        loss_pct = link.loss_pct if change.loss_pct is None else change.loss_pct
-        link = replace(link, delay_ms=delay_ms, jitter_ms=initial.jitter_ms, loss_pct=loss_pct)
-        return replace(link, jitter_ms=usable_jitter_ms(link))

@@ -15,7 +15,7 @@ import numpy as np
 from linktomo.base.progress import Progress
 from linktomo.base.wording import count, link_name
 from linktomo.experiments.job import Job
-from linktomo.experiments.watch.controls import LinkChange
+from linktomo.experiments.link_change import LinkChange
 from linktomo.probes.network import RoutingState
 from linktomo.probes.replanning import CUT
 from linktomo.storage.documents import Document

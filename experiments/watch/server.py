@@ -18,7 +18,7 @@ from urllib.parse import parse_qsl
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.wording import quote
-from linktomo.experiments.watch.controls import LinkChange, read_change
+from linktomo.experiments.link_change import LinkChange, read_change
 from linktomo.experiments.watch.dashboard import FORMAT_VERSION, SPANS_S, Dashboard
 from linktomo.experiments.watch.metrics import CONTENT_TYPE, metrics_text
 from linktomo.experiments.watch.registry import ADDRESS, page_url

@@ -77,7 +77,7 @@ def report_page(run: SavedRun) -> str:
         problems=problems,
         coverage=results.coverage_sentence(estimate),
         scope=results.SCOPE,
-        set_aside=sum(path.set_aside for path in estimate.paths),
+        set_aside=estimate.set_aside,
         charts=charts,
         columns=columns,
         bounds_columns=results.bounds_columns(estimate),

@@ -80,8 +80,7 @@ def coverage_sentence(estimate: Estimate) -> str:
     known = sum(link.estimated_ms is not None for link in estimate.links)
     sent = sum(path.sent for path in estimate.paths)
     lost = sent - sum(path.received for path in estimate.paths)
-    set_aside = sum(path.set_aside for path in estimate.paths)
-    stalls = f"{set_aside:,} set aside after stalls; " if set_aside else ""
+    stalls = f"{estimate.set_aside:,} set aside after stalls; " if estimate.set_aside else ""
     return (
         f"{known:,} of {count(len(estimate.links), 'link')} identified from "
         f"{count(sent, 'probe')} on {count(len(estimate.paths), 'path')} "

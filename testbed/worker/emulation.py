@@ -25,6 +25,7 @@ from linktomo.testbed.routing.base import ControlPlane, PathReport
 from linktomo.testbed.stalls import stalled_s
 from linktomo.testbed.worker.agents import ForkedAgents
 from linktomo.testbed.worker.capture import HostCapture, PortCapture
+from linktomo.testbed.worker.command import Command
 from linktomo.testbed.worker.scheduling import IdleLoops, prioritise
 from linktomo.testbed.worker.stall_detector import StallDetector
 from linktomo.topologies.model import Link
@@ -64,6 +65,7 @@ class Emulation:
         self._stalls = StallDetector(supervisor, processors if setup.detects_stalls else ())
         self._ports = PortCapture(wiring)
         self._hosts: HostCapture | None = None
+        self._command: Command | None = None
 
     def send_batch(
         self, requests: Mapping[str, bytes], sending_s: float, timeout_s: float, timed: bool
@@ -129,9 +131,15 @@ class Emulation:
             for index, fault in self._shaper.differences(self._links).items()
         ]
 
-    def execute(self, name: str, command: Sequence[str]) -> str:
+    def start_command(self, name: str, command: Sequence[str]) -> None:
+        if self._command:  # the user may have interrupted the wait for it
+            self._command.stop()
         with system.network_of(self._wiring.pid(name)):
-            return system.run(command)
+            self._command = Command(command)
+
+    def wait_for_command(self, give_up: bool) -> tuple[str, str] | None:
+        assert self._command
+        return self._command.wait(give_up)
 
     def launch(self, name: str, command: Sequence[str]) -> None:
         with system.network_of(self._wiring.pid(name)):

@@ -5,18 +5,13 @@ import json
 import shutil
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from running import DELAYS, QUICK, stored
 
 from linktomo import api
-from linktomo.base.progress import Progress
 from linktomo.experiments.pipeline import Pipeline
-from linktomo.experiments.validate import run as run_module
-from linktomo.experiments.validate.conditions import Conditions
-from linktomo.experiments.validate.job import assemble
 
 pytestmark = pytest.mark.emulation
 
@@ -134,23 +129,3 @@ def test_the_noise_study(linktomo, tmp_path):
     solved = linktomo("solve", "study/plan.json", "study/jitter-0ms/measurements.csv", "--json")
     assert json.loads(solved.stdout)["statistic"] == "min"  # so its calibration was found
     assert len(list((tmp_path / "study").glob("*.png"))) == 7
-
-
-@pytest.mark.virtual_clock
-def test_a_testbed_that_is_up_is_measured_again_with_new_delays(diamond, tmp_path):
-    options = {"backend": "vm", "clock": None, "seed": 0}
-    job = assemble(api.load(diamond), api.plan, Conditions(), Progress(), **options)
-    with Pipeline(job, Progress()) as pipeline:
-        for extra_ms in (0, 2):
-            links = [
-                replace(link, delay_ms=link.delay_ms + extra_ms) for link in job.topology.links
-            ]
-            pipeline.network.set_links(dict(enumerate(links)))
-            (folder := tmp_path / str(extra_ms)).mkdir()
-            # The second fills the capture's ring more than once.
-            result = run_module.validate(
-                pipeline, run_module.settings_for(job, probes=15 + 300 * extra_ms), folder
-            )
-            assert result.passed, result.problems
-            found = [link.estimated_ms for link in result.estimate.links]
-            assert found == pytest.approx([ms + extra_ms for ms in (3, 6, 12, 24)], abs=0.02)

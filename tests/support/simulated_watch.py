@@ -8,9 +8,10 @@ from random import Random
 
 import networkx
 
+from linktomo.experiments.link_change import read_change
 from linktomo.experiments.validate.conditions import with_conditions
 from linktomo.experiments.validate.job import TestbedJob
-from linktomo.experiments.watch.controls import Controls, read_change
+from linktomo.experiments.watch.controls import Controls
 from linktomo.experiments.watch.dashboard import Dashboard
 from linktomo.experiments.watch.loop import Loop
 from linktomo.experiments.watch.server import Server, Site

@@ -69,6 +69,11 @@ class Estimate:
     statistic: str
     warnings: tuple[str, ...]
 
+    @property
+    def set_aside(self) -> int:
+        """The number of probes whose delay was discarded because the machine stalled."""
+        return sum(path.set_aside for path in self.paths)
+
     def to_rows(self) -> list[LinkRow]:
         """A dictionary for each link, ready for ``pandas.DataFrame`` or ``csv.DictWriter``.
 
