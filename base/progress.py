@@ -18,11 +18,18 @@ class Progress:
         """``say`` is called with each line. If it is None, nothing is reported."""
         self._say = say
         self._counted_at = time.monotonic()
+        self.warned: set[str] = set()
 
     def __call__(self, message: str) -> None:
         """Report an event, or the start of a step."""
         if self._say:
             self._say(message)
+
+    def warn(self, message: str) -> None:
+        """Report now what the result's warnings will also hold."""
+        if message not in self.warned:
+            self.warned.add(message)
+            self(f"warning: {message}")
 
     def advance(self, done: int, total: int, what: str) -> None:
         """Report how far the current step has got, as in "12 of 40 probes"."""

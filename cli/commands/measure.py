@@ -64,7 +64,7 @@ def execute(args: argparse.Namespace) -> int:
         return 0
     interrupt_on_termination()
     survey = measure(job, sampling, args.out, progress)
-    console.warn_of_new(survey.estimate.warnings, already_shown=job.topology.warnings)
+    console.warn_of_new(survey.estimate.warnings, {*job.topology.warnings, *progress.warned})
     if args.json:
         console.show_json(result_document(survey))
     else:

@@ -18,6 +18,7 @@ from linktomo.probes.remote.hosts import command_words, hosts_for, read_hosts, u
 from linktomo.probes.remote.pool import RemoteAgents
 from linktomo.probes.traceroute.link_state import LinkStateDatabase
 from linktomo.probes.traceroute.network import TracerouteNetwork
+from linktomo.probes.traceroute.notes import Notes
 from linktomo.storage.plan_file import read_plan
 from linktomo.tomography.inference.path_statistics import DEFAULT_STATISTIC
 from linktomo.tomography.network import LinkEnds, Network
@@ -64,9 +65,8 @@ class RealNetworkJob(Job):
                 summary = "it takes two monitors to measure a path, and fewer could be reached"
                 raise MachineError("\n  ".join([summary, *causes[:10]]))
             pace = Pace(gap_s=1 / self.probe_rate)
-            yield TracerouteNetwork(
-                agents, self.database, self.hosts, pace, follows_reroutes=for_watch
-            )
+            notes = Notes() if for_watch else Notes(say=progress.warn)  # a watch lists its own
+            yield TracerouteNetwork(agents, self.database, self.hosts, pace, for_watch, notes)
 
     def timing(self, round_trip: bool = False) -> Timing:
         return Timing.BOTH_WAYS

@@ -42,6 +42,13 @@ LINKS = [
     (3, 10, 10, 90, 8.0, 6.0),
 ]
 ROUTERS = range(1, 11)
+STRANGE_ADDRESS = "203.0.113.9"  # OSPF does not advertise it
+# As policy routing rules, which need no firewall program. "iif lo" means the router's own packets.
+FAULTS = {
+    "drops UDP": ["iif lo lookup main", "ipproto udp blackhole"],
+    "sends no ICMP": ["iif lo ipproto icmp blackhole"],
+    "strange address": ["iif lo ipproto icmp lookup 7"],
+}
 USER, UID = "operator", 4242
 HOME = Path("/run/operator")  # on the routers; what runs on the operator's machine uses another
 
@@ -89,6 +96,40 @@ class Lab:
                 settings["fields"] = 0x10 | router & 0x07 | (router & 0x08) << 2
             words = [f"net.ipv4.fib_multipath_hash_{k}={v}" for k, v in settings.items()]
             self.on_router(router, "sysctl", "-q", *words)
+
+    @contextmanager
+    def fault(self, router, kind):
+        """For a while, a router has one of the ``FAULTS``."""
+        rules = [f"rule {{}} pref {100 + place} {rule}" for place, rule in enumerate(FAULTS[kind])]
+        index = next(index for index, link in enumerate(LINKS) if router in link[:2])
+        neighbour = f"10.0.{index}.{2 - LINKS[index].index(router)}"
+        commands = [f"address {{}} {STRANGE_ADDRESS}/32 dev lo", *rules]
+        commands += [f"route {{}} default via {neighbour} src {STRANGE_ADDRESS} table 7"]
+        for command in commands:
+            self.on_router(router, "ip", *command.format("add").split())
+        try:
+            yield
+        finally:
+            for command in reversed(commands):
+                self.on_router(router, "ip", *command.format("del").split())
+
+    @contextmanager
+    def without_loopbacks(self):
+        """For a while, the router ids are nobody's address."""
+        self._change_loopbacks("del", 0)
+        try:
+            yield
+        finally:
+            self._change_loopbacks("add", len(ROUTERS) - 1)
+
+    def _change_loopbacks(self, verb, routes_wanted):
+        for router in ROUTERS:
+            self.on_router(router, "ip", "address", verb, f"{router_id(router)}/32", "dev", "lo")
+        deadline = time.monotonic() + 30
+        for router in ROUTERS:
+            while self.on_router(router, "ip", "route").count("10.255.0.") != routes_wanted:
+                assert time.monotonic() < deadline, "OSPF did not converge"
+                time.sleep(0.1)
 
     def set_delay(self, link, there_ms, back_ms):
         print(json.dumps([link, there_ms, back_ms]), file=self._process.stdin, flush=True)
