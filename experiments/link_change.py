@@ -32,16 +32,19 @@ class LinkChange:
     restore: bool = False  # bring it up with its initial settings, then apply the other fields
 
 
+CHANGE_FIELDS = [field.name for field in fields(LinkChange)[1:]]
+
+
 def read_change(document: object, topology: Topology) -> LinkChange:
     """Parse a JSON object that names the link's ``source`` and ``target``, in either order."""
     if not isinstance(document, dict):
         raise InputError("a change should be a JSON object")
     given: dict[str, Any] = dict(document)
-    link = _find_link(given.pop("source", None), given.pop("target", None), topology)
-    known = [field.name for field in fields(LinkChange)[1:]]
+    link = find_link(given.pop("source", None), given.pop("target", None), topology)
+    known = ", ".join(CHANGE_FIELDS)
     for name, value in given.items():
-        if name not in known:
-            raise InputError(f"a change has no field {quote(name)}; use {', '.join(known)}")
+        if name not in CHANGE_FIELDS:
+            raise InputError(f"a change has no field {quote(name)}; use {known}")
         if name in _RANGES:
             low, high = _RANGES[name]
             is_number = isinstance(value, Real) and not isinstance(value, bool)  # NumPy's too
@@ -52,13 +55,13 @@ def read_change(document: object, topology: Topology) -> LinkChange:
             raise InputError(f"{name} must be true or false")
     change = LinkChange(link, **given)
     if change == LinkChange(link):
-        raise InputError(f"say what to change: {', '.join(known)}")
+        raise InputError(f"say what to change: {known}")
     if (change.cut and change.restore) or None not in (change.delay_ms, change.add_delay_ms):
         raise InputError("give only one of cut and restore, and of delay_ms and add_delay_ms")
     return change
 
 
-def _find_link(source: object, target: object, topology: Topology) -> int:
+def find_link(source: object, target: object, topology: Topology) -> int:
     if not (isinstance(source, str) and isinstance(target, str)):
         raise InputError("name the link by its two ends, source and target")
     for name in (source, target):
@@ -80,7 +83,7 @@ def _find_link(source: object, target: object, topology: Topology) -> int:
 
 def apply_change(testbed: Testbed, change: LinkChange, initial: Link) -> Link:
     """Returns the link as it now is. ``initial`` is what ``restore`` brings back."""
-    link = _changed(testbed.links[change.link], change, initial)
+    link = changed_link(testbed.links[change.link], change, initial)
     if link != testbed.links[change.link]:
         testbed.set_link(change.link, link)
     if change.cut or change.restore:
@@ -88,7 +91,7 @@ def apply_change(testbed: Testbed, change: LinkChange, initial: Link) -> Link:
     return link
 
 
-def _changed(link: Link, change: LinkChange, initial: Link) -> Link:
+def changed_link(link: Link, change: LinkChange, initial: Link) -> Link:
     link = initial if change.restore else link
     delay_ms = link.delay_ms if change.delay_ms is None else change.delay_ms
     if change.add_delay_ms:

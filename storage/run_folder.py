@@ -17,6 +17,7 @@ RESULT = "result.json"
 TOPOLOGY = "topology.csv"
 REPORT = "report.html"
 PCAP = "probes.pcap"
+SCORE = "score.json"  # of a watch that played a scenario
 
 ROUNDING_MS = 1e-4  # allows for a spreadsheet having rounded the delays
 

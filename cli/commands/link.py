@@ -7,7 +7,7 @@ from linktomo.base.errors import InputError
 from linktomo.cli import console
 from linktomo.cli.arguments import between
 from linktomo.experiments.watch.client import Client
-from linktomo.experiments.watch.terminal import links_table
+from linktomo.experiments.watch.terminal import links_table, paths_table
 from linktomo.storage.documents import Document
 
 WAIT_S = 60  # how long --wait waits; most changes are detected within seconds
@@ -38,6 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="wait until the change is detected, or new routes are measured; exit with status 1 "
         f"if that takes over {WAIT_S} s",
     )
+    parser.add_argument(
+        "--reveal", action="store_true", help="show the estimates that `watch --hide` holds back"
+    )
     parser.add_argument("--json", action="store_true", help="print the watch's state as JSON")
     parser.add_argument(
         "--port", type=between(int, 1, 65535), metavar="N", help="which watch, if several run"
@@ -53,15 +56,22 @@ def execute(args: argparse.Namespace) -> int:
             "say what to change: --delay, --add-delay, --loss, --weight, --cut or --restore"
         )
     client = Client(args.port)
+    state = client.state(args.reveal)
     if not change:
-        state = client.state()
         console.progress(f"the page is at {client.url}")
         if args.json:
             console.show_json(state)
         else:
-            console.show(links_table(state))
+            links_are_hidden = state.get("hidden") and not args.reveal
+            console.show(paths_table(state) if links_are_hidden else links_table(state))
         return 0
+    if args.wait and state.get("hidden"):
+        raise InputError("--wait would give the answer away, which this watch hides")
     number = client.change(*args.ends, **change)
+    if number is None:  # the watch hides its event
+        if args.json:
+            console.show_json(client.state(args.reveal))
+        return 0
     deadline = time.monotonic() + WAIT_S
     while not (detected := _is_detected(state := client.state(), number)):
         if not args.wait or time.monotonic() > deadline:

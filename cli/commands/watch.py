@@ -1,21 +1,33 @@
 """``linktomo watch``: keep measuring a testbed or a real network, with a live page."""
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 
 from linktomo.base.errors import InputError
 from linktomo.cli import console
 from linktomo.cli.arguments import between
 from linktomo.cli.console import interrupt_on_termination
+from linktomo.cli.plan_options import plan_from
 from linktomo.cli.real_options import add_real_arguments, real_job_from
 from linktomo.cli.testbed_options import (
     add_routing_argument,
     add_testbed_arguments,
+    conditions_from,
     job_from,
     refuse_testbed_flags,
+    topology_from,
 )
 from linktomo.experiments.job import Job
+from linktomo.experiments.output import claim_empty_folder
+from linktomo.experiments.saved_plan import fit_plan
+from linktomo.experiments.validate.conditions import with_conditions
+from linktomo.experiments.watch.scenario import read_scenario
+from linktomo.experiments.watch.score import key_entry
 from linktomo.experiments.watch.settings import WatchSettings
+from linktomo.experiments.watch.terminal import key_table, score_table
+from linktomo.storage.plan_file import read_plan
+from linktomo.storage.run_folder import SCORE
 from linktomo.testbed.backends import CLOCKS
 
 
@@ -33,6 +45,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="virtual takes the vm back end, and is free of the machine's noise (default: real)",
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="a folder for what the watch saw")
+    group = parser.add_argument_group("a lab")
+    group.add_argument(
+        "--scenario", type=Path, metavar="FILE.yaml", help="make timed changes, and score the watch"
+    )
+    group.add_argument(
+        "--key", action="store_true", help="only print the scenario's changes for this --seed"
+    )
+    group.add_argument(
+        "--hide", action="store_true", help="hide what was set and found, until the watch ends"
+    )
     add_testbed_arguments(parser)
     add_routing_argument(parser)
     add_real_arguments(parser)
@@ -41,30 +63,52 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from linktomo.experiments.watch.loop import watch
 
-    progress = console.timed_progress()
+    progress, scenario, out = console.timed_progress(), None, args.out
+    if args.key and not args.scenario:
+        raise InputError("--key prints the changes of a scenario, which needs --scenario")
     if args.via is not None or args.hosts is not None:
         refuse_testbed_flags(args)
-        if args.clock:
-            raise InputError("--clock is for a testbed, and cannot change a real network")
+        for flag in ("clock", "scenario", "hide"):
+            if getattr(args, flag):
+                raise InputError(f"--{flag} is for a testbed, and cannot change a real network")
         job: Job = real_job_from(args)
         commands = "`linktomo link`"
     elif args.probe_rate:
         raise InputError("--probe-rate is for a real network, which needs --via")
+    elif args.key:
+        return _print_key(args)
     else:
         job = job_from(args, args.clock or "real", args.routing)
         commands = "`linktomo link` and `linktomo shell`"
+    if args.scenario:
+        scenario = read_scenario(args.scenario, job.topology, job.plan, job.seed)
+        out = claim_empty_folder(out, job.topology.name, SCORE)
+        (out / SCORE).unlink()  # so that the folder can be used again if the testbed fails
     settings = WatchSettings(
         port=args.port,
-        out=args.out,
+        out=out,
+        scenario=scenario,
+        hide=args.hide,
     )
     interrupt_on_termination()
 
     def ready(url: str) -> None:
         console.end_status_line()
-        progress(f"watching until Ctrl-C; try {commands}, or open")
+        until = f"for {scenario.duration_s:g} s" if scenario else "until Ctrl-C"
+        progress(f"watching {until}; try {commands}, or open")
         print(url, flush=True)
 
-    try:
-        watch(job, settings, progress, ready)
-    except KeyboardInterrupt:  # the usual way to end
-        return 0
+    with suppress(KeyboardInterrupt):  # a normal way to end, even before the watch is ready
+        if score := watch(job, settings, progress, ready):
+            progress(f"wrote {out / SCORE}")
+            console.show(score_table(score))
+    return 0
+
+
+def _print_key(args: argparse.Namespace) -> int:
+    """This makes no job, which would need a back end that works on this machine."""
+    topology = with_conditions(topology_from(args), **conditions_from(args)._asdict())
+    plan = read_plan(args.plan) if args.plan else plan_from(args, topology)
+    scenario = read_scenario(args.scenario, topology, fit_plan(plan, topology), args.seed)
+    console.show(key_table([key_entry(event) for event in scenario.events]))
+    return 0

@@ -26,16 +26,21 @@ class Client:
         self._token = tokens[self.port]
         self.url = registry.page_url(self.port, self._token)
 
-    def state(self) -> Document:
-        return self._request("GET", "/state")
+    def state(self, reveal: bool = False) -> Document:
+        """``reveal`` asks a hidden watch for its estimates and findings."""
+        return self._request("GET", f"/state?reveal={reveal:d}")
 
     def testbed(self) -> Document:
         return self._request("GET", "/testbed")
 
-    def change(self, source: str, target: str, **change: object) -> int:
-        """Change a link, wait until that has taken effect, and return the event's number."""
+    def change(self, source: str, target: str, **change: object) -> int | None:
+        """Change a link, wait until that has taken effect, and return the event's number.
+
+        A hidden watch gives no number.
+        """
         body = json.dumps({"source": source, "target": target, **change})
-        return int(self._request("POST", "/link", body)["event"])
+        number: int | None = self._request("POST", "/link", body)["event"]
+        return number
 
     def _request(self, method: str, path: str, body: str | None = None) -> Document:
         connection = HTTPConnection(registry.ADDRESS, self.port, timeout=_TIMEOUT_S)

@@ -16,6 +16,7 @@ from linktomo.base.progress import Progress
 from linktomo.base.wording import count, link_name
 from linktomo.experiments.job import Job
 from linktomo.experiments.link_change import LinkChange
+from linktomo.experiments.watch.path_delays import PathDelays
 from linktomo.probes.network import RoutingState
 from linktomo.probes.replanning import CUT
 from linktomo.storage.documents import Document
@@ -96,6 +97,7 @@ class Dashboard:
         self._plan: Plan | None = None
         self._reading: Reading | None = None
         self._alarms = Alarms()
+        self._path_delays = PathDelays()
         self._events: deque[Document] = deque(maxlen=KEPT_EVENTS)
         self._rounds = self._findings = 0
         self._publish()
@@ -188,6 +190,7 @@ class Dashboard:
             "monitors": [m for m in self._job.plan.monitors if m not in self._routes.absent],
             "lost_monitors": sorted(self._routes.absent),
             "paths": self._plan.paths if self._plan else (),
+            "path_delays": self._path_delays.rows(self._plan, self._reading),
             "links": links,
             "events": list(self._events),
         }

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from typing import NoReturn
+from contextlib import suppress
 
 from threadpoolctl import threadpool_limits
 
@@ -12,13 +12,20 @@ from linktomo.experiments.watch import registry
 from linktomo.experiments.watch.controls import Controls
 from linktomo.experiments.watch.dashboard import Dashboard
 from linktomo.experiments.watch.observer import Observer
+from linktomo.experiments.watch.score import Player
 from linktomo.experiments.watch.server import Server, Site
 from linktomo.experiments.watch.settings import WatchSettings
+from linktomo.experiments.watch.view import View
 from linktomo.probes.network import ProbedNetwork, RoutesChanged, SteadyRoutes
 from linktomo.reports.pages.html import live_page
+from linktomo.storage.documents import Document, write_document
+from linktomo.storage.run_folder import SCORE
 from linktomo.testbed.shell.attach import describe
 from linktomo.testbed.testbed import Testbed
 from linktomo.tomography.changes.baselines import Baselines
+
+# An open page asks for the state at least once a second, and needs this long to see the last one.
+_LAST_LOOK_S = 1.5
 
 
 class Loop:
@@ -57,25 +64,40 @@ class Loop:
 
 def watch(
     job: Job, settings: WatchSettings, progress: Progress, ready: Callable[[str], None]
-) -> NoReturn:
-    """Watch until interrupted. ``ready`` is given the page's address."""
+) -> Document | None:
+    """Watch until Ctrl-C or a scenario's end, and return its score.
+
+    ``ready`` is given the page's address.
+    """
     page = live_page(job.topology, job.plan, controls=job.emulated)
-    with Server(settings.port) as server, job.open_network(progress, for_watch=True) as network:
+    view, scenario = View(settings.hide), settings.scenario
+    with (
+        Server(settings.port) as server,
+        job.open_network(progress, for_watch=True) as network,
+        threadpool_limits(1),  # more threads for numpy would spin, and disturb the probes
+    ):
         # A testbed's clock may be virtual, and only this thread may read it.
         clock = network.clock_s if isinstance(network, Testbed) else time.monotonic
-        board, controls = Dashboard(job, progress, clock), None
-        site = Site(page, job.topology, board)
+        board, controls = Dashboard(job, view.filtered(progress), clock), None
+        site = Site(page, job.topology, board, view=view)
         if isinstance(network, Testbed):  # a real network cannot be changed from here
             controls = Controls(network, board.ordered)
-            site = Site(page, job.topology, board, controls.submit, describe(network))
-        _serve(server, site, Loop(job, network, board, controls), ready)
-
-
-def _serve(server: Server, site: Site, loop: Loop, ready: Callable[[str], None]) -> NoReturn:
-    with threadpool_limits(1):  # more threads for numpy would spin, and disturb the probes
-        while site.board.state["phase"] != "watching":
+            submit = None if scenario else controls.submit
+            site = site._replace(submit=submit, testbed=describe(network))
+        loop = Loop(job, network, board, controls)
+        while board.state["phase"] != "watching":
             loop.turn()
+        player = Player(scenario, board, controls) if scenario and controls else None
+        view.extras = {"ends_s": player.ends_s} if player else {}
         with server.serving(site), registry.registered(server.server_port, server.token):
             ready(server.url)
-            while True:
-                loop.turn()
+            with suppress(KeyboardInterrupt):
+                while not player or player.advance():
+                    loop.turn()
+            score = player.score(job) if player else None
+            if score and settings.out:
+                write_document(score, settings.out / SCORE)
+            if scenario or settings.hide:
+                view.end(score, progress)
+                time.sleep(_LAST_LOOK_S)
+            return score

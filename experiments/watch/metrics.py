@@ -52,7 +52,8 @@ class _State(Collector):
                 agents.add_metric([monitor], value)
         yield agents
         for name, meaning in (("rounds", "Rounds of probes."), ("findings", "Changes found.")):
-            yield CounterMetricFamily(f"linktomo_{name}", meaning, self._state[name])
+            if self._state[name] is not None:
+                yield CounterMetricFamily(f"linktomo_{name}", meaning, self._state[name])
 
 
 def metrics_text(state: Mapping[str, Any]) -> str:

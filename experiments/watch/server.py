@@ -22,6 +22,7 @@ from linktomo.experiments.link_change import LinkChange, read_change
 from linktomo.experiments.watch.dashboard import FORMAT_VERSION, SPANS_S, Dashboard
 from linktomo.experiments.watch.metrics import CONTENT_TYPE, metrics_text
 from linktomo.experiments.watch.registry import ADDRESS, page_url
+from linktomo.experiments.watch.view import View
 from linktomo.storage.documents import Document
 from linktomo.topologies.model import Topology
 
@@ -39,9 +40,10 @@ class Site(NamedTuple):
     page: str
     topology: Topology
     board: Dashboard
-    # A real network has neither of these.
+    # A real network has neither of these, and a scenario takes no changes.
     submit: Callable[[LinkChange], int] | None = None
     testbed: Document | None = None  # for `linktomo shell`
+    view: View = View()
 
 
 class Server(ThreadingHTTPServer):
@@ -123,14 +125,15 @@ class _Handler(BaseHTTPRequestHandler):
             raise _Refusal(HTTPStatus.UNAUTHORIZED, cause)
 
     def _get(self, path: str, parameters: dict[str, str]) -> tuple[str, str]:
-        site = self.server.site
+        site, reveal = self.server.site, parameters.get("reveal") == "1"
+        state = site.view.state(site.board.state, reveal)
         match path:
             case "/":
                 return "text/html; charset=utf-8", site.page
             case "/state":
-                return _json(**site.board.state)
+                return _json(**state)
             case "/metrics":
-                return CONTENT_TYPE, metrics_text(site.board.state)
+                return CONTENT_TYPE, metrics_text(state)
             case "/testbed":
                 if site.testbed is None:
                     raise InputError("this watch measures a real network, and has no shell in it")
@@ -140,7 +143,8 @@ class _Handler(BaseHTTPRequestHandler):
                 links = len(site.topology.links)
                 if link not in map(str, range(links)) or span_s not in map(str, SPANS_S):
                     raise InputError(f"link must be 0 to {links - 1}, and span_s one of {SPANS_S}")
-                return _json(points=site.board.history.of(int(link), int(span_s)))
+                points = site.board.history.of(int(link), int(span_s))
+                return _json(points=[site.view.values(point, reveal) for point in points])
         raise _Refusal(HTTPStatus.NOT_FOUND, "there is no such page")
 
     def _post(self, path: str, _: dict[str, str]) -> tuple[str, str]:
@@ -155,8 +159,9 @@ class _Handler(BaseHTTPRequestHandler):
             raise InputError(f"send JSON of at most {MAX_BODY_BYTES:,} bytes") from None
         site = self.server.site
         if site.submit is None:
-            raise InputError("this watch measures a real network, and cannot change its links")
-        return _json(event=site.submit(read_change(document, site.topology)))
+            cause = "measures a real network" if site.testbed is None else "plays a scenario"
+            raise InputError(f"this watch {cause}, and you cannot change its links")
+        return _json(event=site.view.submit(site.submit, read_change(document, site.topology)))
 
 
 def _json(**fields: object) -> tuple[str, str]:

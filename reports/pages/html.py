@@ -137,7 +137,7 @@ def _sum(coefficients: Floats, measured: Floats) -> dict[str, object]:
 def live_page(topology: Topology, plan: Plan, controls: bool = True) -> str:
     """The live dashboard. ``controls`` is False for a real network, whose links cannot be set."""
     drawing = network_map(plan, topology.positions, topology.geographic)
-    scripts = ["live_map.js", "live_history.js", "live.js"]
+    scripts = ["live_map.js", "live_history.js", "live_lab.js", "live.js"]
     data = {"map": asdict(drawing), "controls": controls}
     return render_page("live.html", scripts, data, name=topology.name, controls=controls)
 

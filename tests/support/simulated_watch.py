@@ -15,6 +15,7 @@ from linktomo.experiments.watch.controls import Controls
 from linktomo.experiments.watch.dashboard import Dashboard
 from linktomo.experiments.watch.loop import Loop
 from linktomo.experiments.watch.server import Server, Site
+from linktomo.experiments.watch.view import View
 from linktomo.probes.flows import Sample, Trace
 from linktomo.probes.network import Pace, ProbedNetwork, RoutingState
 from linktomo.reports.pages.html import live_page
@@ -110,13 +111,15 @@ class SimulatedTestbed(ProbedNetwork):
 
 
 class SimulatedWatch:
-    def __init__(self, topology, round_s=0.35, planning=None, **conditions):
+    def __init__(self, topology, round_s=0.35, planning=None, hide=False, **conditions):
         self.topology = with_conditions(load(topology), **conditions)
         plan = make_plan(Network.of(self.topology), **planning or {})
         self.job = TestbedJob(self.topology, plan, 0, SimulatedBackend("real", "this is a test"))
         self.time_s, self._round_s = 0.0, round_s
         self.testbed = SimulatedTestbed(self.job)
-        self.board = Dashboard(self.job, lambda message: None, lambda: self.time_s)
+        self.view, self.printed = View(hide), []
+        progress = self.view.filtered(self.printed.append) if hide else lambda message: None
+        self.board = Dashboard(self.job, progress, lambda: self.time_s)
         self.controls = Controls(self.testbed, self.board.ordered)
         self.loop = Loop(self.job, self.testbed, self.board, self.controls)
 
@@ -146,7 +149,7 @@ class SimulatedWatch:
         """The real server, on a port of its own, while the loop turns in the background."""
         self.run(20)
         page = live_page(self.topology, self.job.plan)
-        site = Site(page, self.topology, self.board, self.controls.submit, testbed or {})
+        site = Site(page, self.topology, self.board, self.controls.submit, testbed or {}, self.view)
         stop = threading.Event()
 
         def turn():

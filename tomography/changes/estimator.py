@@ -16,7 +16,7 @@ from linktomo.tomography.changes.common import LEARNING_ROUNDS, Change, Interval
 from linktomo.tomography.changes.delay_detector import KEPT_ROUNDS, DelayDetector
 from linktomo.tomography.changes.loss_detector import LossDetector
 from linktomo.tomography.inference.additivity import choose_statistic
-from linktomo.tomography.inference.estimate import Estimate, LinkEstimate
+from linktomo.tomography.inference.estimate import Estimate, LinkEstimate, PathSummary
 from linktomo.tomography.inference.observations import Calibration, Probe, calibrated
 from linktomo.tomography.inference.solver import estimate
 from linktomo.tomography.least_squares import Floats
@@ -36,6 +36,7 @@ class Reading(NamedTuple):
     links: tuple[LinkEstimate, ...]
     findings: tuple[Finding, ...]
     learning: bool  # too few probes so far to be sure of finding a change
+    paths: tuple[PathSummary, ...] = ()
 
 
 class Estimator:
@@ -69,7 +70,7 @@ class Estimator:
             findings.append(
                 Finding(change, interval_of(before.links[change.links[0]], change.quantity))
             )
-        return Reading(now.links, tuple(findings), self._learning())
+        return Reading(now.links, tuple(findings), self._learning(), now.paths)
 
     def _learning(self) -> bool:
         """Whether some path still has too few valid probes to serve as a baseline."""

@@ -13,11 +13,12 @@ const token = new URLSearchParams(location.search).get("token");
 const map = new LiveMap("#map", pageData.map, choose);
 const nodeIndex = new Map(pageData.map.nodes.map((node, i) => [node.name, i]));
 const form = document.getElementById("settings");  // null for a real network
-const view = { link: null, quantity: "delay", span: "2 min", highest: 0, paths: false };
+const view = { link: null, quantity: "delay", span: "2 min", highest: 0, paths: false, reveal: false };
 let state = null;
 
 const number = (value, places) => value === null ? "–" : value.toFixed(places);
 const signed = (value, places) => `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(places)}`;
+const minutes = seconds => `${Math.floor(seconds / 60)}:${d3.format("02d")(Math.floor(seconds % 60))}`;
 const margin = link => link.ci95_ms && (link.ci95_ms[1] - link.ci95_ms[0]) / 2;
 const variation = link => link.sd_ms === null ? "–"
   : `${number(link.sd_ms, 2)} (${link.sd_ci95_ms.map(end => number(end, 2)).join(" to ")})`;
@@ -38,11 +39,14 @@ async function ask(path, change) {
 }
 
 async function poll() {
-  const fresh = await ask("/state").catch(() => null);
+  const fresh = await ask(`/state?reveal=${+view.reveal}`).catch(() => null);
   d3.select("body").classed("stopped", !fresh);
   if (fresh) {
     state = fresh;
     show();
+    if (state.ended) return;  // the server is about to go, and the page keeps its last state
+  } else if (state?.ends_s) {  // a browser may let a tab in the background sleep through the end
+    announce("", "The scenario is over", "The watch's terminal shows what was set, and the score.");
   } else {
     announce("", "The watch has stopped", "Start it again, and open the new address that it prints.");
   }
@@ -70,11 +74,17 @@ function choose(link) {
 
 function show() {
   if (!state) return;
-  showBanner();
-  showMap();
-  showChosen();
-  showEvents();
-  showTable();
+  d3.select("#made").text(pageData.controls ? `${state.backend} back end, ${state.clock} clock` : "a real network");
+  if (isPuzzle()) {
+    showPuzzle();
+  } else {
+    showBanner();
+    showMap();
+    showChosen();
+    showEvents();
+    showTable();
+  }
+  showLab();
 }
 
 function announce(mood, headline, subline) {
@@ -94,7 +104,6 @@ function showBanner() {
   const identified = links.filter(link => phase === "watching" ? link.estimated_ms !== null : link.identifiable);
   const reach = `${plural(monitors.length, "monitor")} and ${plural(paths.length, "path")} identify `
     + `${identified.length} of ${plural(links.length, "link")}.`;
-  d3.select("#made").text(pageData.controls ? `${state.backend} back end, ${state.clock} clock` : "a real network");
   if (phase === "rerouting") {
     announce("busy", pageData.controls ? "Routes have changed" : "Routes or monitors have changed", "Choosing new paths, and observing which packets take them…");
   } else if (changed.length) {
@@ -132,11 +141,14 @@ function showMap() {
   map.choose(view.link, view.paths ? crossing().map((nodes, i) => ({ nodes, colour: routeColour(i) })) : []);
 }
 
+function crossesChosen(nodes) {
+  const ends = view.link === null ? [] : pageData.map.links[view.link];
+  return d3.pairs(nodes).some(hop => hop.every(node => ends.includes(node)));
+}
+
 /** The measured paths that cross the chosen link. */
 function crossing() {
-  const ends = view.link === null ? [] : pageData.map.links[view.link];
-  return state.paths.map(path => path.map(name => nodeIndex.get(name)))
-    .filter(nodes => d3.pairs(nodes).some(hop => hop.every(node => ends.includes(node))));
+  return state.paths.map(path => path.map(name => nodeIndex.get(name))).filter(crossesChosen);
 }
 
 async function showChosen() {
@@ -156,32 +168,35 @@ async function showChosen() {
   d3.select("#paths").text(plural(crossing().length, "path")).attr("aria-pressed", view.paths);
   d3.select("#cut").property("disabled", !link.up);
   const set = { delay_ms: link.configured_ms, loss_pct: link.configured_loss_pct, weight: link.weight };
-  if (form) for (const name in set) form.elements[name].placeholder = +set[name].toPrecision(4);
+  if (form) for (const name in set) form.elements[name].placeholder = set[name] === null ? "" : +set[name].toPrecision(4);
   const asked = { ...view };
-  const past = await ask(`/history?link=${asked.link}&span_s=${SPANS[asked.span]}`).catch(() => null);
+  const past = await ask(`/history?link=${asked.link}&span_s=${SPANS[asked.span]}&reveal=${+view.reveal}`).catch(() => null);
   if (past && asked.link === view.link && asked.span === view.span) {
     drawHistory("#history", past.points, SPANS[view.span], QUANTITIES[view.quantity]);
   }
 }
 
 function showEvents() {
-  const clock = seconds => `${Math.floor(seconds / 60)}:${d3.format("02d")(Math.floor(seconds % 60))}`;
-  const rows = d3.select("#events").selectAll("li").data([...state.events].reverse(), event => event.number);
-  rows.exit().remove();
-  rows.enter().insert("li").attr("class", event => event.kind)
-    .selectAll("span").data(event => [clock(event.time_s), event.kind, event.text]).join("span").text(String);
-  d3.select("#events").selectAll("li").sort((a, b) => b.number - a.number);
+  const rows = d3.select("#events").selectAll("li").data([...state.events].reverse())
+    .join("li").attr("class", event => event.kind);
+  fillRows(rows, event => [minutes(event.time_s), event.kind, event.text], "span");
 }
 
 function showTable() {
   const asSet = (value, places) => pageData.controls ? [number(value, places)] : [];
-  d3.select("#links tbody").selectAll("tr").data(state.links).join("tr")
-    .on("click", (_, i) => { choose(i); scrollTo(0, 0); })
-    .selectAll("td").data((link, i) => [
-      map.linkName(i), number(link.estimated_ms, 2), number(margin(link), 2), ...asSet(link.configured_ms, 2),
-      variation(link), number(link.loss_pct, 1), ...asSet(link.configured_loss_pct, 1), link.weight, noteOf(link),
-    ]).join("td").classed("text", (_, i, cells) => i === 0 || i === cells.length - 1)
-    .filter((text, i, cells) => cells[i].textContent !== `${text}`).text(String);
+  const rows = d3.select("#links tbody").selectAll("tr").data(state.links).join("tr")
+    .on("click", (_, i) => { choose(i); scrollTo(0, 0); });
+  fillRows(rows, (link, i) => [
+    map.linkName(i), number(link.estimated_ms, 2), number(margin(link), 2), ...asSet(link.configured_ms, 2),
+    variation(link), number(link.loss_pct, 1), ...asSet(link.configured_loss_pct, 1), link.weight ?? "–", noteOf(link),
+  ]).classed("text", (_, i, cells) => i === 0 || i === cells.length - 1);
+}
+
+/** Gives each row its cells, and returns them. Unchanged text is left alone, so that it stays selected. */
+function fillRows(rows, textsOf, tag = "td") {
+  const cells = rows.selectAll(tag).data(textsOf).join(tag);
+  cells.filter((text, i, nodes) => nodes[i].textContent !== `${text}`).text(String);
+  return cells;
 }
 
 function addSwitch(container, key, names) {
@@ -201,6 +216,7 @@ d3.select("#chooser").on("change", function () { choose(this.value === "" ? null
   .selectAll("option.link").data(pageData.map.links).join("option")
   .attr("value", (_, i) => i).text((_, i) => map.linkName(i));
 d3.select("#paths").on("click", () => { view.paths = !view.paths; show(); });
+d3.select("#reveal").on("click", () => { view.reveal = !view.reveal; });
 d3.select("#slow").on("click", () => send({ add_delay_ms: 5 }));
 d3.select("#cut").on("click", () => send({ cut: true }));
 d3.select("#restore").on("click", () => send({ restore: true }));
