@@ -5,6 +5,7 @@ class InputError(ValueError):
     """Bad input. The message names the file, the line and the cause, where they are known."""
 
     def __init__(self, cause: str, file: object = None, line: int | None = None) -> None:
+        self.cause, self.line = cause, line
         place = [str(file)] if file is not None else []
         if line is not None:
             place.append(f"line {line}")

@@ -145,6 +145,11 @@ def _as_text(path: Path, content: bytes | DiskBytes, encoding: str | None) -> Te
         if data.startswith(magic):
             raise InputError(f"this file is {what}", path)
     from_bom = next((name for mark, name in _BOMS.items() if data.startswith(mark)), None)
+    # One --encoding serves all of a command's files, and some of them may be UTF-8.
+    is_code_page = encoding and not from_bom and not encoding.lower().startswith("utf")
+    beyond_ascii = is_code_page and not all(map(bytes.isascii, _chunks(_open(content))))
+    if beyond_ascii and _decodes(content, "utf-8", path):
+        return TextFile(path, content, "utf-8", (f"the file was read as UTF-8, not {encoding}",))
     known = from_bom or encoding or _utf16_without_bom(data)
     if known:
         candidates = [known]

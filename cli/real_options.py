@@ -51,6 +51,7 @@ def real_job_from(args: argparse.Namespace) -> RealNetworkJob:
         hosts=args.hosts,
         probe_rate=args.probe_rate,
         seed=args.seed,
+        encoding=args.encoding,
     )
     identifiable = sum(link.identifiable for link in job.plan.links)
     console.progress(

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -46,6 +46,8 @@ class Positions:
     given: bool = False  # True if the user gave the order, which then overrides any header
     # headings given by the user; "" means no header
     headings: dict[int, str] = field(default_factory=dict)
+    # Tells a data row from a title, where the caller knows which values to expect.
+    is_row: Callable[[list[str]], bool] | None = None
 
     def names_in(self, cells: list[str]) -> list[str]:
         return [cells[i] for i in self.names if i < len(cells) and cells[i]]

@@ -7,7 +7,7 @@ from pathlib import Path
 from linktomo.base.errors import InputError
 from linktomo.base.spreadsheet.columns import Positions, Vocabulary
 from linktomo.base.spreadsheet.quantities import looks_numeric
-from linktomo.base.spreadsheet.sheet import DELIMITERS, MIXED, SPACES, below_titles, split
+from linktomo.base.spreadsheet.sheet import DELIMITERS, LOOSE, MIXED, SPACES, below_titles, split
 
 _MAX_LINK_CELLS = 4  # two ends, a weight and a delay
 _DECIMAL_COMMA = re.compile(r"(?<=\s)[0-9]+,[0-9]+(?![0-9.,])")
@@ -35,7 +35,7 @@ def choose_delimiter(
     usual = max(common, key=lambda d: any(map(looks_numeric, split(body[-1], d))), default=SPACES)
     if not positions.names or not lines or _may_be_matrix([split(x, usual) for x in body]):
         return usual
-    loose = [d for d in (SPACES, MIXED) if all(_is_link(split(x, d), positions) for x in body)]
+    loose = [d for d in LOOSE if all(_is_link(split(x, d), positions) for x in body)]
     scores = {d: _score([split(x, d) for x in lines], positions) for d in (usual, *loose)}
     best = max(scores, key=scores.__getitem__)  # ties go to the first
     if best in DELIMITERS and scores[best] == scores.get(MIXED) and not positions.given:

@@ -14,8 +14,8 @@ from linktomo.base.spreadsheet.row_classifier import (
 )
 from linktomo.base.spreadsheet.sheet import (
     DELIMITERS,
+    LOOSE,
     MAX_TITLE_LINES,
-    MIXED,
     SPACES,
     Row,
     Sheet,
@@ -105,15 +105,19 @@ def _header_above(classifier: RowClassifier, sheet: Sheet, start: int) -> int | 
 def _known_header(classifier: RowClassifier, sheet: Sheet) -> int | None:
     """The index of a line with a known heading for every required column."""
     vocabulary, positions, below_rows = classifier.vocabulary, classifier.positions, False
-    for index, (line, cells) in enumerate(classifier.rows[:SAMPLE_ROWS]):
+    rows = classifier.rows[:SAMPLE_ROWS]
+    for index, (line, cells) in enumerate(rows):
         recurs = classifier.names_recur(index)
         if vocabulary.is_header(cells) and not _is_sentence(classifier, sheet, cells):
             plain = is_certain_header(cells, vocabulary)
             if not below_rows and (plain or not recurs):  # "u,v" is a link if u or v recurs
                 return index
             if plain and not recurs and positions.names and not positions.given:
-                flag = _columns_option(classifier, index + 1, cells)
-                cause = f"there is a header below other rows. To read what follows it, give {flag}"
+                cause = "a second table starts here: put the links in a file of their own"
+                # If the first has a heading such as "cost", the links are probably in that one.
+                if not any(vocabulary.positions(row.cells).values for row in rows[:index]):
+                    flag = _columns_option(classifier, index + 1, cells)
+                    cause += f", or give {flag} to read this table"
                 raise InputError(cause, sheet.path, line)
         is_row = recurs if positions.names else looks_numeric(cells[0])
         below_rows |= is_row and len(cells) >= classifier.width
@@ -141,7 +145,7 @@ def commented_header(
             for cells in (split(text.rpartition(":")[2], candidate), split(text, candidate)):
                 found = vocabulary.match(cells)
                 complete = vocabulary.is_header(cells)
-                if candidate in (SPACES, MIXED):  # a sentence could contain the same words
+                if candidate in LOOSE:  # a sentence could contain the same words
                     if complete and len(cells) in (width, len(found)):
                         return cells
                 elif complete or (
@@ -161,7 +165,7 @@ def is_certain_header(cells: list[str], vocabulary: Vocabulary) -> bool:
 
 def _is_sentence(classifier: RowClassifier, sheet: Sheet, cells: list[str]) -> bool:
     """Whether this is a title, such as "Delay per path", that was split at its spaces."""
-    too_long = sheet.delimiter in (SPACES, MIXED) and len(cells) > classifier.most_cells
+    too_long = sheet.delimiter in LOOSE and len(cells) > classifier.most_cells
     return too_long and len(classifier.vocabulary.match(cells)) < len(cells)
 
 

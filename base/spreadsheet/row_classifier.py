@@ -49,6 +49,8 @@ class RowClassifier:
         """Classify a line, assuming that no line above it is a data row."""
         cells, names = self.rows[index].cells, self.names[index]
         values = self.positions.values_in(cells)
+        if self.positions.is_row:
+            return LineKind.ROW if self.positions.is_row(cells) else LineKind.NOT_ROW
         if not self.positions.names:  # in a numeric table, data rows start with a number
             starts = looks_numeric(cells[0]) and not cells[0][-1].isalpha()
             fits = len(cells) >= self.width and any(map(looks_numeric, values))

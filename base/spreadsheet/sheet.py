@@ -14,7 +14,9 @@ from linktomo.base.spreadsheet.quantities import looks_numeric
 from linktomo.base.text import TextFile
 
 SPACES = " "  # any run of whitespace
-MIXED = ", "  # whitespace or a comma; between the first two cells, also a dash, arrow or colon
+MIXED = ", "  # whitespace or a comma
+JOINED = ", -"  # the same, and between the first two cells also a dash, an arrow or a colon
+LOOSE = (SPACES, MIXED, JOINED)
 DELIMITERS = ("\t", ";", "|", ",")
 # The size of the sample used to detect the delimiter.
 _SNIFFED_LINES, _SNIFFED_CHARACTERS = 200, 2000
@@ -63,7 +65,7 @@ class TextSheet:
     def rows(self, on_comment: Callable[[int, str], None] | None = None) -> Iterator[Row]:
         """Yield each row, trimmed. Skip blank lines, and pass comments to `on_comment`."""
         start = 0  # the line on which the row being read began, or 0 between rows
-        loose = self.delimiter in (SPACES, MIXED)
+        loose = self.delimiter in LOOSE
 
         def uncommented() -> Iterator[str]:
             nonlocal start
@@ -121,7 +123,7 @@ Sheet = CellSheet | TextSheet
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    loose = delimiter in (SPACES, MIXED)
+    loose = delimiter in LOOSE
     text = _normalised(line, delimiter) if loose else line.rstrip("\r\n")
     try:
         cells = next(csv.reader([text], delimiter=delimiter[0], skipinitialspace=True), [])
@@ -163,7 +165,9 @@ def _normalised(line: str, delimiter: str) -> str:
     line = line.replace("\t", " ").replace("\u00a0", " ").partition(" # ")[0].strip()
     if delimiter == SPACES:
         return line
-    return _MIXED_GAP.sub(lambda gap: gap[1] or ",", _JOINED_ENDS.sub(r"\1,", line))
+    if delimiter == JOINED:
+        line = _JOINED_ENDS.sub(r"\1,", line)
+    return _MIXED_GAP.sub(lambda gap: gap[1] or ",", line)
 
 
 def _lines(file: TextFile) -> Iterator[str]:

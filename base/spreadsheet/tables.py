@@ -16,7 +16,8 @@ comments; and units in a heading or in a cell. Errors are InputErrors with a lin
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from operator import itemgetter
 
 from linktomo.base.errors import InputError
@@ -55,6 +56,7 @@ class Table:
 
     `by_position` gives the column order to assume if there is no header; if `forced`, it overrides
     the header. `hint` is appended to messages about columns, to name the option that fixes them.
+    `is_row` recognises a data row, in a table that has neither numbers nor links to go by.
 
     `headings` maps the name of each column found to its heading. `ignored` lists the other
     headings, and `ignored_numbers` those above a number. `notes` holds warnings, and `guessed` is
@@ -68,11 +70,12 @@ class Table:
         by_position: Sequence[str],
         forced: bool = False,
         hint: str = "",
+        is_row: Callable[[list[str]], bool] | None = None,
     ) -> None:
         self.path = sheet.path
         self._sheet, self._columns, self._hint = sheet, columns, hint
         vocabulary = Vocabulary(columns)
-        positions = vocabulary.positions(by_position, forced)
+        positions = replace(vocabulary.positions(by_position, forced), is_row=is_row)
         self._mapping = mapping = map_columns(sheet, vocabulary, positions, hint)
         self.headings, self.notes = mapping.headings, mapping.notes
         self.guessed = mapping.by_position
@@ -124,7 +127,10 @@ class Table:
             if len(cells) > width and any(cells[width:]):
                 known = f"the header has {width}" if header else f"only {width} have a meaning"
                 cause = f"the row has {len(cells)} cells, but {known}"
-                cause += self.skip_advice(width, len(cells)) if self.guessed else self._hint
+                if not self.guessed:
+                    cause += self._hint
+                elif 2 * sum(any(row.cells[width:]) for row in sample) >= len(sample):
+                    cause += self.skip_advice(width, len(cells))
                 raise InputError(cause, self.path, line)
             cells += blanks
             yield line, pick(cells)

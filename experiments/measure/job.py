@@ -86,6 +86,7 @@ def assemble_real(
     hosts: str | Path | None,
     probe_rate: float | None,
     seed: int,
+    encoding: str | None = None,
 ) -> RealNetworkJob:
     """Check the input and make the plan. Nothing is run, and nothing is sent."""
     if via is None and hosts is None:
@@ -103,7 +104,7 @@ def assemble_real(
     database = LinkStateDatabase(
         Network.of(topology), topology.addresses, topology.subnets, bundles
     )
-    rows, warnings = ({}, []) if hosts is None else read_hosts(hosts, database)
+    rows, warnings = ({}, []) if hosts is None else read_hosts(hosts, database, encoding)
     for warning in warnings:
         progress(f"warning: {warning}")
     routers = [node for node in topology.nodes if node not in topology.transit]

@@ -2,25 +2,24 @@
 
 import re
 import shlex
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import NamedTuple
 
 from linktomo.base.errors import InputError
-from linktomo.base.spreadsheet.columns import Column, Vocabulary
-from linktomo.base.spreadsheet.quantities import MILLISECONDS, Numbers
-from linktomo.base.spreadsheet.sheet import Row
-from linktomo.base.spreadsheet.tables import open_sheet, unescape_cell
-from linktomo.base.text import TextFile, read_text
+from linktomo.base.spreadsheet.columns import Column
+from linktomo.base.spreadsheet.quantities import MILLISECONDS, MISSING
+from linktomo.base.spreadsheet.tables import Table, open_sheet, unescape_cell
+from linktomo.base.text import read_text
 from linktomo.base.wording import quote, some
 from linktomo.probes.agent_pool import Host
 from linktomo.probes.traceroute.link_state import LinkStateDatabase, is_address
 
 MAX_HOSTS_BYTES = 16 * 2**20
-_NODE = Column("node", ["router", "router id", "name", "monitor"], required=True, text=True)
-_ADDRESS = Column("address", ["ip", "ip address"], text=True)
-_COMMAND = Column("command", ["via"], text=True)
+_NODE = Column("node", ["router", "router id", "name", "monitor"], required=True)
+_ADDRESS = Column("address", ["ip", "ip address"])
+_COMMAND = Column("command", ["via"])
 _ACCESS = Column("access_ms", ["access delay"], MILLISECONDS)
 _COLUMNS = (_NODE, _ADDRESS, _COMMAND, _ACCESS)
 # A command such as ssh passes its arguments to a shell. Names of this form are safe there: they
@@ -38,27 +37,34 @@ class HostRow(NamedTuple):
 
 def command_words(command: str | Sequence[str]) -> list[str]:
     """Split a command as a shell would, without expanding anything. Raises ValueError."""
-    words = shlex.split(command) if isinstance(command, str) else list(command)
+    if isinstance(command, str):  # pasted text often has no-break spaces
+        command = shlex.split(re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", command))
+    words = list(command)
     if not words or not all(isinstance(word, str) and "\0" not in word for word in words):
         raise ValueError("it needs at least a program's name")
     return words
 
 
 def read_hosts(
-    path: str | Path, database: LinkStateDatabase
+    path: str | Path, database: LinkStateDatabase, encoding: str | None = None
 ) -> tuple[dict[str, HostRow], list[str]]:
     """The nodes that can host a monitor, and warnings about how the file was read."""
-    file = read_text(path, MAX_HOSTS_BYTES)
+    file = read_text(path, MAX_HOSTS_BYTES, encoding)
     routers = set(database.network.nodes) - database.network.transit
-    notes = list(file.notes)
+
+    def is_row(cells: list[str]) -> bool:  # a misspelt router must not pass for a title
+        return unescape_cell(cells[0]) in routers or any(map(is_address, cells))
+
+    table = Table(open_sheet(file, _COLUMNS), _COLUMNS, [c.name for c in _COLUMNS], is_row=is_row)
     rows: dict[str, HostRow] = {}
-    for line, (cell, address, command, access) in _cells(file, routers, notes):
+    for line, (cell, *details) in table.rows():
         node = unescape_cell(cell)
         if node not in routers:
             known = some(sorted(routers))
             raise InputError(f"the network has no router {quote(node)}, only {known}", path, line)
         if node in rows:
             raise InputError(f"{quote(node)} is listed twice", path, line)
+        address, command, access = ("" if c.casefold() in MISSING else c for c in details)
         address = re.sub(r"/\d+$", "", address)  # as `ip address` prints it
         if address and (problem := _address_error(address, node, database)):
             raise InputError(problem, path, line)
@@ -66,37 +72,12 @@ def read_hosts(
             words = command_words(command) if command else None
         except ValueError as error:
             raise InputError(f"{quote(command)} is not a command: {error}", path, line) from None
-        try:
-            access_ms = (
-                Numbers.like([access], ";", notes).real(access, MILLISECONDS) if access else None
-            )
-        except ValueError as error:
-            raise InputError(f"access_ms {error}", path, line) from None
+        access_ms = table.number(_ACCESS, access, line) if access else None
         rows[node] = HostRow(address or None, words, access_ms)
     if len(rows) < 2:
         raise InputError("it takes two hosts to measure a path, and this lists fewer", path)
-    return rows, [f"{path}: {note}" for note in notes]
-
-
-def _cells(file: TextFile, routers: Collection[str], notes: list[str]) -> Iterator[Row]:
-    """Each row's cells in the order of ``_COLUMNS``, which is also their order without a header."""
-    vocabulary = Vocabulary(_COLUMNS)
-    places: Sequence[int | None] = range(len(_COLUMNS))
-    width = len(_COLUMNS)
-    for number, (line, cells) in enumerate(open_sheet(file, _COLUMNS).rows()):
-        if number == 0 and cells[0] not in routers and vocabulary.is_header(cells):
-            headings, width = vocabulary.match(cells), len(cells)
-            places = [headings[c.name].position if c.name in headings else None for c in _COLUMNS]
-            if (access := headings.get(_ACCESS.name)) and access.unit not in (None, "ms"):
-                raise InputError(f"give {quote(access.text)} in ms", file.path, line)
-            unused = [text for place, text in enumerate(cells) if text and place not in places]
-            notes += [f"the column {quote(text)} is not used" for text in unused]
-        elif any(cells[width:]):
-            cause = f"the row has over {width} cells; put a command in double quotes"
-            raise InputError(cause, file.path, line)
-        else:
-            by_place = dict(enumerate(cells))
-            yield Row(line, ["" if place is None else by_place.get(place, "") for place in places])
+    unused = [f"the column {quote(text)} is not used" for text in table.ignored]
+    return rows, [f"{path}: {note}" for note in (*file.notes, *table.notes, *unused)]
 
 
 def hosts_for(

@@ -20,6 +20,7 @@ from linktomo.base.wording import quote
 from linktomo.topologies.draft import Draft, Entry, Options
 from linktomo.topologies.geography import great_circle_km, on_earth
 from linktomo.topologies.model import JITTER_SHAPES
+from linktomo.topologies.readers.end_hosts import drop_end_hosts
 
 
 def aliases(text: str) -> list[str]:
@@ -60,6 +61,7 @@ _NODES = Vocabulary(
         Column("y"),
         Column("pos", aliases("position, coordinates")),
         Column("transit_network"),
+        Column("type", aliases("kind, role, node type"), text=True),
     ]
 )
 # For values without a unit: the unit to assume, and its description in the warning.
@@ -89,6 +91,7 @@ class DraftBuilder:
         self.numbers = numbers or Numbers(draft.notes)
         self._delay_unit = options.delay_unit or delay_unit
         self._noted: set[str] = set()
+        self._hosts: list[Hashable] = []
         self._xy: dict[Hashable, tuple[float, float]] = {}
 
     def fill(self, entry: Entry, name: str, heading: Heading, text: str) -> None:
@@ -175,6 +178,9 @@ class DraftBuilder:
         label = found.get("label") if labelled else None
         self.draft.add_node(key, str(label) if isinstance(label, str | int | float) else "", line)
         self.mark_transit(key, str(found.get("transit_network", "")))
+        # A file describes a whole lab. A graph from Python has the nodes that its author chose.
+        if self.draft.file and str(found.get("type")).casefold() == "host":
+            self._hosts.append(key)
         if place := _point((found.get("longitude"), found.get("latitude"))):
             self.draft.positions[key] = place
         elif place := _point(found.get("pos")) or _point((found.get("x"), found.get("y"))):
@@ -186,11 +192,16 @@ class DraftBuilder:
             self.draft.transit.add(key)
 
     def finish(self) -> Draft:
-        """Set the positions. Plain x and y count as geographic if they match most link lengths."""
+        self._place_nodes()
+        drop_end_hosts(self._hosts, self.draft)
+        return self.draft
+
+    def _place_nodes(self) -> None:
+        """Plain x and y count as geographic if they match most link lengths."""
         draft, xy = self.draft, self._xy
         if draft.positions:
             draft.geographic = True
-            return draft
+            return
         draft.positions = xy
         agreement = [
             abs(great_circle_km(xy[e.source], xy[e.target]) - e.length_km) < e.length_km / 4
@@ -198,7 +209,6 @@ class DraftBuilder:
             if e.length_km and e.source in xy and e.target in xy
         ]
         draft.geographic = 2 * sum(agreement) > len(agreement)
-        return draft
 
     def _by_name(self, attributes: Mapping[Any, object], line: int | None) -> dict[str, object]:
         check_limit(len(attributes), MAX_ATTRIBUTES, "attributes", self.draft.file, line)

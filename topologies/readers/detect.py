@@ -11,7 +11,7 @@ from linktomo.base.text import TextFile, read_text
 from linktomo.base.wording import some
 from linktomo.topologies.draft import Draft, Options
 from linktomo.topologies.readers.dot import read_dot
-from linktomo.topologies.readers.edge_table import open_edge_table
+from linktomo.topologies.readers.edge_table import looks_like_table, open_edge_table
 from linktomo.topologies.readers.gml import read_gml
 from linktomo.topologies.readers.graphml import read_graphml
 from linktomo.topologies.readers.labs.containerlab import read_containerlab
@@ -25,7 +25,7 @@ from linktomo.topologies.readers.rocketfuel import (
     is_rocketfuel_part,
     read_rocketfuel,
 )
-from linktomo.topologies.readers.unsupported import refuse_known_document, refuse_known_text
+from linktomo.topologies.readers.unsupported import YAML, refuse_known_format, unsupported
 from linktomo.topologies.readers.workbook import is_workbook, read_workbook
 
 # The format is detected from the start of the file. Most formats show in the first few lines, but a
@@ -50,6 +50,7 @@ _BY_SUFFIX = {
 _EDGE_DICT = r"[^{\n]+[\s,;]\{(\}|['\"][^\n]*\})[ \t]*$"
 _DOT = r"(?i)(strict\s+)?(di)?graph\b[^\n,;]{0,80}\s*\{(?!')"
 _DOT_COMMENT = r"(?s)//[^\n]*|/\*.*?(\*/|\Z)"
+_MININET = r"^(from|import) mininet\b"
 _CONTAINERLAB = r"^topology:([ \t]*(#.*)?\n+[ \t]+[\w-]+:|[ \t]*\{)"
 _MININDN = r"(?i)(;.*\n+)*\[(nodes|hosts|routers|switches)\]\s+[^\s:,]+(:|[ \t]*$)"
 
@@ -67,10 +68,7 @@ def read_path(path: Path, options: Options, encoding: str | None) -> Draft:
         raise InputError("the file is empty", path)
     if is_rocketfuel(file, head):
         return read_rocketfuel(path, options, encoding)
-    if is_ospf(file):
-        draft = read_ospf(path, [file], options, encoding)
-    else:
-        draft = _read_file(file, head, options)
+    draft = _read_file(file, head, options, encoding)
     draft.notes[:0] = file.notes
     return draft
 
@@ -90,20 +88,34 @@ def _read_folder(folder: Path, options: Options, encoding: str | None) -> Draft:
     raise InputError(cause, folder)
 
 
-def _read_file(file: TextFile, head: str, options: Options) -> Draft:
-    suffix = file.path.suffix.lower()
-    if suffix == ".py" or re.search(r"^(from|import) mininet\b", head, re.MULTILINE):
-        raise InputError("this is Python: it runs only as --custom FILE", file.path)
+def _read_file(file: TextFile, head: str, options: Options, encoding: str | None) -> Draft:
     start = head[:_FIRST_CHARACTERS]
+    if is_ospf(file):
+        try:
+            return read_ospf(file.path, [file], options, encoding)
+        except InputError:
+            if not re.match(YAML, start):  # a lab's notes may quote a router
+                raise
+    if file.path.suffix.lower() == ".py" or re.search(_MININET, head, re.MULTILINE):
+        raise InputError("this is Python: it runs only as --custom FILE", file.path)
     if reader := _reader_for(head, file.path):
         try:
             return reader(file, options)
         except InputError:
-            refuse_known_document(start, file.path)
+            if reader in (read_graphml, read_node_link):  # XML and JSON hold many formats
+                refuse_known_format(start, file.path)
             raise
     if not options.columns:  # --columns implies a table
-        refuse_known_text(start, file.path)
-    return read_table(open_edge_table(file, options), options)
+        refuse_known_format(start, file.path)
+    sheet = open_edge_table(file, options)
+    try:
+        return read_table(sheet, options)
+    except InputError as error:
+        if options.columns or looks_like_table(sheet):
+            raise
+        # Any text can be tried as a table, but advice on its columns would only mislead.
+        detail = "" if "--columns" in error.cause else f"as a table of links, {error.cause}"
+        raise unsupported(file.path, detail, error.line) from None
 
 
 def _reader_for(head: str, path: Path) -> Callable[[TextFile, Options], Draft] | None:

@@ -44,7 +44,12 @@ def read_dot(file: TextFile, options: Options) -> Draft:
     _read_labels(edges, draft)
     for edge in edges:
         edge.attributes.pop("len", None)  # in DOT this is a drawing length in inches
-        builder.add_link(edge.source, edge.target, edge.attributes)
+        # In a digraph, `dir` says which ways an edge runs. Elsewhere it only draws arrows.
+        direction = edge.attributes.get("dir") if draft.listing is Listing.ARCS else None
+        if direction != "back":
+            builder.add_link(edge.source, edge.target, edge.attributes)
+        if direction in ("back", "both", "none"):
+            builder.add_link(edge.target, edge.source, edge.attributes)
     return builder.finish()
 
 

@@ -1,10 +1,13 @@
 """Reads CSV, TSV and plain-text edge lists, which have one row per link."""
 
 import shlex
+from collections import Counter
 from collections.abc import Hashable, Sequence
+from itertools import islice
 
 from linktomo.base.errors import InputError
 from linktomo.base.spreadsheet.columns import Column, Vocabulary
+from linktomo.base.spreadsheet.headers import SAMPLE_ROWS
 from linktomo.base.spreadsheet.sheet import Sheet
 from linktomo.base.spreadsheet.tables import Table, open_sheet, unescape_cell
 from linktomo.base.text import TextFile
@@ -14,6 +17,7 @@ from linktomo.topologies.readers.attributes import LINK_COLUMNS, DraftBuilder, a
 
 _BY_POSITION = ("source", "target", "weight", "delay")
 _HINT = " (see --columns)"
+_EVEN_SHARE = 0.75  # leaves room for a title or a bad row; prose and router output are far below
 _NODE_WORDS = aliases(
     "node, router, switch, site, city, pop, device, vertex, endpoint, end, name, id"
 )
@@ -55,6 +59,14 @@ COLUMNS = (*_SOURCE, *_TARGET, *LINK_COLUMNS)
 
 def open_edge_table(file: TextFile, options: Options) -> Sheet:
     return open_sheet(file, COLUMNS, *_column_order(options))
+
+
+def looks_like_table(sheet: Sheet) -> bool:
+    """Whether the sheet starts with a known header, or nearly all of its rows are equally wide."""
+    rows = [cells for _, cells in islice(sheet.rows(), SAMPLE_ROWS)]
+    widths = Counter(len(cells) for cells in rows if len(cells) > 1)
+    even = max(widths.values(), default=0) >= _EVEN_SHARE * len(rows)
+    return even or Vocabulary(COLUMNS).is_header(rows[0])
 
 
 def read_edge_table(sheet: Sheet, options: Options) -> Draft:

@@ -8,6 +8,7 @@ from linktomo.base.text import TextFile
 from linktomo.base.wording import quote
 from linktomo.topologies.draft import Draft, Listing, Options
 from linktomo.topologies.readers.attributes import DraftBuilder
+from linktomo.topologies.readers.unsupported import unsupported
 
 _CHUNK_CHARACTERS = 2**20  # characters parsed at a time; a tag may be four times as long
 _MAX_KEY_CHARACTERS = (
@@ -80,7 +81,7 @@ class _Reader:
         if len(self.stack) >= MAX_DEPTH:
             raise self._error(f"the nesting is deeper than the limit of {MAX_DEPTH}")
         if not self.stack and tag != "graphml":
-            raise self._error(f"this XML is not GraphML: its root is {quote(tag)}")
+            raise unsupported(self.draft.file, f"this XML is not GraphML: its root is {quote(tag)}")
         if tag == "hyperedge":
             raise self._error("hyperedges are not links between two nodes")
         if tag == "graph" and self.stack[-1].tag == "node":

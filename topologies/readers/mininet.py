@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from linktomo.base.wording import count, some
 from linktomo.topologies.draft import Draft, Listing, Options
 from linktomo.topologies.readers.attributes import DraftBuilder
+from linktomo.topologies.readers.end_hosts import end_hosts, note_end_hosts
 
 Details = Mapping[str, object]
 
@@ -92,22 +93,6 @@ class Cable(NamedTuple):
     line: int | None = None
 
 
-def end_hosts(hosts: Iterable[str], cables: Sequence[Cable]) -> list[str]:
-    """The hosts with fewer than two neighbours. They cannot forward, so they are left out."""
-    neighbours: dict[str, set[str]] = {host: set() for host in hosts}
-    for cable in cables:
-        for end, other in ((cable.source, cable.target), (cable.target, cable.source)):
-            if end in neighbours and other != end:
-                neighbours[end].add(other)
-    return [host for host, found in neighbours.items() if len(found) < 2]
-
-
-def note_end_hosts(left_out: Sequence[str], draft: Draft) -> None:
-    if left_out:
-        hosts = count(len(left_out), "end host")
-        draft.notes.append(f"{hosts} left out, as hosts are not routers: {some(left_out)}")
-
-
 def without_end_hosts(
     draft: Draft,
     routers: Iterable[tuple[str, Mapping[str, object]]],
@@ -118,7 +103,7 @@ def without_end_hosts(
 ) -> Draft:
     """Fill a draft with the routers, the hosts that forward, and the links between them."""
     cables = [Cable(*link) for link in links]
-    ends = end_hosts(hosts, cables)
+    ends = end_hosts(hosts, (cable[:2] for cable in cables))
     left_out = set(ends)
     builder = DraftBuilder(draft, options, delay_unit=delay_unit)
     for name, attributes in routers:

@@ -10,6 +10,7 @@ from linktomo.topologies.readers.attributes import DraftBuilder
 from linktomo.topologies.readers.json_text import parse_json
 from linktomo.topologies.readers.labs.p4 import p4_topology, read_p4
 from linktomo.topologies.readers.mininet import read_miniedit
+from linktomo.topologies.readers.unsupported import unsupported
 
 _ENDS = {
     "source": ("source", "from", "src"),
@@ -31,9 +32,7 @@ def read_node_link(file: TextFile, options: Options) -> Draft:
         document = {}
     nodes, links = document.get("nodes"), document.get("edges", document.get("links"))
     if not isinstance(nodes, list) or not isinstance(links, list):
-        raise draft.error(
-            'this JSON is not a network: it needs lists of "nodes" and "edges" or "links"'
-        )
+        raise unsupported(file.path, 'this JSON lacks lists of "nodes" and of "edges" or "links"')
     if "directed" not in document:
         draft.listing = Listing.EITHER
     elif document["directed"] not in (False, None, "0", "false"):

@@ -169,7 +169,7 @@ CITIES = "".join(f"Rome,{city}\n" for city in ("Oslo", "Bern", "Graz", "Lyon", "
         ("hub,a 1\nhub,b 2\n", [2, 2]),
         ("4 3\n0 1\n1 2\n2 3\n", [4, 3]),
         ("Oslo 59 10\nRome 41 12\nBern 46 7\n", [3]),
-        ("1 2 3 4\n2 3\n3 4 1\n", [3]),
+        ("1 2 3 4\n2 3\n3 4 1\n", []),  # ragged, and so no table at all
         ("a,b\nb,c\nsource,target\nd,e\n", [1]),
         ((SAMPLES / "as-relationships.txt").read_text(), [3]),
         ("a,b,fibre\nb,c,copper\n", [2]),

@@ -38,6 +38,29 @@ def test_only_the_listed_nodes_host_a_monitor(hosts_of, table):
     assert hosts_of(table=table) == {A: (A, ["ssh", A]), B: (B, ["ssh", B])}
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        f"Our probes\n\nnode,address\n{A},10.8.0.1\n{B},10.8.0.2\n",
+        f"Our probes\n{A},10.8.0.1\n{B},10.8.0.2\n",
+        f"# address;node\n10.8.0.1;{A}\n10.8.0.2;{B}\n",
+        f"node,address,command,access (µs)\n{A},10.8.0.1,-,100\n{B},10.8.0.2,N/A,n/a\n",
+        f"node,address,command\n{A},10.8.0.1,ssh\u00a0{A}\n{B},10.8.0.2\n",
+    ],
+)
+def test_the_hosts_are_a_table_like_any_other(hosts_of, table):
+    assert hosts_of(table=table) == {A: ("10.8.0.1", ["ssh", A]), B: ("10.8.0.2", ["ssh", B])}
+
+
+def test_the_encoding_applies_to_the_hosts_too(linktomo, tmp_path):
+    (tmp_path / "net.csv").write_text("source,target\n北京,上海\n")
+    table = "node,address\n北京,10.8.0.1\n上海,10.8.0.2\n"
+    (tmp_path / "hosts.csv").write_text(table, encoding="gbk")
+    flags = "--via", "ssh {address}", "--hosts", "hosts.csv", "--encoding", "gbk", "--dry-run"
+    done = linktomo("measure", "net.csv", *flags)
+    assert "ssh 10.8.0.2" in done.stdout, done.stderr
+
+
 def test_a_row_may_give_an_address_or_a_command(hosts_of):
     table = f"node,address,command\n{A},10.8.0.2/24,\n{B},,docker exec -i 'my lab'\n"
     assert hosts_of(table=table, via="ssh me@{address}") == {

@@ -209,7 +209,7 @@ def test_a_rocketfuel_router_map(tmp_path, prefix):
         ('<?xml version="1.0"?><gexf/>', "not GraphML"),
         ('{"nodes": [],\n"links": [}', "line 2: this is not valid JSON"),
         ('{"nodes": ["a"], "links": [{"source": "a"}]}', "no target"),
-        ('{"a": 1}', "not a network"),
+        ('{"a": 1}', "not a format that linktomo reads"),
         (repetita("Link").replace("EDGES 2", "EDGES 3"), "announces 3 lines, but 2 follow"),
         (repetita("Link").replace("EDGES 2", "EDGES 1"), "line 9: there are more arcs"),
         ("*Vertices 2\n1 a\n2 b\n*Edges\n1 2\n", "Pajek"),

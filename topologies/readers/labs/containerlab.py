@@ -7,8 +7,9 @@ from typing import Any
 from linktomo.base.text import TextFile
 from linktomo.base.wording import count, quote, some
 from linktomo.topologies.draft import Draft, Entry, Options
+from linktomo.topologies.readers.end_hosts import end_hosts, note_end_hosts
 from linktomo.topologies.readers.labs.yaml_text import parse_yaml, template_error
-from linktomo.topologies.readers.mininet import Cable, end_hosts, note_end_hosts
+from linktomo.topologies.readers.mininet import Cable
 
 _BRIDGES = ("bridge", "ovs-bridge")
 _COMPUTERS = ("linux", "ext-container", "host")  # every other kind is a network operating system
@@ -30,7 +31,7 @@ def read_containerlab(file: TextFile, options: Options) -> Draft:
         elif kind in _COMPUTERS and not _ROUTING_IMAGE.search(image):
             computers.append(name)
     cables = list(_cables(lab, nodes, draft))
-    left_out = end_hosts(computers, cables)
+    left_out = end_hosts(computers, (cable[:2] for cable in cables))
     direct, lans = _wiring(cables, bridges, set(left_out))
     if not direct and not lans:  # the lab has only hosts, so keep them all
         left_out = []

@@ -10,7 +10,10 @@ _AREAS_NAMED = 12  # the most areas listed in a message
 
 
 def choose_area(lsas: Sequence[Lsa], options: Options, draft: Draft) -> Area:
-    """Choose among the areas that match the options: the backbone, or else the largest."""
+    """Choose among the areas that match the options: the backbone, or else the largest.
+
+    An area with a single router has no link, so it comes last.
+    """
     routers: dict[Area, set[str]] = {}
     for lsa in lsas:
         if lsa.is_router:
@@ -30,7 +33,8 @@ def choose_area(lsas: Sequence[Lsa], options: Options, draft: Draft) -> Area:
     if not wanted:
         several_processes |= options.process is not None
         raise draft.error(f"there is no such area or process, only {described(list(routers))}")
-    chosen = max(wanted, key=lambda area: (area.number == 0, len(routers[area])))
+    sizes = {area: len(routers[area]) for area in wanted}
+    chosen = max(wanted, key=lambda area: (sizes[area] > 1, area.number == 0, sizes[area]))
     if others := [area for area in routers if area != chosen]:
         process = f" of process {_process_name(chosen)}" if several_processes else ""
         draft.notes.append(

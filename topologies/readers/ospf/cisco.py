@@ -1,4 +1,4 @@
-"""Parses the text output of Cisco IOS, NX-OS and IOS XR, and of FRR, which uses the same format.
+"""Parses the text output of Cisco IOS, NX-OS and IOS XR. FRR and Arista use the same format.
 
 An LSA is a block of "name: value" lines that starts with its age. The headings above it give its
 process and area.
@@ -24,6 +24,9 @@ from linktomo.topologies.readers.ospf.terminal_log import numbered_lines
 _PROCESS = re.compile(r"\((?:Process|Instance) ID ([^\s,)]+)")
 _VRF = re.compile(r"\bVRF ([^\s)]+)")
 _AREA = re.compile(rf"Link States \(Area ({ADDRESS}|\d+)")
+_WANTED_TYPE = re.compile("(router|network)(?!.*summary).*")  # NX-OS has a "Network Summary"
+_UNLABELLED = re.compile(r"(\(Link (?:ID|Data)\))(?= \d)")  # Arista puts the value straight after
+_PROMPT = re.compile(r"[\w(\[<][^\s#>]*[#>$]")
 _KIND_WORDS = {
     "virtual": LinkKind.VIRTUAL,
     "transit": LinkKind.TRANSIT,
@@ -39,8 +42,9 @@ def read_cisco(text: str, path: Path) -> Iterator[Lsa]:
     version_3 = False
     age_s = 0
     lsa: Lsa | None = None  # None within other kinds of LSA
+    after_prompt = False  # until the next LSA begins, any text may follow
     for number, line in numbered_lines(text):
-        name, _, value = line.partition(":")
+        name, _, value = _UNLABELLED.sub(r"\1:", line).partition(":")
         name, value = name.lower(), value.strip()
         try:
             if "Router with ID" in line:
@@ -50,6 +54,8 @@ def read_cisco(text: str, path: Path) -> Iterator[Lsa]:
                 announced[name] = value
             elif heading := _AREA.search(line):
                 area = area._replace(number=area_number(heading[1]))
+            elif name not in ("ls age", "ls type") and (after_prompt or _PROMPT.match(line)):
+                after_prompt = True
             elif name.endswith("ls age"):
                 if lsa:
                     yield lsa
@@ -57,8 +63,8 @@ def read_cisco(text: str, path: Path) -> Iterator[Lsa]:
             elif name.endswith("ls type"):
                 if lsa:
                     yield lsa
-                kind = value.lower()
-                wanted = kind.startswith(("router", "network")) and not version_3
+                kind, after_prompt = value.lower(), False
+                wanted = _WANTED_TYPE.fullmatch(kind) and not version_3
                 lsa = Lsa(area, path, number, "router" in kind, age_s=age_s) if wanted else None
             elif lsa:
                 _fill(lsa, name, value, number)

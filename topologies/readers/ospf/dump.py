@@ -26,6 +26,7 @@ from linktomo.topologies.readers.ospf.lsa import (
     subnet,
 )
 from linktomo.topologies.readers.ospf.terminal_log import strip_terminal_codes
+from linktomo.topologies.readers.unsupported import unsupported
 
 OSPF_ORIGIN = "OSPF database"
 # How far into a file to look for a database. A log may start with a long configuration, but a
@@ -105,6 +106,7 @@ def read_ospf(
     area = choose_area(lsas, options, draft)
     draft.origin += f", area {area.number}"
     lsas = lsas_of(area, lsas, draft)
+    _check_routers([lsa for lsa in lsas if lsa.is_router], command.format(kind="router"), draft)
     for lsa in lsas:
         _check_fields(lsa)
     if all(lsa.is_router for lsa in lsas):
@@ -147,6 +149,17 @@ def _lsas(file: TextFile, draft: Draft) -> Iterator[Lsa]:
         for number, lsa in enumerate(dialect.read(text, file.path), 1):
             limits.check_limit(number, limits.MAX_LINKS, "LSAs", draft.file)
             yield lsa
+
+
+def _check_routers(routers: Sequence[Lsa], router_command: str, draft: Draft) -> None:
+    links = [link for lsa in routers for link in lsa.links]
+    if len(links) > 1 and not any(link.link_id for link in links):
+        raise unsupported(draft.file, "its OSPF LSAs are in another layout", links[0].line)
+    if len(routers) == 1 and any(link.kind is not LinkKind.STUB for link in links):
+        raise draft.error(
+            f"this is the LSA of one router, {routers[0].lsa_id}, without those of its neighbours: "
+            f"the whole database comes from {router_command}"
+        )
 
 
 def _check_complete(lsas: Sequence[Lsa], network_command: str, draft: Draft) -> None:

@@ -107,9 +107,22 @@ def address_number(text: str) -> int:
     raise ValueError(f"{quote(text)} is not an IPv4 address")
 
 
+class _DottedArea(int):
+    """An area id that a router printed as an address, and that messages print in the same way."""
+
+    def __str__(self) -> str:
+        return ".".join(map(str, self.to_bytes(4, "big")))
+
+
 def area_number(text: str) -> int:
-    """Parse an area id, which is either a number or dotted: 1 and 0.0.0.1 are the same."""
-    return int(text) if text.isdecimal() and len(text) <= 10 else address_number(text)
+    """Parse an area id, which is either a number or dotted: 1 and 0.0.0.1 are the same.
+
+    >>> print(area_number("0.0.0.1"), area_number("1000"), area_number("10.20.0.0"))
+    1 1000 10.20.0.0
+    """
+    if text.isdecimal() and len(text) <= 10:
+        return int(text)
+    return number if (number := address_number(text)) < 256 else _DottedArea(number)
 
 
 def subnet(address: str, mask: str) -> str:
