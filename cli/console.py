@@ -4,12 +4,13 @@ A terminal gets tables fitted to its width, and a status line during long work. 
 gets plain lines, without the cost of importing Rich's console.
 """
 
+import errno
 import json
 import os
 import signal
 import sys
 import time
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, TextIO
 
@@ -41,10 +42,14 @@ def show_json(document: Mapping[str, object]) -> None:
 
 
 def progress(message: str) -> None:
-    if _status:
-        _status.print_above(printable(message))
-    else:
-        print(printable(message), file=sys.stderr, flush=True)
+    try:
+        if _status:
+            _status.print_above(printable(message))
+        else:
+            print(printable(message), file=sys.stderr, flush=True)
+    except OSError as error:  # a log on a full disk, or a closed terminal, must not stop the work
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EIO):
+            raise
 
 
 def warn(message: str) -> None:
@@ -148,3 +153,21 @@ def interrupt_on_termination() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # nohup ignores SIGHUP
             signal.signal(number, signal.default_int_handler)
+
+
+def reload_on_hangup(reload: Callable[[], None]) -> None:
+    """Call ``reload`` on SIGHUP, as a daemon does. A terminal that closes still ends the job."""
+    needs_terminal = _has_terminal() and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+
+    def handle(*_: object) -> None:
+        if needs_terminal and not _has_terminal():
+            raise KeyboardInterrupt
+        reload()
+
+    signal.signal(signal.SIGHUP, handle)
+
+
+def _has_terminal() -> bool:
+    with suppress(OSError), open(os.ctermid()):
+        return True
+    return False

@@ -19,7 +19,7 @@ COMMANDS = {
     "run": ("running.md", "build the testbed, probe it, and check the recovered delays"),
     "measure": ("real.md", "measure a real network, through agents on its monitors"),
     "solve": ("solver.md", "recover link delays from a saved plan and measurements"),
-    "report": ("report.md", "rebuild a run's report and figures"),
+    "report": ("report.md", "rebuild a run's report and figures, or a watch's replay"),
     "show": ("inputs.md", "print how a topology was read, or convert it"),
     "topologies": ("inputs.md", "list and search the bundled networks"),
     "watch": ("watch.md", "keep measuring a testbed or a real network, with a live page"),

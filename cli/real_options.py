@@ -16,6 +16,7 @@ from linktomo.experiments.measure.job import (
     RealNetworkJob,
     assemble_real,
 )
+from linktomo.topologies.model import Topology
 
 
 def add_real_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,8 +40,8 @@ def add_real_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def real_job_from(args: argparse.Namespace) -> RealNetworkJob:
-    topology = load_topology(args)
+def real_job_from(args: argparse.Namespace, topology: Topology | None = None) -> RealNetworkJob:
+    topology = topology or load_topology(args)
     if args.plan:
         refuse_planning_flags(args)
     job = assemble_real(

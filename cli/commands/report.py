@@ -1,4 +1,4 @@
-"""``linktomo report``: rebuild a run's page, and write its figures."""
+"""``linktomo report``: rebuild a run's page and figures, or a watch's replay."""
 
 import argparse
 from pathlib import Path
@@ -6,7 +6,9 @@ from pathlib import Path
 from linktomo.cli.console import show
 from linktomo.reports.figures.run import write_figures
 from linktomo.reports.pages.html import write_report
+from linktomo.reports.pages.replay import write_replay
 from linktomo.reports.saved_run import read_run
+from linktomo.storage.history import HISTORY, History
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,12 +16,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "folder",
         metavar="DIR",
         type=Path,
-        help="a run's folder; report.html and figures/ (SVG and PDF) are written there",
+        help="a run's folder; report.html and figures/ (SVG and PDF) are written there. "
+        "For a watch's folder, replay.html is",
     )
 
 
 def execute(args: argparse.Namespace) -> int:
-    run = read_run(args.folder)
-    written = [write_report(args.folder, run), *write_figures(run, args.folder / "figures")]
+    if (args.folder / HISTORY).exists():
+        written = [write_replay(args.folder, History(args.folder / HISTORY))]
+    else:
+        run = read_run(args.folder)
+        written = [write_report(args.folder, run), *write_figures(run, args.folder / "figures")]
     show("\n".join(map(str, written)))
     return 0

@@ -2,9 +2,11 @@
 
 import argparse
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from linktomo.base.errors import InputError
+from linktomo.base.progress import Progress
 from linktomo.cli import console
 from linktomo.cli.arguments import between
 from linktomo.cli.console import interrupt_on_termination
@@ -18,10 +20,12 @@ from linktomo.cli.testbed_options import (
     refuse_testbed_flags,
     topology_from,
 )
+from linktomo.cli.topology_options import load_topology
 from linktomo.experiments.job import Job
 from linktomo.experiments.output import claim_empty_folder
 from linktomo.experiments.saved_plan import fit_plan
 from linktomo.experiments.validate.conditions import with_conditions
+from linktomo.experiments.watch.database_file import DatabaseFile
 from linktomo.experiments.watch.scenario import read_scenario
 from linktomo.experiments.watch.score import key_entry
 from linktomo.experiments.watch.settings import WatchSettings
@@ -44,7 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=CLOCKS,
         help="virtual takes the vm back end, and is free of the machine's noise (default: real)",
     )
-    parser.add_argument("--out", type=Path, metavar="DIR", help="a folder for what the watch saw")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="record the watch here, or carry on the one recorded here",
+    )
     group = parser.add_argument_group("a lab")
     group.add_argument(
         "--scenario", type=Path, metavar="FILE.yaml", help="make timed changes, and score the watch"
@@ -64,6 +73,7 @@ def execute(args: argparse.Namespace) -> int:
     from linktomo.experiments.watch.loop import watch
 
     progress, scenario, out = console.timed_progress(), None, args.out
+    database = None
     if args.key and not args.scenario:
         raise InputError("--key prints the changes of a scenario, which needs --scenario")
     if args.via is not None or args.hosts is not None:
@@ -71,7 +81,8 @@ def execute(args: argparse.Namespace) -> int:
         for flag in ("clock", "scenario", "hide"):
             if getattr(args, flag):
                 raise InputError(f"--{flag} is for a testbed, and cannot change a real network")
-        job: Job = real_job_from(args)
+        database = DatabaseFile(partial(load_topology, args), out, Progress(console.progress))
+        job: Job = real_job_from(args, database.watched)
         commands = "`linktomo link`"
     elif args.probe_rate:
         raise InputError("--probe-rate is for a real network, which needs --via")
@@ -89,8 +100,11 @@ def execute(args: argparse.Namespace) -> int:
         out=out,
         scenario=scenario,
         hide=args.hide,
+        database=database,
     )
     interrupt_on_termination()
+    if database:
+        console.reload_on_hangup(database.request_reading)
 
     def ready(url: str) -> None:
         console.end_status_line()

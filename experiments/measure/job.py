@@ -100,10 +100,7 @@ def assemble_real(
         words = None if via is None else command_words(via)
     except ValueError as error:
         raise InputError(f"--via {via!r} is not a command: {error}") from None
-    bundles = [index for index, link in enumerate(topology.links) if link.parallels > 1]
-    database = LinkStateDatabase(
-        Network.of(topology), topology.addresses, topology.subnets, bundles
-    )
+    database = database_of(topology)
     rows, warnings = ({}, []) if hosts is None else read_hosts(hosts, database, encoding)
     for warning in warnings:
         progress(f"warning: {warning}")
@@ -111,7 +108,7 @@ def assemble_real(
     without_host = (
         set(routers).difference(rows) if rows else _addressless(routers, database, progress)
     )
-    bundled = [(topology.links[i].source, topology.links[i].target) for i in bundles]
+    bundled = database.network.ends_of(database.bundles)
     if callable(plan):
         plan = fit_plan(plan(forbid=without_host, bypass=bundled), topology)
     else:
@@ -120,6 +117,11 @@ def assemble_real(
         raise InputError(f"the plan has a monitor at {some(unlisted)}, which is not listed", hosts)
     monitors = hosts_for(plan.monitors, words, rows, database)
     return RealNetworkJob(topology, plan, seed, database, monitors, probe_rate)
+
+
+def database_of(topology: Topology) -> LinkStateDatabase:
+    bundles = [index for index, link in enumerate(topology.links) if link.parallels > 1]
+    return LinkStateDatabase(Network.of(topology), topology.addresses, topology.subnets, bundles)
 
 
 def _addressless(

@@ -3,14 +3,10 @@
 The measuring side only writes here, so configured values cannot leak into estimates.
 """
 
-import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from threading import Lock
-from typing import Any
-
-import numpy as np
+from datetime import datetime, timedelta, timezone
 
 from linktomo.base.progress import Progress
 from linktomo.base.wording import count, link_name
@@ -20,6 +16,7 @@ from linktomo.experiments.watch.path_delays import PathDelays
 from linktomo.probes.network import RoutingState
 from linktomo.probes.replanning import CUT
 from linktomo.storage.documents import Document
+from linktomo.storage.history import History
 from linktomo.tomography.changes.alarms import Alarms
 from linktomo.tomography.changes.estimator import Finding, Reading
 from linktomo.tomography.inference.estimate import LinkEstimate
@@ -28,63 +25,23 @@ from linktomo.topologies.model import Link
 
 FORMAT_VERSION = 1  # of the state, and of the server's other answers
 KEPT_EVENTS = 100
+_TICK_S = 0.001  # times are rounded to this
 _REROUTING = "paths are being chosen for the new routes"
 SPANS_S = (120, 3600, 86_400)  # the time spans that the history offers
-HISTORY_COLUMNS = (
-    "estimated_ms",
-    "low_ms",
-    "high_ms",
-    "configured_ms",
-    "loss_pct",
-    "configured_loss_pct",
-)
-_POINTS = 400  # per time span: about as many as a chart can show
-
-
-class History:
-    """Each link's past values, for the charts: one ring buffer of time slots for each span.
-
-    A slot keeps the last values that fell in it.
-    """
-
-    def __init__(self, links: int) -> None:
-        self._times = np.full((len(SPANS_S), _POINTS), -np.inf)
-        self._values = np.full(
-            (len(SPANS_S), _POINTS, links, len(HISTORY_COLUMNS)), np.nan, np.float32
-        )
-        self._lock = Lock()
-
-    def add(self, time_s: float, rows: list[list[float | None]]) -> None:
-        """A row of HISTORY_COLUMNS for each link."""
-        values = np.array(rows, float)
-        with self._lock:
-            for ring, span_s in enumerate(SPANS_S):
-                slot = int(time_s / span_s * _POINTS) % _POINTS
-                self._times[ring, slot], self._values[ring, slot] = time_s, values
-
-    def of(self, link: int, span_s: int) -> list[dict[str, float | None]]:
-        ring = SPANS_S.index(span_s)
-        with self._lock:
-            times, values = self._times[ring].tolist(), self._values[ring, :, link].tolist()
-        start_s = max(times) - span_s
-        return [
-            {"time_s": time_s}
-            | {
-                k: None if math.isnan(v) else round(v, 4)
-                for k, v in zip(HISTORY_COLUMNS, row, strict=True)
-            }
-            for time_s, row in sorted(zip(times, values, strict=True), key=lambda point: point[0])
-            if time_s > start_s
-        ]
 
 
 class Dashboard:
     """One thread writes. Any may read ``state``, which is replaced whole, and ``history``."""
 
     def __init__(
-        self, job: Job, progress: Progress, clock: Callable[[], float] = time.monotonic
+        self,
+        job: Job,
+        progress: Progress,
+        clock: Callable[[], float] = time.monotonic,
+        history: History | None = None,
     ) -> None:
-        self.history = History(len(job.topology.links))
+        """If ``history`` is that of an earlier watch, this one carries on from its end."""
+        self.history = history or History()
         self.state: Document = {}
         self._job, self._progress = job, progress
         self._clock, self._began = clock, clock()
@@ -98,9 +55,26 @@ class Dashboard:
         self._reading: Reading | None = None
         self._alarms = Alarms()
         self._path_delays = PathDelays()
-        self._events: deque[Document] = deque(maxlen=KEPT_EVENTS)
+        self._events: deque[Document] = deque(self.history.events(KEPT_EVENTS), KEPT_EVENTS)
         self._rounds = self._findings = 0
+        if last := self.history.last_state():
+            self._resume(last)
         self._publish()
+
+    def _resume(self, last: Document) -> None:
+        off_s = max(time.time() - datetime.fromisoformat(last["date"]).timestamp(), 0)
+        self._began -= last["time_s"] + off_s + _TICK_S
+        self._rounds, self._findings = last["rounds"], last["findings"]
+        alarms, text = self.history.facts["alarms"], f"was off for {timedelta(seconds=int(off_s))}"
+        if self._job.emulated:
+            # The probes will find that a link is back to normal, but only if they know its normal.
+            alarms = [row for row in alarms if row["alarm"]["normal"]]
+            text += "; the testbed is new, so its links have their first settings"
+        else:
+            gone = frozenset(i for i, link in enumerate(last["links"]) if not link["up"])
+            self._routes = self._routes._replace(down=gone)
+        self._alarms.restore(alarms)
+        self._log_event("restart", [], f"the watch {text}")
 
     def ordered(self, change: LinkChange, link: Link, was_up: bool) -> int:
         """Record a change that the user made to a link, and return the event's number."""
@@ -123,9 +97,17 @@ class Dashboard:
         old, self._routes = self._routes, routes
         self._plan = self._reading = None
         for link in sorted(old.down ^ routes.down):
-            status = "down" if link in routes.down else "up"
-            source = self._platform.routing
-            self._log_event("routes", [link], f"{source} saw {self._names([link])} go {status}")
+            name, status = self._names([link]), "down" if link in routes.down else "up"
+            if self._job.emulated:
+                self._log_event(
+                    "routes", [link], f"{self._platform.routing} saw {name} go {status}"
+                )
+            elif link in routes.down:  # nobody here has cut it, so it is news
+                self._findings += 1
+                text = f"{name}: gone from the link-state database"
+                self._log_event("found", [link], text, quantity="up", size=-1, margin=0)
+            else:
+                self._log_event("routes", [link], f"{name} is back in the link-state database")
         self._publish()
 
     def noted(self, notes: Sequence[str]) -> None:
@@ -171,7 +153,8 @@ class Dashboard:
     def _log_event(self, kind: str, links: Sequence[int], text: str, **details: object) -> int:
         number: int = self._events[-1]["number"] + 1 if self._events else 1
         event = {"number": number, "time_s": self._now(), "kind": kind, "links": list(links)}
-        self._events.append(event | {"text": text} | details)
+        self._events.append(event | {"text": text, "date": _date()} | details)
+        self.history.add_event(self._events[-1])
         self._progress(f"{kind}: {text}")
         return number
 
@@ -184,6 +167,7 @@ class Dashboard:
             "backend": self._platform.backend,
             "clock": self._platform.clock,
             "time_s": self._now(),
+            "date": _date(),
             "phase": "rerouting" if not self._plan else "learning" if learning else "watching",
             "rounds": self._rounds,
             "findings": self._findings,
@@ -194,7 +178,8 @@ class Dashboard:
             "links": links,
             "events": list(self._events),
         }
-        self.history.add(self._now(), list(map(_history_row, links)))
+        self.history.facts["alarms"] = self._alarms.export()
+        self.history.add_state(self.state)
 
     def _link(self, index: int) -> Document:
         link, up = self._configured[index], index not in self._routes.down
@@ -208,7 +193,7 @@ class Dashboard:
         unused = "bounds_ms", "known_sum"  # a watch does not work these out
         return {name: value for name, value in vars(estimate).items() if name not in unused} | {
             "up": up,
-            "weight": float(link.weight),
+            "weight": float(link.weight if self._job.emulated else self._routes.weights[index][0]),
             "identifiable": bool(planned and planned.identifiable),
             "changed_ms": self._alarms.size(index, "delay", settled),
             "changed_loss_pct": self._alarms.size(index, "loss", settled),
@@ -223,6 +208,5 @@ class Dashboard:
         return round(self._clock() - self._began, 3)
 
 
-def _history_row(link: dict[str, Any]) -> list[float | None]:
-    delays = link["estimated_ms"], *(link["ci95_ms"] or (None, None)), link["configured_ms"]
-    return [*delays, link["loss_pct"], link["configured_loss_pct"]]
+def _date() -> str:
+    return datetime.now(timezone.utc).isoformat(timespec="milliseconds")

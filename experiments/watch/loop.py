@@ -11,12 +11,15 @@ from linktomo.experiments.job import Job
 from linktomo.experiments.watch import registry
 from linktomo.experiments.watch.controls import Controls
 from linktomo.experiments.watch.dashboard import Dashboard
+from linktomo.experiments.watch.database_file import DatabaseFile
+from linktomo.experiments.watch.folder import open_history, open_server
 from linktomo.experiments.watch.observer import Observer
 from linktomo.experiments.watch.score import Player
-from linktomo.experiments.watch.server import Server, Site
+from linktomo.experiments.watch.server import Site
 from linktomo.experiments.watch.settings import WatchSettings
 from linktomo.experiments.watch.view import View
 from linktomo.probes.network import ProbedNetwork, RoutesChanged, SteadyRoutes
+from linktomo.probes.traceroute.network import TracerouteNetwork
 from linktomo.reports.pages.html import live_page
 from linktomo.storage.documents import Document, write_document
 from linktomo.storage.run_folder import SCORE
@@ -35,18 +38,25 @@ class Loop:
         network: ProbedNetwork,
         board: Dashboard,
         controls: Controls | None = None,
+        database: DatabaseFile | None = None,
     ) -> None:
         self._job, self._network, self._board = job, network, board
+        self._database = database
         self._pause = controls.apply_waiting if controls else lambda: None
         self._statistic, self._timing = job.default_statistic(for_watch=True), job.timing()
         self._observer: Observer | None = None
         self._baselines = Baselines()
+        self._baselines.restore(board.history.facts.get("baselines", []))
 
     def turn(self) -> None:
+        if self._database and isinstance(self._network, TracerouteNetwork):
+            self._database.update(self._network)
         try:
             self._observer = self._observer or self._observe()
             if reading := self._observer.measure():
-                self._board.read(self._baselines.add(reading))
+                reading = self._baselines.add(reading)
+                self._board.history.facts["baselines"] = self._baselines.export()
+                self._board.read(reading)
         except RoutesChanged:
             self._observer = None
         self._board.noted(self._network.take_notes())
@@ -72,19 +82,20 @@ def watch(
     page = live_page(job.topology, job.plan, controls=job.emulated)
     view, scenario = View(settings.hide), settings.scenario
     with (
-        Server(settings.port) as server,
+        open_history(job, settings, progress) as history,
+        open_server(settings, history, progress) as server,
         job.open_network(progress, for_watch=True) as network,
         threadpool_limits(1),  # more threads for numpy would spin, and disturb the probes
     ):
         # A testbed's clock may be virtual, and only this thread may read it.
         clock = network.clock_s if isinstance(network, Testbed) else time.monotonic
-        board, controls = Dashboard(job, view.filtered(progress), clock), None
+        board, controls = Dashboard(job, view.filtered(progress), clock, history), None
         site = Site(page, job.topology, board, view=view)
         if isinstance(network, Testbed):  # a real network cannot be changed from here
             controls = Controls(network, board.ordered)
             submit = None if scenario else controls.submit
             site = site._replace(submit=submit, testbed=describe(network))
-        loop = Loop(job, network, board, controls)
+        loop = Loop(job, network, board, controls, settings.database)
         while board.state["phase"] != "watching":
             loop.turn()
         player = Player(scenario, board, controls) if scenario and controls else None
@@ -94,7 +105,7 @@ def watch(
             with suppress(KeyboardInterrupt):
                 while not player or player.advance():
                     loop.turn()
-            score = player.score(job) if player else None
+            score = history.facts["score"] = player.score(job) if player else None
             if score and settings.out:
                 write_document(score, settings.out / SCORE)
             if scenario or settings.hide:

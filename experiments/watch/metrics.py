@@ -21,7 +21,7 @@ _GAUGES = {
     "loss_ratio": ("Estimated loss in one direction.", "loss_pct", 100),
     "delay_change_seconds": ("Detected change of delay, while it lasts.", "changed_ms", 1000),
     "loss_change_ratio": ("Detected change of loss, while it lasts.", "changed_loss_pct", 100),
-    "up": ("Whether the testbed's routing considers the link up.", "up", 1),
+    "up": ("Whether routing considers the link up.", "up", 1),
     "identifiable": ("Whether the present paths identify the link.", "identifiable", 1),
 }
 
@@ -32,9 +32,6 @@ class _State(Collector):
 
     def collect(self) -> Iterator[Metric]:
         for name, (meaning, field, per_unit) in _GAUGES.items():
-            # A real network does not report it.
-            if name == "up" and self._state["backend"] == "real":
-                continue
             gauge = GaugeMetricFamily(f"linktomo_link_{name}", meaning, labels=["source", "target"])
             for link in self._state["links"]:
                 cells = dict(link)

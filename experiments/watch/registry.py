@@ -6,11 +6,13 @@ are stale, so a token is never sent to a program that took over a dead watch's p
 
 import fcntl
 import os
+import re
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TextIO
 
 from linktomo.base.errors import MachineError
 
@@ -24,17 +26,35 @@ def page_url(port: int, token: str) -> str:
 @contextmanager
 def registered(port: int, token: str) -> Iterator[None]:
     running()  # deletes stale token files
-    descriptor, scratch = tempfile.mkstemp(dir=_folder())  # readable by its owner alone
     path = _folder() / f"{port}.token"
-    with open(descriptor, "w") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
-        file.write(token)
-        file.flush()
-        os.replace(scratch, path)
+    with write_token(path, token):
         try:
             yield
         finally:
             path.unlink(missing_ok=True)
+
+
+def write_token(path: Path, token: str) -> TextIO:
+    """Write a file that only its owner can read. It is locked until the result is closed."""
+    descriptor, scratch = tempfile.mkstemp(dir=path.parent)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        os.write(descriptor, token.encode())
+        os.replace(scratch, path)
+    except OSError:
+        os.close(descriptor)
+        os.unlink(scratch)
+        raise
+    return open(descriptor)
+
+
+def read_token(path: Path) -> str | None:
+    """None if there is none, or if another user may know it, as in a folder that was sent here."""
+    with suppress(OSError):
+        if _is_private(path, stat.S_ISREG):
+            found = re.fullmatch(rb"([\w-]{32})\s*", path.read_bytes())
+            return found[1].decode() if found else None
+    return None
 
 
 def running() -> dict[int, str]:
@@ -54,7 +74,13 @@ def running() -> dict[int, str]:
 def _folder() -> Path:
     folder = Path(tempfile.gettempdir(), f"linktomo-watch-{os.geteuid()}")
     folder.mkdir(mode=0o700, exist_ok=True)
-    found = folder.lstat()
-    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.geteuid() or found.st_mode & 0o077:
+    if not _is_private(folder, stat.S_ISDIR):
         raise MachineError(f"{folder} is not a private folder of yours; remove it, or set TMPDIR")
     return folder
+
+
+def _is_private(path: Path, is_right_kind: Callable[[int], bool]) -> bool:
+    found = path.lstat()
+    return (
+        is_right_kind(found.st_mode) and found.st_uid == os.geteuid() and not found.st_mode & 0o77
+    )

@@ -50,14 +50,14 @@ class Server(ThreadingHTTPServer):
     request_queue_size = 64
     site: Site
 
-    def __init__(self, port: int) -> None:
+    def __init__(self, port: int, token: str | None = None) -> None:
         address, port = listening_address(port)
         try:
             super().__init__((address, port), _Handler)
         except OSError as error:
             cause = f"cannot listen on port {port}: {error.strerror}; choose another --port"
             raise MachineError(cause) from None
-        self.token = secrets.token_urlsafe(24)
+        self.token = token or secrets.token_urlsafe(24)
         self.url = page_url(self.server_port, self.token)
         self.hosts = {f"{name}:{self.server_port}" for name in (ADDRESS, "localhost")}
 

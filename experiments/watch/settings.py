@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from linktomo.experiments.watch.database_file import DatabaseFile
 from linktomo.experiments.watch.scenario import Scenario
 
 
@@ -12,3 +13,4 @@ class WatchSettings:
     out: Path | None = None  # the folder for what the watch writes
     scenario: Scenario | None = None  # needs a testbed, and ``out`` for its score
     hide: bool = False
+    database: DatabaseFile | None = None  # of a real network

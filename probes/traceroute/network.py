@@ -59,6 +59,7 @@ class TracerouteNetwork(ProbedNetwork):
         self._absent: Mapping[str, str] = {}
         self._moves: Counter[tuple[str, str]] = Counter()
         self._version = 0
+        self._links = database.network.links  # those that a newer database lacks are down
 
     @property
     def pace(self) -> Pace:
@@ -102,8 +103,10 @@ class TracerouteNetwork(ProbedNetwork):
             for monitor in self._absent.keys() - absent.keys():
                 self._notes.tell(f"monitor {monitor} is back")
             self._absent = absent
-        weights = tuple(link.weights for link in self._tracer.database.network.links)
-        return RoutingState(self._version, frozenset(), weights, frozenset(absent))
+        listed = {link[:2]: link.weights for link in self._tracer.database.network.links}
+        down = frozenset(i for i, link in enumerate(self._links) if link[:2] not in listed)
+        weights = tuple(listed.get(link[:2], link.weights) for link in self._links)
+        return RoutingState(self._version, down, weights, frozenset(absent))
 
     def known_overhead(self) -> Calibration:
         return self._access_links.calibration(max([0, *self._rechecks.min_rtt_ms.values()]) / 2)

@@ -136,10 +136,18 @@ def _sum(coefficients: Floats, measured: Floats) -> dict[str, object]:
 
 def live_page(topology: Topology, plan: Plan, controls: bool = True) -> str:
     """The live dashboard. ``controls`` is False for a real network, whose links cannot be set."""
+    return render_live(live_data(topology, plan, controls))
+
+
+def live_data(topology: Topology, plan: Plan, controls: bool) -> Document:
     drawing = network_map(plan, topology.positions, topology.geographic)
-    scripts = ["live_map.js", "live_history.js", "live_lab.js", "live.js"]
-    data = {"map": asdict(drawing), "controls": controls}
-    return render_page("live.html", scripts, data, name=topology.name, controls=controls)
+    return {"name": topology.name, "map": asdict(drawing), "controls": controls}
+
+
+def render_live(data: Document, template: str = "live.html", scripts: Sequence[str] = ()) -> str:
+    """The live page, or a ``template`` that extends it and runs further ``scripts``."""
+    scripts = ["live_map.js", "live_history.js", "live_lab.js", "live.js", *scripts]
+    return render_page(template, scripts, data, name=data["name"], controls=data["controls"])
 
 
 def render_page(

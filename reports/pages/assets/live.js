@@ -23,6 +23,8 @@ const margin = link => link.ci95_ms && (link.ci95_ms[1] - link.ci95_ms[0]) / 2;
 const variation = link => link.sd_ms === null ? "–"
   : `${number(link.sd_ms, 2)} (${link.sd_ci95_ms.map(end => number(end, 2)).join(" to ")})`;
 const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+const dateOf = (record, format = "%Y-%m-%d %H:%M:%S") => d3.timeFormat(format)(new Date(record.date));
+const timeOf = event => event.time_s < 3600 ? minutes(event.time_s) : dateOf(event, "%b %-d %H:%M");
 const changeOf = link => [
   link.changed_ms === null ? "" : `${signed(link.changed_ms, 1)} ms`,
   link.changed_loss_pct === null ? "" : `${signed(link.changed_loss_pct, 0)}% loss`,
@@ -170,7 +172,8 @@ async function showChosen() {
   const set = { delay_ms: link.configured_ms, loss_pct: link.configured_loss_pct, weight: link.weight };
   if (form) for (const name in set) form.elements[name].placeholder = set[name] === null ? "" : +set[name].toPrecision(4);
   const asked = { ...view };
-  const past = await ask(`/history?link=${asked.link}&span_s=${SPANS[asked.span]}&reveal=${+view.reveal}`).catch(() => null);
+  const past = pageData.recording ? { points: recordedHistory(asked.link, SPANS[asked.span]) }
+    : await ask(`/history?link=${asked.link}&span_s=${SPANS[asked.span]}&reveal=${+view.reveal}`).catch(() => null);
   if (past && asked.link === view.link && asked.span === view.span) {
     drawHistory("#history", past.points, SPANS[view.span], QUANTITIES[view.quantity]);
   }
@@ -178,8 +181,8 @@ async function showChosen() {
 
 function showEvents() {
   const rows = d3.select("#events").selectAll("li").data([...state.events].reverse())
-    .join("li").attr("class", event => event.kind);
-  fillRows(rows, event => [minutes(event.time_s), event.kind, event.text], "span");
+    .join("li").attr("class", event => event.kind).attr("title", event => dateOf(event));
+  fillRows(rows, event => [timeOf(event.time_s), event.kind, event.text], "span");
 }
 
 function showTable() {
@@ -225,4 +228,4 @@ form?.addEventListener("submit", event => {
   const filled = [...new FormData(form)].filter(([, text]) => text !== "");
   if (filled.length) send(Object.fromEntries(filled.map(([name, text]) => [name, +text])));
 });
-poll();
+if (!pageData.recording) poll();  // else replay.js supplies the states

@@ -1,0 +1,105 @@
+"""A watch's ``--out`` folder: its history, its replay, and the token and port of its server."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from linktomo.base.errors import InputError, MachineError
+from linktomo.base.progress import Progress
+from linktomo.base.wording import name_of_ends
+from linktomo.experiments.job import Job
+from linktomo.experiments.watch import registry
+from linktomo.experiments.watch.server import Server, listening_address
+from linktomo.experiments.watch.settings import WatchSettings
+from linktomo.reports.pages.html import live_data
+from linktomo.reports.pages.replay import write_replay
+from linktomo.storage.history import HISTORY, History
+
+TOKEN = "token"
+
+
+@contextmanager
+def open_history(job: Job, settings: WatchSettings, progress: Progress) -> Iterator[History]:
+    """The folder's history, or a new one. However the watch ends, its replay is then written."""
+    if not (folder := settings.out):
+        yield History()
+        return
+    with _claimed(folder):
+        history = History(folder / HISTORY, progress)
+        _check_same_network(history, job, folder)
+        links = [[link.source, link.target, *map(str, link.weights)] for link in job.topology.links]
+        history.facts |= {"links": links, "page": live_data(job.topology, job.plan, job.emulated)}
+        before = history.last_state()
+        try:
+            yield history
+        finally:
+            if history.last_state() != before:  # else the watch failed to start
+                history.save()
+                try:
+                    progress(f"wrote {write_replay(folder, history)}")
+                except (OSError, InputError) as error:
+                    progress(f"warning: no replay was written ({error}); try `linktomo report`")
+
+
+def open_server(settings: WatchSettings, history: History, progress: Progress) -> Server:
+    """A server with the token and port of the folder's last watch, as far as they can be had."""
+    if not settings.out:
+        return Server(settings.port)
+    token = registry.read_token(settings.out / TOKEN)
+    _, chosen_port = listening_address(settings.port)
+    try:
+        server = Server(chosen_port or history.facts.get("port", 0), token)
+    except MachineError:
+        if chosen_port:
+            raise
+        server = Server(0, token)
+        progress(f"warning: port {history.facts['port']} is taken, so the watch has a new address")
+    history.facts["port"] = server.server_port
+    try:
+        if not token:
+            registry.write_token(settings.out / TOKEN, server.token).close()
+    except OSError as error:
+        progress(f"warning: cannot keep the token in {settings.out}: {error.strerror}")
+    return server
+
+
+@contextmanager
+def _claimed(folder: Path) -> Iterator[None]:
+    """Make the folder if need be, and lock it. The kernel unlocks it if this process is killed."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()) and not (folder / HISTORY).is_file():
+            raise InputError("this folder is neither empty nor a watch's; name a new one", folder)
+        os.close(os.open(folder / HISTORY, os.O_WRONLY | os.O_CREAT, 0o666))
+        descriptor = os.open(folder, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(f"cannot record in this folder: {error.strerror}", folder) from None
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError("a running watch is using this folder", folder) from None
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _check_same_network(history: History, job: Job, folder: Path) -> None:
+    """The history goes by the links' numbers. Their delays and weights may have changed."""
+    if not (last := history.last_state()):
+        return
+    was_emulated = history.facts["page"]["controls"]
+    old = [(link["source"], link["target"]) for link in last["links"]]
+    new = [(link.source, link.target) for link in job.topology.links]
+    if was_emulated != job.emulated:
+        difference = "a testbed" if was_emulated else "a real network"
+    elif odd := set(map(frozenset, old)) ^ set(map(frozenset, new)):
+        difference = f"only one of the two has the link {name_of_ends(*min(map(sorted, odd)))}"
+    elif old != new:
+        difference = "its links are listed in another order"
+    else:
+        return
+    cause = f"this folder holds a watch of another network ({last['topology']}: {difference})"
+    raise InputError(f"{cause}; name a new folder", folder)
