@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 from linktomo.probes.agent.json_pipe import JsonPipe, json_line
-from linktomo.probes.flows import Outcome, ScheduledProbe
+from linktomo.probes.flows import Flow, Outcome, ScheduledProbe
 
 T = TypeVar("T")
 
@@ -24,6 +24,13 @@ class Host(NamedTuple):
     address: str  # that its agent listens on and sends from
     command: Sequence[str]  # a prefix that runs a program on the monitor, such as ssh HOST
     access_ms: float | None = None  # one-way delay to its router, if the user gave one
+    # For a router without a loopback: the addresses to which each other monitor sends its probes.
+    link_addresses: Mapping[str, Sequence[str]] = {}
+
+    def address_for(self, flow: Flow) -> str:
+        """The source port picks the address, and with it the last link of the flow's path."""
+        choices = self.link_addresses.get(flow.source) or [self.address]
+        return choices[flow.port % len(choices)]
 
 
 class Agents(Protocol):

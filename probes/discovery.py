@@ -8,7 +8,7 @@ from itertools import combinations, permutations
 from random import Random
 from typing import NamedTuple
 
-from linktomo.base.wording import count, link_name
+from linktomo.base.wording import count, link_name, some
 from linktomo.probes.flows import Flow, Trace
 from linktomo.tomography.network import Path
 from linktomo.tomography.plan import Plan
@@ -185,9 +185,6 @@ def _missed_path_warnings(
         f"{' > '.join(missed[0])}; {count(substitutes, 'other path')} stood in"
     )
     crossed = {link for trace in seen for link in _row(plan, trace)}
-    for index in sorted({link for path in missed for link in plan.links_on(path)} - crossed):
-        link = plan.links[index]
-        yield (
-            f"no probe came through link {link_name(link)}: it, or a link on the "
-            "way to it, may be losing everything, or routes may avoid it"
-        )
+    if unseen := sorted({link for path in missed for link in plan.links_on(path)} - crossed):
+        names = some([link_name(plan.links[index]) for index in unseen])
+        yield f"no probe could be traced across {count(len(unseen), 'link')}: {names}"

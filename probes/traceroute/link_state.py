@@ -1,8 +1,8 @@
 """The link-state database: each router's addresses, and its next hops on shortest paths."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Set
-from fractions import Fraction
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from functools import cache
 from ipaddress import IPv4Address, IPv4Network
 from itertools import pairwise
 
@@ -12,8 +12,8 @@ from linktomo.tomography.routing.forwarding import Forwarding
 # The routers of a path, as a trace shows them: without the transit networks between them.
 Routers = tuple[str, ...]
 
-# A shorter prefix may be a summary or default route. It identifies an address's routers only if it
-# is the subnet of a link or LAN, as Docker's /16 subnets are.
+# A shorter prefix that contains another is a summary or default route, and says nothing of an
+# address's router. One that contains none is a real subnet, such as Docker's /16 for each link.
 _SHORTEST_PREFIX = 24
 
 
@@ -33,39 +33,62 @@ class LinkStateDatabase:
         self._forwarding = Forwarding(network)
         self._owner = {node: node for node in network.nodes if is_address(node)}
         self._owner |= {address: node for node, own in self.addresses.items() for address in own}
-        # From each node to each neighbour: the weight, and whether the link is a bundle.
-        self._arcs: dict[str, dict[str, tuple[Fraction, bool]]] = defaultdict(dict)
-        for index, link in enumerate(network.links):
-            there, back = link.weights
-            self._arcs[link.source][link.target] = there, index in self.bundles
-            self._arcs[link.target][link.source] = back, index in self.bundles
         on_subnet: dict[IPv4Network, set[str]] = defaultdict(set)
         for router, own in self.subnets.items():
             for subnet in own:
                 on_subnet[subnet].add(router)
-        self._on_subnet = {
-            subnet: frozenset(routers)
-            for subnet, routers in on_subnet.items()
-            if subnet.prefixlen >= _SHORTEST_PREFIX or self._are_neighbours(routers)
-        }
+        self._on_subnet = {subnet: frozenset(routers) for subnet, routers in on_subnet.items()}
+        for subnet, following in pairwise(sorted(on_subnet)):
+            if subnet.prefixlen < _SHORTEST_PREFIX and following.subnet_of(subnet):
+                del self._on_subnet[subnet]
+        # From each node to each neighbour: the cost, and whether the link is a bundle.
+        self._arcs: dict[str, dict[str, tuple[int, bool]]] = defaultdict(dict)
+        for index, link in enumerate(network.links):
+            is_bundle = index in self.bundles
+            self._arcs[link.source][link.target] = self._forwarding.there[index], is_bundle
+            self._arcs[link.target][link.source] = self._forwarding.back[index], is_bundle
+        self._attached = cache(self._look_up)
 
     def owners(self, address: str) -> frozenset[str]:
         """The routers that may have this address: one, all those on its subnet, or none."""
         if address in self._owner:
             return frozenset([self._owner[address]])
-        return self._attached(address) if is_address(address) else frozenset()
+        return self._attached(address)
 
-    def next_routers(self, router: str, target: str) -> set[str]:
-        """This router's next hops towards the target, looking through transit networks (LANs)."""
-        nodes, index = self.network.nodes, self._forwarding.index
+    def next_routers(self, router: str, target: str, address: str) -> set[str]:
+        """This router's next hops towards an address of the target.
+
+        The route to a link's address ends at the nearest router on that link, which then hands the
+        packet over. So it need not be a shortest path to the target.
+        """
         if router == target:
             return set()
-        hops = self._forwarding.next_hops(index[router], index[target])
-        return {
-            beyond
-            for hop in (nodes[arc.neighbour] for arc in hops)
-            for beyond in (self.next_routers(hop, target) if hop in self.network.transit else [hop])
-        }
+        if not (others := self._link_partners(target, address)):
+            return self._next_routers(router, target)
+        if router in others:
+            return {target}
+        costs = {other: self._cost_through(router, other, target) for other in others}
+        costs[target] = self._cost_through(router, target, min(others))
+        nearest = [end for end, cost in costs.items() if cost == min(costs.values())]
+        return {hop for end in nearest for hop in self._next_routers(router, end)}
+
+    def link_addresses(self, source: str, target: str) -> list[str]:
+        """The target's addresses on the last links of the shortest paths from the source.
+
+        Packets to these take shortest paths, and between them they can take every one. Parallel
+        links are left out, since the topology keeps only one of them.
+        """
+        shortest, found = self._distance(source, target), []
+        shared = Counter(r for own in self.subnets[target] for r in self._on_subnet.get(own, ()))
+        for address in self.addresses[target]:
+            others = self._link_partners(target, address)
+            costs = [self._cost_through(source, other, target) for other in others]
+            if shortest in costs and all(shared[other] == 1 for other in others):
+                found.append(address)
+        return found
+
+    def is_on_a_link(self, router: str, address: str) -> bool:
+        return bool(self._link_partners(router, address))
 
     def neighbours(self, router: str) -> set[str]:
         """The routers that this one can reach in one hop, whatever the cost."""
@@ -87,22 +110,49 @@ class LinkStateDatabase:
 
     def lowest_cost_connections(self, near: str, far: str) -> list[Path]:
         """How two adjacent routers reach each other: by a direct link or a shared LAN."""
-        costs: dict[Path, Fraction] = {}
-        for hop, (weight, _) in self._arcs[near].items():
-            if hop == far:
-                costs[near, far] = weight
-            elif hop in self.network.transit and far in self._arcs[hop]:
-                costs[near, hop, far] = weight
+        costs = self._connections(near, far)
         return [way for way, cost in costs.items() if cost == min(costs.values())]
 
-    def _attached(self, address: str) -> frozenset[str]:
+    def _connections(self, near: str, far: str) -> dict[Path, int]:
+        costs: dict[Path, int] = {}
+        for hop, (cost, _) in self._arcs[near].items():
+            if hop == far:
+                costs[near, far] = cost
+            elif hop in self.network.transit and far in self._arcs[hop]:
+                costs[near, hop, far] = cost + self._arcs[hop][far][0]
+        return costs
+
+    def _next_routers(self, router: str, target: str) -> set[str]:
+        """The next hops on shortest paths, looking through transit networks (LANs)."""
+        nodes, index = self.network.nodes, self._forwarding.index
+        hops = self._forwarding.next_hops(index[router], index[target])
+        return {
+            beyond
+            for hop in (nodes[arc.neighbour] for arc in hops)
+            for beyond in (
+                self._next_routers(hop, target) if hop in self.network.transit else [hop]
+            )
+        }
+
+    def _distance(self, source: str, target: str) -> float:
+        index = self._forwarding.index
+        return self._forwarding.distance_to[index[target]][index[source]]
+
+    def _cost_through(self, source: str, near: str, far: str) -> float:
+        """Of a shortest path to ``near``, and then one hop to its neighbour ``far``."""
+        return self._distance(source, near) + min(self._connections(near, far).values())
+
+    def _link_partners(self, router: str, address: str) -> frozenset[str]:
+        """If this address of the router is on a link or LAN, the other routers there."""
+        others = self._attached(address) - {router}
+        return others and others & self.neighbours(router)
+
+    def _look_up(self, address: str) -> frozenset[str]:
         """The routers that advertise the longest prefix that matches this address."""
+        if not is_address(address):
+            return frozenset()
         prefixes = (IPv4Network((address, length), strict=False) for length in range(32, 0, -1))
         return next(filter(None, map(self._on_subnet.get, prefixes)), frozenset())
-
-    def _are_neighbours(self, routers: Set[str]) -> bool:
-        first = min(routers)
-        return len(routers) > 1 and routers - {first} <= self.neighbours(first)
 
 
 def is_address(text: str) -> bool:

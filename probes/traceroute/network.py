@@ -52,7 +52,7 @@ class TracerouteNetwork(ProbedNetwork):
         self._notes = notes or Notes()
         self._agents, self._follows_reroutes = agents, follows_reroutes
         self._limiter = RateLimiter(agents, pace.gap_s)
-        self._tracer = Tracer(self._limiter, database)
+        self._tracer = Tracer(self._limiter, database, hosts, self._notes)
         self._finder = PathFinder(self._tracer, self._notes, follows_reroutes)
         self._rechecks = Rechecks(self._tracer, self._finder, self._notes)
         self._access_links = AccessLinks(hosts, self._limiter, self._tracer, self._notes)

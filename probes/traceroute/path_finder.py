@@ -1,13 +1,16 @@
 """Works out each flow's path from its traceroute, and rejects flows whose path is uncertain."""
 
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 from linktomo.probes.flows import Flow
-from linktomo.probes.traceroute.hashing import Hashing
+from linktomo.probes.traceroute.drops import Drops
+from linktomo.probes.traceroute.hashing import Hashing, Pair
 from linktomo.probes.traceroute.link_state import Routers
 from linktomo.probes.traceroute.notes import Notes
-from linktomo.probes.traceroute.tracer import Repeat, Tracer, Traceroute, unique_path
+from linktomo.probes.traceroute.tracer import ARRIVAL, Repeat, Tracer, Traceroute, unique_path
 from linktomo.tomography.network import Path
 
 _FLOWS_AT_ONCE = 4  # traced in parallel for one pair of monitors
@@ -22,6 +25,7 @@ class PathFinder:
         self.hashing = Hashing()
         self.excluded_pairs: set[tuple[str, str]] = set()  # pairs of monitors to skip
         self._tracer, self._notes, self._follows_reroutes = tracer, notes, follows_reroutes
+        self._drops = Drops(tracer, notes)
         self.per_packet_routers: set[str] = set()
         # Until a trace contradicts the database, only hops with equal-cost choices are probed.
         self.trusts_database = tracer.database.has_addresses
@@ -31,10 +35,11 @@ class PathFinder:
 
         A pair of monitors is skipped once further flows are unlikely to reveal a new path.
         """
-        waiting: dict[tuple[str, str], deque[Flow]] = defaultdict(deque)
+        waiting: dict[Pair, deque[Flow]] = defaultdict(deque)
         for flow in dict.fromkeys(flows):
-            if flow.target and flow.source not in absent and flow.target not in absent:
-                waiting[flow.source, flow.target].append(flow)
+            ends = flow.source, flow.target
+            if ends not in self.excluded_pairs and all(end and end not in absent for end in ends):
+                waiting[self._tracer.pair_of(flow)].append(flow)
         found = {}
         while traces := self._next_traces(waiting):
             self._tracer.complete(traces)
@@ -42,12 +47,9 @@ class PathFinder:
                 [each for each in traces if self._is_off_shortest_path(each)]
             )
             for each in traces:
-                if routers := self.confirmed_routers(each):
-                    self.hashing.record(routers, self._tracer.database)
-                    if self.path_of(routers):
-                        found[each.flow] = routers
-                else:
-                    self.hashing.record_failure((each.flow.source, each.target))
+                if (routers := self._record(each)) and self.path_of(routers):
+                    found[each.flow] = routers
+            self._drops.locate([t.flow for t in traces if t.last_hop is None and t.was_sent])
         return found
 
     def confirmed_routers(self, trace: Traceroute) -> Routers | None:
@@ -55,29 +57,24 @@ class PathFinder:
         tracer = self._tracer
         if trace.last_hop is None:
             return None
-        if deviating := self._is_off_shortest_path(trace):
+        if self._is_off_shortest_path(trace):
             if self.may_meet_per_packet_router(trace):
                 return None
             self._report_contradiction(trace)
-        routers = unique_path(
-            tracer.any_path_candidates(trace)
-            if deviating
-            else tracer.shortest_path_candidates(trace)
-        )
+            routers = unique_path(tracer.any_path_candidates(trace))
+            routers = routers if self._follows_reroutes else None
+        else:
+            routers = unique_path(tracer.shortest_path_candidates(trace))
+            routers = routers or tracer.path_by_elimination(trace)
         if (
             not routers
-            or (deviating and not self._follows_reroutes)
-            or self.meets_per_packet_router(routers)
+            or any(map(tracer.is_strange, trace.answers.values()))
+            or self.meets_per_packet_router(trace.flow, routers)
         ):
             return None
         silent = [routers[hop] for hop in range(1, len(routers) - 1) if trace.timed_out(hop)]
-        # It usually replies, so the flow may be elsewhere.
-        if not tracer.answered.isdisjoint(silent):
-            return None
-        for router in tracer.silent_routers.intersection(routers):
-            text = f"router {router} never answers a probe whose TTL runs out, so its place on"
-            self._notes.add("mute", router, f"{text} a path is inferred from the database")
-        return routers
+        # If such a router usually replies, the flow may be elsewhere.
+        return routers if tracer.answered.isdisjoint(silent) else None
 
     def path_of(self, routers: Routers) -> Path | None:
         database = self._tracer.database
@@ -93,12 +90,11 @@ class PathFinder:
 
     def test_per_packet_balancing(self, traces: Sequence[Traceroute]) -> None:
         """Test whether per-packet load balancing explains these traces' unexpected replies."""
-        database = self._tracer.database
-        suspects = [each for each in traces if self._tied_routers(each.flow.source, each.target)]
+        suspects = [each for each in traces if self._tied_routers(each.flow)]
         for each in suspects[:_MAX_TESTED]:
             router, hop = each.flow.source, 0
             while router != each.target and not self.may_meet_per_packet_router(each):
-                hop, onward = hop + 1, database.next_routers(router, each.target)
+                hop, onward = hop + 1, self._tracer.next_routers(each.flow, router)
                 if len(onward) > 1:
                     repeat = Repeat(each.flow, router, hop, onward, REPEATS_AT_A_TIE)
                     onward = self.repeat([repeat])[0] & onward
@@ -120,37 +116,55 @@ class PathFinder:
                 self._notes.add("spread", router, text)
         return seen
 
-    def ties_on(self, routers: Routers) -> list[int]:
+    def ties_on(self, flow: Flow, routers: Routers) -> list[int]:
         """The hops whose router has several equal-cost next hops."""
-        onward = self._tracer.database.next_routers
-        return [hop for hop, router in enumerate(routers) if len(onward(router, routers[-1])) > 1]
+        onward = self._tracer.next_routers
+        return [hop for hop, router in enumerate(routers) if len(onward(flow, router)) > 1]
 
-    def meets_per_packet_router(self, routers: Routers) -> bool:
-        return any(routers[hop] in self.per_packet_routers for hop in self.ties_on(routers))
+    def meets_per_packet_router(self, flow: Flow, routers: Routers) -> bool:
+        return any(routers[hop] in self.per_packet_routers for hop in self.ties_on(flow, routers))
 
     def may_meet_per_packet_router(self, trace: Traceroute) -> bool:
-        return bool(self.per_packet_routers & self._tied_routers(trace.flow.source, trace.target))
+        return bool(self.per_packet_routers & self._tied_routers(trace.flow))
 
-    def _next_traces(self, waiting: Mapping[tuple[str, str], deque[Flow]]) -> list[Traceroute]:
+    def _next_traces(self, waiting: Mapping[Pair, deque[Flow]]) -> list[Traceroute]:
         return [
-            Traceroute(flows.popleft(), pair[1], every_hop=not self.trusts_database)
-            for pair, flows in waiting.items()
-            if pair not in self.excluded_pairs and not self.hashing.is_exhausted(pair)
-            for _ in range(min(len(flows), _FLOWS_AT_ONCE if self.hashing.varies_for(pair) else 1))
+            self._new_trace(queue.popleft())
+            for pair, queue in waiting.items()
+            if not self.hashing.is_exhausted(pair)
+            for _ in range(min(len(queue), _FLOWS_AT_ONCE if self.hashing.varies_for(pair) else 1))
         ]
+
+    def _new_trace(self, flow: Flow) -> Traceroute:
+        trace = Traceroute(flow, flow.target or "", every_hop=not self.trusts_database)
+        return replace(trace, arrival_tries=1) if self._drops.explain(flow) else trace
+
+    def _record(self, trace: Traceroute) -> Routers | None:
+        """Learn what a finished trace shows, and return its routers if they are certain."""
+        tracer, flow = self._tracer, trace.flow
+        pair = tracer.pair_of(flow)
+        if routers := self.confirmed_routers(trace):
+            self.hashing.record(pair, routers, partial(tracer.next_routers, flow))
+            self._drops.record_arrival(flow, routers)
+            return routers
+        is_undecided = trace.last_hop and any(map(trace.timed_out, range(1, trace.last_hop)))
+        self.hashing.record_failure(pair, is_blocked=not is_undecided)
+        if self.hashing.keeps_failing(pair) and is_undecided and trace.was_sent:
+            for hop, expected in enumerate(tracer.shortest_path_candidates(trace)):
+                is_explained = not expected or expected & tracer.silent_routers
+                if hop != ARRIVAL and trace.timed_out(hop) and not is_explained:
+                    names = " or ".join(sorted(expected))
+                    text = f"probes from {flow.source} arrive, but it gets no ICMP from {names}"
+                    self._notes.add("unanswered", names, text)
+        return None
 
     def _is_off_shortest_path(self, trace: Traceroute) -> bool:
         return trace.last_hop is not None and not self._tracer.shortest_path_candidates(trace)[0]
 
-    def _tied_routers(self, source: str, target: str) -> set[str]:
-        """The routers with several equal-cost next hops, on any shortest path between the two."""
-        choices: Counter[str] = Counter()
-        reached = {source}
-        while reached := reached - choices.keys():
-            onward = {r: self._tracer.database.next_routers(r, target) for r in reached}
-            choices.update({router: len(hops) for router, hops in onward.items()})
-            reached = set().union(*onward.values())
-        return {router for router, count in choices.items() if count > 1}
+    def _tied_routers(self, flow: Flow) -> set[str]:
+        """The routers with several equal-cost next hops, on any path that the flow may take."""
+        routers = set().union(*self._tracer.routers_by_hop(flow))
+        return {router for router in routers if len(self._tracer.next_routers(flow, router)) > 1}
 
     def _report_contradiction(self, trace: Traceroute) -> None:
         self.trusts_database = False

@@ -10,7 +10,7 @@ from linktomo.probes.flows import Flow, Outcome
 from linktomo.probes.traceroute.link_state import Routers
 from linktomo.probes.traceroute.notes import Notes
 from linktomo.probes.traceroute.path_finder import REPEATS_AT_A_TIE, PathFinder
-from linktomo.probes.traceroute.tracer import Repeat, Tracer, Traceroute, unique_path
+from linktomo.probes.traceroute.tracer import ARRIVAL, Repeat, Tracer, Traceroute, unique_path
 
 # Two consecutive probes are enough to reveal round-robin per-packet load balancing.
 _MIN_REPEATS = 2
@@ -53,7 +53,9 @@ class Rechecks:
                 suspects.update(pair)
             self.min_rtt_ms[pair] = min(min_rtt_ms, round_trip_ms)
         traces = [self._queue[flow] for flow in dict.fromkeys(flows) if flow in suspects]
-        self._check_now([replace(each, answers={}, timeouts=Counter()) for each in traces])
+        self._check_now(
+            [replace(each, answers={}, timeouts=Counter(), skipped=()) for each in traces]
+        )
 
     def check_in_background(self, most: int) -> None:
         """Send up to ``most`` TTL-limited probes, without waiting for ICMP rate limits."""
@@ -79,7 +81,7 @@ class Rechecks:
     def _test_per_packet_balancing(self, flows: list[Flow]) -> None:
         choosing = defaultdict(list)
         for flow in flows:
-            for hop in self._finder.ties_on(self.routers[flow]):
+            for hop in self._finder.ties_on(flow, self.routers[flow]):
                 choosing[self.routers[flow][hop]].append((flow, hop))
         repeats = []
         for router, ties in choosing.items():
@@ -87,29 +89,33 @@ class Rechecks:
             wanted = max(REPEATS_AT_A_TIE - self._consistent[router], _MIN_REPEATS)
             ties = ties[: wanted // _MIN_REPEATS]
             for flow, hop in ties:
-                onward = self._tracer.database.next_routers(router, self.routers[flow][-1])
+                onward = self._tracer.next_routers(flow, router)
                 times = math.ceil(wanted / len(ties))
                 repeats.append(Repeat(flow, router, hop + 1, onward, times))
         self._finder.repeat(repeats)
         self.moved.update(
-            flow for flow in flows if self._finder.meets_per_packet_router(self.routers[flow])
+            flow for flow in flows if self._finder.meets_per_packet_router(flow, self.routers[flow])
         )
 
     def _compare(self, traces: list[Traceroute]) -> None:
         """Compare finished traces with the known paths, and move their flows to the queue's end."""
         deviating = [each for each in traces if self._has_moved(each)]
-        self._finder.test_per_packet_balancing(deviating)
-        for each in deviating:
-            self.moved.add(each.flow)
+        self.moved.update(each.flow for each in deviating)
+        rerouted = [each for each in deviating if not self._only_met_strange_address(each)]
+        self._finder.test_per_packet_balancing(rerouted)
+        for each in rerouted:
             if not self._finder.may_meet_per_packet_router(each):
                 self._report_move(each)
         for each in traces:
             routers = self.routers[each.flow]
-            ties = self._finder.ties_on(routers)
+            ties = self._finder.ties_on(each.flow, routers)
             self._consistent.update(routers[hop] for hop in ties if hop + 1 in each.answers)
+            for hop in ties:  # at a silent router, no answer is the consistent one
+                if routers[hop + 1] in self._tracer.silent_routers:
+                    self._consistent[routers[hop]] += each.timeouts[hop + 1]
             self._checked.add(each.flow)
             del self._queue[each.flow]
-            self._queue[each.flow] = self._new_trace(each.flow)
+            self._queue[each.flow] = self._background_trace(each.flow)
 
     def _has_right_length(self, trace: Traceroute) -> bool:
         return trace.last_hop in (None, len(self.routers[trace.flow]) - 1)
@@ -127,6 +133,14 @@ class Rechecks:
                 return True
         return False
 
+    def _only_met_strange_address(self, trace: Traceroute) -> bool:
+        """Such an address is no sign of a change, unless that hop has answered from another."""
+        return self._has_right_length(trace) and any(
+            self._tracer.is_strange(address)
+            and self._first_address.get((trace.flow, hop), address) == address
+            for hop, address in trace.answers.items()
+        )
+
     def _report_move(self, trace: Traceroute) -> None:
         tracer, flow = self._tracer, trace.flow
         self._finder.trusts_database = False
@@ -141,3 +155,9 @@ class Rechecks:
 
     def _new_trace(self, flow: Flow) -> Traceroute:
         return Traceroute(flow, self.routers[flow][-1], every_hop=True)
+
+    def _background_trace(self, flow: Flow) -> Traceroute:
+        """It skips silent routers, as the wait for their answers would hold up the timed probes."""
+        silent = self._tracer.silent_routers
+        skipped = {hop for hop, router in enumerate(self.routers[flow]) if router in silent}
+        return replace(self._new_trace(flow), skipped=skipped - {ARRIVAL})

@@ -1,19 +1,23 @@
 """Traceroute: finds the routers that a flow crosses, with TTL-limited probes on its five-tuple."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 from linktomo.probes.agent.messages import FULL_TTL
+from linktomo.probes.agent_pool import Host
 from linktomo.probes.flows import Flow, Outcome
+from linktomo.probes.traceroute.hashing import Pair
 from linktomo.probes.traceroute.link_state import LinkStateDatabase, Routers
+from linktomo.probes.traceroute.notes import Notes
 from linktomo.probes.traceroute.rate_limit import RateLimiter, TtlProbe
 
 _MAX_HOPS = 64  # a packet that has crossed more routers is in a forwarding loop
 MAX_TIMEOUTS = 4  # per hop; at 20% packet loss, 1 hop in 60 then stays unknown
 ARRIVAL = 0  # used as a hop number for the full-TTL probe, which gives the path's length
+_HOPS_FOR_SILENCE = 2  # that stay unanswered, before their router counts as silent
 
 
 @dataclass
@@ -23,22 +27,32 @@ class Traceroute:
     flow: Flow
     target: str
     every_hop: bool  # probe every hop, not only those with equal-cost alternatives
+    arrival_tries: int = 8  # with fewer, random loss would look like a router that drops probes
+    skipped: Collection[int] = ()  # hops
     last_hop: int | None = None
     answers: dict[int, str] = field(default_factory=dict)  # the address that replied at each hop
     timeouts: Counter[int] = field(default_factory=Counter)
+    was_sent: bool = True  # false if a monitor has lost its agent, so a timeout means nothing
 
-    def needs_probe(self, hop: int) -> bool:
-        return hop not in self.answers and self.timeouts[hop] < MAX_TIMEOUTS
+    def tries_left(self, hop: int) -> int:
+        most = self.arrival_tries if hop == ARRIVAL else MAX_TIMEOUTS
+        return (
+            0 if hop in self.answers or hop in self.skipped else max(most - self.timeouts[hop], 0)
+        )
 
     def timed_out(self, hop: int) -> bool:
         return hop not in self.answers and self.timeouts[hop] > 0
 
     def candidates(
-        self, onward: Callable[[str], set[str]], owners: Callable[[str], Collection[str]]
+        self,
+        onward: Callable[[str], set[str]],
+        owners: Callable[[str], Collection[str]],
+        answering: Collection[str] = (),
     ) -> list[set[str]]:
         """For each hop, the routers that could be there, given all the replies.
 
-        ``onward`` gives a router's possible next hops. All sets are empty if no path fits.
+        ``onward`` gives a router's possible next hops. All sets are empty if no path fits. The
+        ``answering`` routers are ruled out at a hop where every probe timed out.
         """
         assert self.last_hop is not None
         hops = [{self.flow.source}]
@@ -46,6 +60,8 @@ class Traceroute:
             reached = {following for router in hops[-1] for following in onward(router)}
             if hop in self.answers and (named := owners(self.answers[hop])):
                 reached.intersection_update(named)
+            elif self.timeouts[hop] >= MAX_TIMEOUTS:
+                reached.difference_update(answering)
             # The source and the target cannot be intermediate hops.
             ends = {self.flow.source, self.target}
             hops.append(reached & {self.target} if hop == self.last_hop else reached - ends)
@@ -66,23 +82,41 @@ class Repeat(NamedTuple):
 
 
 class Tracer:
-    def __init__(self, limiter: RateLimiter, database: LinkStateDatabase) -> None:
+    def __init__(
+        self, limiter: RateLimiter, database: LinkStateDatabase, hosts: Sequence[Host], notes: Notes
+    ) -> None:
         self.database = database
-        self.on_separate_host: set[str] = (
-            set()
-        )  # monitors that are a host one hop from their router
+        self.on_separate_host: set[str] = set()  # monitors that are one hop from their router
         # If the topology has no addresses: the router inferred for each address, and the addresses
         # that could belong to several.
         self.learned_owners: dict[str, str] = {}
         self.unknown_addresses: set[str] = set()
         self.answered: set[str] = set()  # routers
-        self._limiter = limiter
-        self._timeouts: Counter[str] = Counter()
+        self.silent_routers: set[str] = set()  # those that forward probes, and have never answered
+        self._limiter, self._notes = limiter, notes
+        self._in_doubt: set[str] = set()  # routers in whose place a strange address may answer
+        self._hosts = {host.node: host for host in hosts}
+        self._answered_for: dict[Pair, set[str]] = defaultdict(set)
+        self._unanswered_hops: Counter[str] = Counter()
 
-    @property
-    def silent_routers(self) -> set[str]:
-        """Routers that have never sent an ICMP reply, despite many probes."""
-        return {r for r, n in self._timeouts.items() if n >= 2 * MAX_TIMEOUTS} - self.answered
+    def pair_of(self, flow: Flow) -> Pair:
+        return flow.source, self._hosts[flow.target or flow.source].address_for(flow)
+
+    def next_routers(self, flow: Flow, router: str) -> set[str]:
+        """Where the database lets this router send the flow."""
+        return self.database.next_routers(router, flow.target or flow.source, self.pair_of(flow)[1])
+
+    def routers_by_hop(self, flow: Flow) -> list[set[str]]:
+        """The routers that may forward the flow, by the database. The source's is the first."""
+        hops, reached = [], {flow.source}
+        while reached:
+            hops.append(reached)
+            reached = {n for r in reached for n in self.next_routers(flow, r) if n != flow.target}
+        return hops
+
+    def is_strange(self, address: str) -> bool:
+        """Whether the database lists routers' addresses, and not this one."""
+        return self.database.has_addresses and not self.database.owners(address)
 
     def complete(self, traces: Sequence[Traceroute]) -> None:
         """Send probes until none of these traces needs another."""
@@ -90,8 +124,13 @@ class Tracer:
             pass
 
     def advance(self, traces: Iterable[Traceroute], may_wait: bool = True) -> bool:
-        """Send at most one probe for each trace. Returns whether any trace needed one."""
-        due = [(each, *found) for each in traces if (found := self.next_probe(each))]
+        """Probe one hop of each trace. Returns whether any trace needed that."""
+        due = [
+            (each, *found)
+            for each in traces
+            if (found := self.next_probe(each))
+            for _ in range(self._copies(each, *found))
+        ]
         outcomes = self._limiter.send_allowed([probe for *_, probe in due], may_wait) if due else {}
         for index, outcome in outcomes.items():
             self._record(*due[index], outcome)
@@ -100,24 +139,30 @@ class Tracer:
     def next_probe(self, trace: Traceroute) -> tuple[int, TtlProbe] | None:
         """The next hop to probe and the probe for it, or None if the trace is finished."""
         if trace.last_hop is None:
-            return (ARRIVAL, TtlProbe(trace.flow, FULL_TTL)) if trace.needs_probe(ARRIVAL) else None
-        candidates, silent_routers = self.shortest_path_candidates(trace), self.silent_routers
+            return (ARRIVAL, TtlProbe(trace.flow, FULL_TTL)) if trace.tries_left(ARRIVAL) else None
+        candidates = self.shortest_path_candidates(trace)
         every_hop = trace.every_hop or not candidates[0]
         candidates = candidates if candidates[0] else self.any_path_candidates(trace)
         for hop in range(1, trace.last_hop):
             routers = candidates[hop]
             if (
-                trace.needs_probe(hop)
-                and (every_hop or len(routers) > 1)
-                and routers - silent_routers
+                trace.tries_left(hop)
+                and (every_hop or len(routers) > 1 or routers & self._in_doubt)
+                and routers - self.silent_routers
             ):
                 return hop, self._probe_for(trace.flow, hop, routers)
         return None
 
     def shortest_path_candidates(self, trace: Traceroute) -> list[set[str]]:
         """The routers that can be at each hop, if the flow is on a shortest path."""
-        onward = partial(self.database.next_routers, target=trace.target)
-        return trace.candidates(onward, self._owners)
+        return trace.candidates(partial(self.next_routers, trace.flow), self._owners)
+
+    def path_by_elimination(self, trace: Traceroute) -> Routers | None:
+        """At a tie, a hop without an answer is a silent router, if the others there answer."""
+        answering = self._answered_for[self.pair_of(trace.flow)]
+        onward = partial(self.next_routers, trace.flow)
+        routers = unique_path(trace.candidates(onward, self._owners, answering))
+        return routers if self.silent_routers.intersection(routers or ()) else None
 
     def any_path_candidates(self, trace: Traceroute) -> list[set[str]]:
         """The routers that can be at each hop, if the flow may take any path."""
@@ -161,15 +206,17 @@ class Tracer:
     def _probe_for(self, flow: Flow, hop: int, routers: Collection[str]) -> TtlProbe:
         return TtlProbe(flow, hop + (flow.source in self.on_separate_host), routers)
 
-    def _owners(self, address: str) -> frozenset[str]:
-        """The routers that may have this address, or an empty set if any router may.
+    def _copies(self, trace: Traceroute, hop: int, probe: TtlProbe) -> int:
+        """Each batch with a lost probe takes a second, so retries go together unless a rate limit
+        may be what stopped the first answer."""
+        is_explained = hop == ARRIVAL or not self.answered.issuperset(probe.routers)
+        return trace.tries_left(hop) if trace.timeouts[hop] and is_explained else 1
 
-        An address missing from a database that lists addresses is treated as an unknown router.
-        """
+    def _owners(self, address: str) -> frozenset[str]:
+        """The routers that may have this address, or an empty set if that is not known."""
         if address in self.learned_owners:
             return frozenset([self.learned_owners[address]])
-        owners = self.database.owners(address)
-        return owners or frozenset([address] if self.database.has_addresses else [])
+        return self.database.owners(address)
 
     def _record(self, trace: Traceroute, hop: int, probe: TtlProbe, outcome: Outcome) -> None:
         if outcome.routers_crossed is not None:  # it arrived, even if its TTL should have expired
@@ -177,15 +224,47 @@ class Tracer:
             trace.timeouts[hop] += hop != ARRIVAL
         elif hop != ARRIVAL and (address := outcome.expired_at):
             trace.answers[hop] = address
-            if not self._owners(address):
+            if self.is_strange(address):
+                self._report_strange(trace, address, probe.routers)
+            elif not self._owners(address):
                 self._learn(address, self.shortest_path_candidates(trace)[hop])
             routers = self._owners(address).intersection(probe.routers)
             self.answered |= routers
+            self.silent_routers -= routers
+            self._answered_for[self.pair_of(trace.flow)] |= routers
             self._limiter.refund(probe, routers or probe.routers)
         else:
             trace.timeouts[hop] += 1
-            self._timeouts.update(probe.routers)
+            trace.was_sent = outcome.sample.sent_s is not None
+            if hop != ARRIVAL and trace.was_sent:
+                self._record_silence(trace, hop, probe)
+
+    def _record_silence(self, trace: Traceroute, hop: int, probe: TtlProbe) -> None:
+        unheard = set(probe.routers) - self.answered
+        if not unheard:
             self._limiter.empty_buckets(probe)
+        elif unheard <= self.silent_routers:
+            self._limiter.refund(probe, ())
+        elif len(unheard) == 1 and trace.timed_out(hop) and not trace.tries_left(hop):
+            (router,) = unheard
+            self._unanswered_hops[router] += 1
+            if self._unanswered_hops[router] >= _HOPS_FOR_SILENCE:
+                self.silent_routers.add(router)
+                text = (
+                    f'router {router} forwards probes, but no ICMP "time exceeded" comes from it. '
+                    "A path through it is used only where no other router could be in its place"
+                )
+                self._notes.add("mute", router, text)
+
+    def _report_strange(self, trace: Traceroute, address: str, expected: Collection[str]) -> None:
+        routers = sorted(set(expected) - self.answered or expected)
+        self._in_doubt.update(routers)
+        text = (
+            f"a router answers from {address}, which is not in the database, where "
+            f"{' or '.join(routers)} should be (from {trace.flow.source} to {trace.target}). It "
+            "may be another router, so no path through it is used"
+        )
+        self._notes.add("strange", address, text)
 
     def _learn(self, address: str, candidates: set[str]) -> None:
         """If only one router can be at the hop that replied, the address must be that router's."""

@@ -92,4 +92,4 @@ def test_a_link_that_loses_everything_is_named_and_marked():
         plan, Simulated(plan, {dead.source, dead.target}).tracer(Timing.ONE_WAY), Timing.ONE_WAY, 0
     )
     assert [link.identifiable for link in found.plan.links] == [i != 4 for i in range(12)]
-    assert f"no probe came through link {dead.source} – {dead.target}" in found.warnings[1]
+    assert f"across 1 link: '{dead.source} – {dead.target}'" in found.warnings[1]

@@ -15,6 +15,7 @@ from linktomo.probes.flows import Outcome, Sample
 from linktomo.topologies.model import Link, Topology
 
 ICMP_BURST, ICMP_PER_S = 6, 1
+LOST_AFTER_S = 1
 
 
 def router_topology(links, transit=(), bundles=()):
@@ -65,6 +66,7 @@ class FakeAgents:
                 self.graph.add_edge(*end, weight=weight, ms=ms)
         self.transit, self.hashing = topology.transit, hashing
         self.per_packet, self.mute, self.dead = set(), set(), set()
+        self.drops_udp = {}  # of others: by router, "on arrival" or "when forwarding"
         self.access_ms = {}  # of the monitors that are hosts
         self.answers_from = {}
         self.loss = 0.0
@@ -109,13 +111,16 @@ class FakeAgents:
                 self.events.pop(0)[1]()
             self.shots.append(shot._replace(after_s=self.now_s + shot.after_s))
             outcomes.append(self._fly(self.shots[-1]))
-        self.now_s += shots[-1].after_s + 0.05
+        is_lost = any(each.routers_crossed is None and not each.expired_at for each in outcomes)
+        self.now_s += shots[-1].after_s + (LOST_AFTER_S if is_lost else 0.05)
         return outcomes
 
     def _fly(self, shot):
         at_s, flow, ttl = shot
         lost = Outcome(Sample(None, None, at_s))
-        if self.dead & {flow.source, flow.target} or self._rng.random() < self.loss:
+        if self.dead & {flow.source, flow.target}:
+            return Outcome(Sample(None, None, None))
+        if self._rng.random() < self.loss:
             return lost
         if not nx.has_path(self.graph, flow.source, flow.target):
             return lost
@@ -125,11 +130,15 @@ class FakeAgents:
             is_monitor = node in (flow.source, flow.target) and node not in self.access_ms
             if not is_monitor and node not in self.transit:
                 crossed += 1
+                if self.drops_udp.get(node) == "on arrival":
+                    return lost
                 if crossed == ttl:
                     if not self._may_answer(node, flow.source, at_s):
                         return lost
                     address = self.answers_from.get(node, interface_of(node))
                     return lost._replace(expired_at=address, expiry_ms=2 * ms + 0.04)
+                if node in self.drops_udp:
+                    return lost
             ms += self.graph[node][following]["ms"] if following else 0
         ms += self.access_ms.get(flow.target, 0) + self._rng.expovariate(1 / 0.002)
         read = self._clock(flow.target, at_s * 1e3 + ms) - self._clock(flow.source, at_s * 1e3)

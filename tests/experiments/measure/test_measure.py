@@ -140,7 +140,7 @@ def test_a_path_that_contradicts_the_database_is_not_used(measure, fault):
         agents.set_cost(name(1 if fault == "longer" else 3), name(2), 9)
     survey = measure(topology, agents, plan=api.plan(topology, forbid=[name(2)]))
     assert 0 < given(survey, topology) < 6
-    assert "contradicts the database" in said(survey)
+    assert ("contradicts the database" in said(survey)) == (fault != "stranger")
     assert ("10.9.9.9" in said(survey)) == (fault == "stranger")
 
 
