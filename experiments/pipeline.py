@@ -81,9 +81,7 @@ class Pipeline:
                     (folder / name).unlink(missing_ok=True)
                 changes += self.network.routes().absent == absent
                 notes += self.network.take_notes()
-                self.progress(
-                    "a path has changed or a monitor is lost, so the measurement starts again"
-                )
+                self.progress("some paths can no longer be used, so the measurement starts again")
             except MachineError as error:
                 causes = [str(error), *notes, *self.network.take_notes()]
                 raise MachineError("\n  ".join(causes)) from None

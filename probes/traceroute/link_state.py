@@ -55,8 +55,8 @@ class LinkStateDatabase:
             return frozenset([self._owner[address]])
         return self._attached(address)
 
-    def next_routers(self, router: str, target: str, address: str) -> set[str]:
-        """This router's next hops towards an address of the target.
+    def next_routers(self, router: str, target: str, address: str = "") -> set[str]:
+        """This router's next hops towards the target, or towards this address of it.
 
         The route to a link's address ends at the nearest router on that link, which then hands the
         packet over. So it need not be a shortest path to the target.
