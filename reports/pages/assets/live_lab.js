@@ -14,6 +14,7 @@ function showLab() {
   d3.select("body").classed("puzzle", isPuzzle()).classed("read-only", Boolean(state.ends_s || state.ended));
   d3.select("#reveal").property("hidden", !state.hidden)
     .text(isPuzzle() ? "Reveal what the watch has found" : "Hide it again");
+  d3.select("#history-keys .set").property("hidden", state.hidden);
   d3.select("#countdown").text(state.ends_s && !state.ended
     ? `The scenario ends in ${minutes(Math.max(state.ends_s - state.time_s, 0))}` : "");
   if (state.ended) showEnd(state.score);
@@ -23,14 +24,18 @@ function showPuzzle() {
   announce("", "Has a link changed? Which one?", state.phase === "watching"
     ? "A change to a link shows on every path that crosses it, and on no other."
     : "Routes have changed, and new paths are being measured…");
-  const crosses = path => crossesChosen(path.nodes.map(name => nodeIndex.get(name)));
+  const indices = path => path.nodes.map(name => nodeIndex.get(name));
+  const crosses = path => crossesChosen(indices(path));
   // Sorted in coarse steps, so that noise does not shuffle the rows.
   const size = path => Math.round(Math.abs(pathChange(path))) + Math.min(Math.floor(path.loss_pct / 5), 1);
-  const paths = [...state.path_delays].sort((a, b) => size(b) - size(a));
+  const paths = [...state.path_delays].sort((a, b) => size(b) - size(a) || crosses(b) - crosses(a));
   const drawn = state.path_delays.filter(path => drawnPaths.has(pathName(path)));
   const rows = d3.select("#path-table tbody").selectAll("tr").data(paths).join("tr")
     .classed("crossing", crosses).classed("moved", size)
-    .on("click", path => { drawnPaths.delete(pathName(path)) || drawnPaths.add(pathName(path)); show(); });
+    .on("click", path => {
+      if (!drawnPaths.delete(pathName(path))) drawnPaths.add(pathName(path));
+      show();
+    });
   fillRows(rows, path => [
     pathName(path), number(path.baseline_ms, 1), number(path.delay_ms, 1),
     pathChange(path) === null ? "–" : signed(+pathChange(path).toFixed(1), 1), number(path.loss_pct, 0),
@@ -38,7 +43,7 @@ function showPuzzle() {
   rows.select("td").style("border-left-color", path => drawn.includes(path) ? routeColour(drawn.indexOf(path)) : null);
   map.paint(state.links.map(() => ({ colour: PLAIN, note: "" })));
   map.tag([]);
-  map.choose(view.link, drawn.map((path, i) => ({ nodes: path.nodes.map(name => nodeIndex.get(name)), colour: routeColour(i) })));
+  map.choose(view.link, drawn.map((path, i) => ({ nodes: indices(path), colour: routeColour(i) })));
 }
 
 function showEnd(score) {
