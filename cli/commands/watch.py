@@ -114,7 +114,6 @@ def execute(args: argparse.Namespace) -> int:
 
     with suppress(KeyboardInterrupt):  # a normal way to end, even before the watch is ready
         if score := watch(job, settings, progress, ready):
-            progress(f"wrote {out / SCORE}")
             console.show(score_table(score))
     return 0
 

@@ -14,14 +14,14 @@ from linktomo.experiments.watch.dashboard import Dashboard
 from linktomo.experiments.watch.database_file import DatabaseFile
 from linktomo.experiments.watch.folder import open_history, open_server
 from linktomo.experiments.watch.observer import Observer
-from linktomo.experiments.watch.score import Player
+from linktomo.experiments.watch.score import Player, write_score
 from linktomo.experiments.watch.server import Site
 from linktomo.experiments.watch.settings import WatchSettings
 from linktomo.experiments.watch.view import View
 from linktomo.probes.network import ProbedNetwork, RoutesChanged, SteadyRoutes
 from linktomo.probes.traceroute.network import TracerouteNetwork
 from linktomo.reports.pages.html import live_page
-from linktomo.storage.documents import Document, write_document
+from linktomo.storage.documents import Document
 from linktomo.storage.run_folder import SCORE
 from linktomo.testbed.shell.attach import describe
 from linktomo.testbed.testbed import Testbed
@@ -107,7 +107,7 @@ def watch(
                     loop.turn()
             score = history.facts["score"] = player.score(job) if player else None
             if score and settings.out:
-                write_document(score, settings.out / SCORE)
+                write_score(score, settings.out / SCORE, progress)
             if scenario or settings.hide:
                 view.end(score, progress)
                 time.sleep(_LAST_LOOK_S)

@@ -6,12 +6,15 @@ The score is made from the dashboard's events, so nothing here reaches the measu
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 
+from linktomo.base.errors import InputError
+from linktomo.base.progress import Progress
 from linktomo.experiments.job import Job
 from linktomo.experiments.watch.controls import Controls
 from linktomo.experiments.watch.dashboard import Dashboard
 from linktomo.experiments.watch.scenario import Event, Scenario
-from linktomo.storage.documents import Document
+from linktomo.storage.documents import Document, write_document
 
 FORMAT_VERSION = 1
 # A change can still be found for this long after the next one replaced it. With less, a finding
@@ -62,6 +65,14 @@ class Player:
             if entry["number"] > self._seen:
                 self._seen = entry["number"]
                 self._log.append(entry | {"time_s": round(entry["time_s"] - self._began_s, 3)})
+
+
+def write_score(score: Document, path: Path, progress: Progress) -> None:
+    try:
+        write_document(score, path)
+        progress(f"wrote {path}")
+    except (OSError, InputError) as error:  # the score must still be printed
+        progress(f"warning: the score was not saved: {error}")
 
 
 def key_entry(event: Event) -> Document:

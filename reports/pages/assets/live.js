@@ -176,13 +176,15 @@ async function showChosen() {
     : await ask(`/history?link=${asked.link}&span_s=${SPANS[asked.span]}&reveal=${+view.reveal}`).catch(() => null);
   if (past && asked.link === view.link && asked.span === view.span) {
     drawHistory("#history", past.points, SPANS[view.span], QUANTITIES[view.quantity]);
+  } else if (!past && state.ended) {
+    d3.select("#history").text("The history went with the watch. A recorded watch has it in replay.html.");
   }
 }
 
 function showEvents() {
   const rows = d3.select("#events").selectAll("li").data([...state.events].reverse())
     .join("li").attr("class", event => event.kind).attr("title", event => dateOf(event));
-  fillRows(rows, event => [timeOf(event.time_s), event.kind, event.text], "span");
+  fillRows(rows, event => [timeOf(event), event.kind, event.text], "span");
 }
 
 function showTable() {

@@ -1,5 +1,7 @@
 """The live page in Chromium, over a simulated testbed. test_lab.py has it over a real one."""
 
+import re
+
 import pytest
 from browser import chromium, console_errors, find, texts
 from running import wait_until
@@ -28,6 +30,7 @@ def test_every_control_works_and_names_stay_text(simulated):
         shown("#headline", f"{name}: +20.0 ms")
         shown(".tag", "+20.0 ms")
         shown("#events .found", name)
+        assert re.fullmatch(r"\d+:\d\d", texts(driver, "#events span")[0])
         assert find(driver, "#history .found")[0].get_attribute("d").count("L") > 10
         enter("loss_pct", 100)
         shown("#headline", "+100% loss")
