@@ -28,13 +28,13 @@ def test_what_is_shown_does_not_depend_on_what_the_controls_know(watch, tmp_path
     """The other watch's link changes behind its dashboard's back, so it has nothing to leak."""
     other = SimulatedWatch(tmp_path / "net.csv", hide=True)
     for each in (watch, other):
-        each.run(20)
-    watch.change(0, add_delay_ms=5, loss_pct=30)
+        each.run(10)
+    watch.change(0, add_delay_ms=5, loss_pct=50)
     other.testbed.set_link(0, watch.testbed.links[0])
-    assert len(watch.run(20)) == len(other.run(20)) == 2
+    assert len(watch.run(8)) == len(other.run(8)) == 2
 
     def shown(each, reveal):
-        state = each.view.state(each.board.state, reveal)
+        state = each.view.state(each.board.state, reveal) | {"date": None}
         state["events"] = [event | {"date": None} for event in state["events"]]
         points = [each.view.values(point, reveal) for point in each.board.history.of(0, 120)]
         return state, points, metrics_text(state), each.printed
@@ -47,7 +47,7 @@ def test_what_is_shown_does_not_depend_on_what_the_controls_know(watch, tmp_path
 
 
 def test_a_path_moves_by_the_change_of_the_link_that_it_crosses(watch):
-    watch.run(20)
+    watch.run(10)
     watch.change(0, add_delay_ms=5)
     watch.run(10)
     delays = {link.source: link.delay_ms for link in watch.topology.links}

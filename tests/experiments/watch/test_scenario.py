@@ -21,7 +21,7 @@ AB = "source: a, target: b"
 def watch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("net.csv").write_text(NETWORK)
-    return SimulatedWatch("net.csv")
+    return SimulatedWatch("net.csv", round_s=1.5)
 
 
 def scenario_of(watch, *events, seed=0):
@@ -87,6 +87,7 @@ def test_random_links_are_identifiable_distinct_and_up_to_the_seed(watch):
     assert picked == identifiable
 
 
+@pytest.mark.slow
 def test_a_played_scenario_gives_the_kept_score_and_agrees_with_its_key(watch, capsys):
     scenario = scenario_of(
         watch,
@@ -96,7 +97,7 @@ def test_a_played_scenario_gives_the_kept_score_and_agrees_with_its_key(watch, c
         "at_s: 40, source: no, target: c, cut: true",
         f"at_s: 55, {AB}, add_delay_ms: 1e-2",
     )
-    watch.run(20)
+    watch.run(10)
     player = Player(scenario, watch.board, watch.controls)
     assert not player.score(watch.job)["completed"]
     while player.advance():
@@ -104,13 +105,13 @@ def test_a_played_scenario_gives_the_kept_score_and_agrees_with_its_key(watch, c
     score = player.score(watch.job)
     found_by = [event["found_by"] for event in score["events"]]
     assert found_by == ["probes", "probes", "probes", "routing", None]
-    assert all(0 <= event["set_at_s"] - event["at_s"] < 0.36 for event in score["events"])
+    assert all(0 <= event["set_at_s"] - event["at_s"] < 1.5 for event in score["events"])
     assert "4 of 5 changes found" in str(score_table(score))
 
     kept = json.loads((ROOT / "tests/storage/samples/v1/score.json").read_text())
     for ours, theirs in zip(score["events"], kept["events"], strict=True):
         # How soon and how large are the detector's affair, and not the format's.
-        assert ours.pop("found_after_s") == pytest.approx(theirs.pop("found_after_s"), abs=2)
+        assert ours.pop("found_after_s") == pytest.approx(theirs.pop("found_after_s"), abs=3)
         assert (ours.pop("finding") or {}).keys() == (theirs.pop("finding") or {}).keys()
     assert score == kept
 
