@@ -37,5 +37,8 @@ class Progress:
             self._counted_at = time.monotonic()
             self(f"{done:,} of {total:,} {what}")
 
+    def clear(self) -> None:
+        """Leave the terminal to another program, until the next report."""
+
 
 SILENT = Progress()

@@ -118,6 +118,10 @@ class _CommandProgress(Progress):
         else:
             super().advance(done, total, what)
 
+    def clear(self) -> None:
+        end_status_line()
+        self._drawn_on = None
+
     def _own_status_line(self) -> "StatusLine | None":
         self._drawn_on = self._drawn_on or _status_line()
         return self._drawn_on if self._drawn_on is _status else None

@@ -52,6 +52,9 @@ class AgentPool(ABC):
         self.pipes: dict[str, JsonPipe] = {}  # by monitor
         self._timeout_s = timeout_s
 
+    def clock_s(self) -> float:
+        return time.monotonic()
+
     def run_batch(
         self,
         requests: Mapping[str, bytes],
@@ -60,12 +63,12 @@ class AgentPool(ABC):
     ) -> dict[str, T]:
         """Have the agents prepare a batch, start it together, and return their logs.
 
-        ``wait`` is given the batch's start on the monotonic clock, and returns when it is over.
+        ``wait`` is given the batch's start on ``clock_s``, and returns when it is over.
         """
-        asked_s = time.monotonic()
-        clocks = self.ask(requests, lambda line: (read_number(line), time.monotonic()))
-        now = time.monotonic()
-        start_s = now + (now - asked_s) + _LEAD_S
+        asked_s = self.clock_s()
+        clocks = self.ask(requests, lambda line: (read_number(line), self.clock_s()))
+        slowest_s = max((answered_s - asked_s for _, answered_s in clocks.values()), default=0)
+        start_s = self.clock_s() + slowest_s + _LEAD_S
         for monitor, (reading_s, answered_s) in clocks.items():
             ahead_s = self._clock_offset_s(monitor, reading_s, asked_s, answered_s)
             self._send(monitor, json_line(["start", start_s + ahead_s]))
@@ -82,16 +85,21 @@ class AgentPool(ABC):
     def _lose(self, monitor: str, cause: str) -> None:
         """Either remove the agent from ``pipes``, or raise an error."""
 
+    def _lose_frozen(self, monitor: str) -> None:
+        self._lose(monitor, f"its agent gave no answer in {self._timeout_s:g} s")
+
     def _clock_offset_s(
         self, monitor: str, reading_s: float, asked_s: float, answered_s: float
     ) -> float:
-        """How far an agent's monotonic clock is ahead, given its reading between our two."""
+        """How far an agent's clock is ahead, given its reading between our two."""
         return 0.0
 
     def _send(self, monitor: str, line: bytes) -> None:
         if pipe := self.pipes.get(monitor):
             try:
                 pipe.write(line, self._timeout_s)
+            except TimeoutError:
+                self._lose_frozen(monitor)
             except OSError:
                 self._lose(monitor, "its agent stopped")
 
@@ -115,7 +123,7 @@ class AgentPool(ABC):
                 poller.unregister(descriptor)
                 del awaited[descriptor]
         for monitor in awaited.values():
-            self._lose(monitor, f"its agent gave no answer in {self._timeout_s:g} s")
+            self._lose_frozen(monitor)
         return answers
 
 

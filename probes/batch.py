@@ -65,7 +65,6 @@ class Batch:
         self.turnaround_ns: dict[int, int] = {}  # as the reply itself states it
         self.unsent: dict[int, str] = {}  # with the system's reason
         self.late: set[int] = set()
-        self.stepped: set[str] = set()  # the monitors whose clock was set during the batch
         self.duplicate_replies = 0
         self.malformed_replies = 0  # too short, from somebody else, or to no probe of ours
         self._arrival_ttl: dict[int, int] = {}
@@ -78,8 +77,6 @@ class Batch:
         self.probe_left |= {sequence: Times(user, kernel) for sequence, user, kernel in log.sent}
         self.unsent.update(log.unsent)
         self.late.update(log.late)
-        if log.clock_stepped:
-            self.stepped.add(monitor)
         reflected = {index: Times(user, kernel) for index, user, kernel in log.reflected}
         for index, (packet, user, kernel, ttl) in enumerate(log.probes):
             with suppress(ValueError):
@@ -163,6 +160,7 @@ _ROW_TYPES = {
     "reflected": "iin",
     "replies": "tinti",
     "expired": "tintiti",
+    "clocks": "ii",
 }
 
 

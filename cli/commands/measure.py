@@ -18,6 +18,8 @@ from linktomo.experiments.measure.run import (
     sampling_for,
 )
 from linktomo.experiments.probing import Sampling
+from linktomo.probes.remote.check import Findings
+from linktomo.probes.remote.faults import STEPS
 from linktomo.probes.remote.pool import PROBE_PORT
 from linktomo.probes.remote.shipping import PROGRAM
 from linktomo.reports.text.results import estimate_table
@@ -25,14 +27,23 @@ from linktomo.reports.text.table import TextTable
 from linktomo.storage.result_file import result_document
 from linktomo.tomography.inference.path_statistics import STATISTIC_CHOICES
 
-DRY_RUN_FORMAT_VERSION = 1  # of --dry-run --json
+DRY_RUN_FORMAT_VERSION = CHECK_FORMAT_VERSION = 1  # of --dry-run --json and --check --json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "The exit status is 0 once it has measured, even if some links stay unknown."
+    parser.epilog = (
+        "The exit status is 0 once it has measured, even if some links stay unknown. "
+        "With --check it is 1 if anything is wrong."
+    )
     parser.add_argument("--out", metavar="DIR", help="a new folder for the run (default: in runs/)")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
-    parser.add_argument(
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument(
+        "--check",
+        action="store_true",
+        help="only test each monitor's login, Python, UDP, ICMP and clock, and say what to mend",
+    )
+    instead.add_argument(
         "--dry-run",
         action="store_true",
         help="show the monitors, their commands and the packet count; run and send nothing",
@@ -63,6 +74,8 @@ def execute(args: argparse.Namespace) -> int:
         _show_dry_run(job, sampling, args.json)
         return 0
     interrupt_on_termination()
+    if args.check:
+        return _show_check(job.check(progress), args.json)
     survey = measure(job, sampling, args.out, progress)
     console.warn_of_new(survey.estimate.warnings, {*job.topology.warnings, *progress.warned})
     if args.json:
@@ -71,6 +84,25 @@ def execute(args: argparse.Namespace) -> int:
         monitors = f"Monitors: {', '.join(survey.monitors)}."
         console.show(estimate_table(survey.estimate), monitors, MEANING)
     return 0
+
+
+def _show_check(findings: Findings, as_json: bool) -> int:
+    faults = [*findings.faults, *([(None, findings.path_fault)] if findings.path_fault else [])]
+    if as_json:
+        console.show_json(
+            {
+                "format_version": CHECK_FORMAT_VERSION,
+                "ok": not faults,
+                "monitors": findings.states,
+                "faults": [{"monitor": monitor, **fault._asdict()} for monitor, fault in faults],
+            }
+        )
+    else:
+        rows = [[monitor, *states.values()] for monitor, states in findings.states.items()]
+        table = TextTable.of_rows(["monitor", *STEPS], rows, text_columns=1 + len(STEPS))
+        lines = [f"{m or 'On the way'}: {fault.cause}.\n  {fault.remedy}." for m, fault in faults]
+        console.show(table, "", *(lines or ["Every monitor passed."]))
+    return 1 if faults else 0
 
 
 def _show_dry_run(job: RealNetworkJob, sampling: Sampling, as_json: bool) -> None:

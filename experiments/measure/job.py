@@ -14,6 +14,8 @@ from linktomo.experiments.saved_plan import fit_plan
 from linktomo.probes.agent_pool import Host
 from linktomo.probes.discovery import Timing
 from linktomo.probes.network import Pace
+from linktomo.probes.remote.check import OK, Check, Findings
+from linktomo.probes.remote.faults import ICMP, UDP
 from linktomo.probes.remote.hosts import command_words, hosts_for, read_hosts, usual_address
 from linktomo.probes.remote.pool import RemoteAgents
 from linktomo.probes.traceroute.link_state import LinkStateDatabase
@@ -27,6 +29,8 @@ from linktomo.topologies.model import Topology
 
 # Packets a second, over all monitors. With 72 bytes in each, the default is 58 kbit/s.
 PROBE_RATE, LEAST_PROBE_RATE, MOST_PROBE_RATE = 100, 1, 2000
+# A login that waits for a dead DNS server is slow, but works. A mere check should not wait for it.
+_LOGIN_S, _CHECK_LOGIN_S = 30.0, 10.0
 STATISTIC = "min"  # queues only add delay, so the fastest probe is nearest the link's own
 MEANING = "Each value is the mean of a link's two directions, with the routers' forwarding time."
 
@@ -55,18 +59,38 @@ class RealNetworkJob(Job):
     def open_network(
         self, progress: Progress, for_watch: bool = False
     ) -> Iterator[TracerouteNetwork]:
-        """A watch follows reroutes, and restarts lost agents."""
-        progress(f"starting agents on {count(len(self.hosts), 'monitor')}")
-        with RemoteAgents(self.hosts, revive=for_watch) as agents:
-            agents.start(lambda done: progress.advance(done, len(self.hosts), "monitors"))
-            absent = agents.absent()
-            if len(self.hosts) - len(absent) < 2:
-                causes = [f"{monitor}: {cause}" for monitor, cause in absent.items()]
+        """It begins with ``check``. A watch follows reroutes, and restarts lost agents."""
+        with self._checked(progress, _LOGIN_S, for_watch) as (network, findings):
+            if findings.path_fault:
+                progress.warn(str(findings.path_fault))
+            if sum(steps[UDP] == OK for steps in findings.states.values()) < 2:
+                causes = [f"{monitor}: {fault}" for monitor, fault in findings.faults]
                 summary = "it takes two monitors to measure a path, and fewer could be reached"
                 raise MachineError("\n  ".join([summary, *causes[:10]]))
-            pace = Pace(gap_s=1 / self.probe_rate)
-            notes = Notes() if for_watch else Notes(say=progress.warn)  # a watch lists its own
-            yield TracerouteNetwork(agents, self.database, self.hosts, pace, for_watch, notes)
+            yield network
+
+    def check(self, progress: Progress) -> Findings:
+        """Test the monitors, and measure nothing."""
+        with self._checked(progress, _CHECK_LOGIN_S) as (_, findings):
+            return findings
+
+    @contextmanager
+    def _checked(
+        self, progress: Progress, login_s: float, for_watch: bool = False
+    ) -> Iterator[tuple[TracerouteNetwork, Findings]]:
+        progress(f"starting agents on {count(len(self.hosts), 'monitor')}")
+        pace = Pace(gap_s=1 / self.probe_rate)
+        notes = Notes() if for_watch else Notes(say=progress.warn)  # a watch lists its own
+        with RemoteAgents(self.hosts, login_s, for_watch, notes.tell) as agents:
+            agents.start(progress)
+            network = TracerouteNetwork(agents, self.database, self.hosts, pace, for_watch, notes)
+            findings = Check(agents, network.limiter, self.database, progress).run(
+                [host.node for host in self.hosts], [(p[0], p[-1]) for p in self.plan.paths]
+            )
+            for monitor, fault in findings.faults:
+                if fault.step == ICMP:  # the agent pool and the network report the other kinds
+                    notes.tell(f"monitor {monitor}: {fault}")
+            yield network, findings
 
     def timing(self, round_trip: bool = False) -> Timing:
         return Timing.BOTH_WAYS

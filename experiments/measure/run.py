@@ -31,8 +31,9 @@ def packet_counts(job: RealNetworkJob, sampling: Sampling) -> tuple[int, int]:
     """The timed probes that a measurement sends, and about how many more will trace paths."""
     timed = 2 * len(job.plan.paths) * sampling.probes
     hops = 2 * sum(len(set(path) - job.plan.transit) - 1 for path in job.plan.paths)
+    check = 2 * len(job.plan.paths) + 2 * len(job.hosts)
     # Each hop is traced in discovery, before the timed probes, and after them.
-    return timed, 3 * hops + min(round(RECHECK_SHARE * timed), hops * sampling.probes)
+    return timed, check + 3 * hops + min(round(RECHECK_SHARE * timed), hops * sampling.probes)
 
 
 def measure(
@@ -57,8 +58,8 @@ def _survey(job: RealNetworkJob, sampling: Sampling, folder: Path, progress: Pro
     ]
     if estimate.set_aside:
         warnings.append(
-            f"{count(estimate.set_aside, 'probe')} were set aside: a monitor's clock was set while "
-            "they were on their way, or its agent sent them late"
+            f"{count(estimate.set_aside, 'probe')} were set aside: a monitor's clock was set or "
+            "changed its rate while they were on their way, or its agent sent them late"
         )
     settings: dict[str, str | float] = {
         "probes": sampling.probes,

@@ -52,4 +52,4 @@ class AgentLog(NamedTuple):
     # ICMP "time exceeded": the quoted payload, times, the router, and the probe's source port,
     # destination host and destination port.
     expired: list[tuple[str, int, KernelNs, str, int, str, int]]
-    clock_stepped: bool  # whether the real-time clock was set during the batch
+    clocks: list[tuple[int, int]]  # the real-time clock and the raw one, if that is in use

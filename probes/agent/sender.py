@@ -11,9 +11,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from select import select
+from typing import Any
 
 from linktomo.probes.agent import stamp
 from linktomo.probes.agent.messages import FULL_TTL, AgentLog, BatchRequest
+from linktomo.probes.agent.raw_clock import RawClock, raw_s
 from linktomo.probes.agent.reflector import Reflector
 from linktomo.probes.agent.timed_socket import Datagram, TimedSocket, Timestamp
 
@@ -28,8 +30,12 @@ class Sender:
         sockets: Mapping[int, TimedSocket],
         listener: TimedSocket | None = None,
         session: int = 0,
+        raw_clock: bool = False,
     ) -> None:
-        """``sockets`` has one for each source port, and ``listener`` receives others' probes."""
+        """``sockets`` has one for each source port, and ``listener`` receives others' probes.
+
+        The schedule is kept by the monotonic clock, or else by the raw one.
+        """
         self._sockets, self._listener, self._session = sockets, listener, session
         self._expects_replies, self._in_bulk = request.reflect, request.in_bulk
         if listener and request.in_bulk:
@@ -46,10 +52,11 @@ class Sender:
         self._probes: list[Datagram] = []
         self._reflected: list[tuple[int, Timestamp]] = []
         self._replies: list[Datagram] = []
-        self._clock_offset = _clock_offset()
+        self._raw = RawClock() if raw_clock else None
+        self.clock_s = raw_s if raw_clock else time.monotonic
 
-    def start_at(self, monotonic_s: float) -> None:
-        self._start = monotonic_s
+    def start_at(self, clock_s: float) -> None:
+        self._start = clock_s
 
     def run(
         self,
@@ -67,19 +74,20 @@ class Sender:
         watched += [self._listener] if self._listener and not self._in_bulk else []
         sockets = {each.fileno(): each for each in watched}
         descriptors = [*sockets] if control is None else [*sockets, control]
-        waiting = self._waiting
+        waiting, clock_s = self._waiting, self.clock_s
+        wait: Any = self._raw.select if self._raw else select
         while waiting and not sockets:  # with nothing to receive meanwhile, a sleep is cheaper
-            time.sleep(max(self._start + waiting[0][0] - time.monotonic(), 0))
+            time.sleep(max(self._start + waiting[0][0] - clock_s(), 0))
             self._send_next()
         while True:
             if waiting:
-                wait_s: float | None = self._start + waiting[0][0] - time.monotonic()
+                wait_s: float | None = self._start + waiting[0][0] - clock_s()
             elif linger_s is None:
                 wait_s = None
             else:
-                wait_s = max(self._start, self._last_sent) + linger_s - time.monotonic()
+                wait_s = max(self._start, self._last_sent) + linger_s - clock_s()
             # Unlike poll, select can wait for less than a millisecond.
-            if (wait_s is None or wait_s > 0) and (ready := select(descriptors, (), (), wait_s)[0]):
+            if (wait_s is None or wait_s > 0) and (ready := wait(descriptors, (), (), wait_s)[0]):
                 for descriptor in ready:
                     if descriptor == control:
                         return
@@ -99,7 +107,8 @@ class Sender:
 
     def finish(self) -> AgentLog:
         self._drain()
-        (low, high), (new_low, new_high) = self._clock_offset, _clock_offset()
+        if self._raw:
+            self._raw.read()
         return AgentLog(
             sent=[(sequence, at.user_ns, at.kernel_ns) for sequence, at in self._sent],
             unsent=self._unsent,
@@ -115,7 +124,7 @@ class Sender:
                 for port, socket in self._sockets.items()
                 for quote, user, kernel, router, to in socket.expiries
             ],
-            clock_stepped=new_low > high or new_high < low,
+            clocks=self._raw.readings if self._raw else [],
         )
 
     def _send_next(self) -> int:
@@ -132,7 +141,7 @@ class Sender:
             self._sent.append((sequence, socket.send(probe, tuple(to))))
         except OSError as error:  # as when the interface is down
             self._unsent.append((sequence, str(error.strerror)))
-        self._last_sent = time.monotonic()
+        self._last_sent = self.clock_s()
         if self._last_sent - self._start - after_s > _LATE_S:
             self._late.append(sequence)
         if self._expects_replies:  # or, behind schedule, they would overflow the socket's buffer
@@ -158,15 +167,3 @@ class Sender:
             for _ in range(TimedSocket.MOST_READS):
                 if not self._receive(socket):
                     break
-
-
-def _clock_offset() -> tuple[int, int]:
-    """Bounds on the real-time clock minus the monotonic one. Only a step changes that difference.
-
-    The kernel timestamps packets on the real-time clock. The tightest of three readings is taken.
-    """
-    readings = [(time.monotonic_ns(), time.time_ns(), time.monotonic_ns()) for _ in range(3)]
-    return (
-        max(real - after for _, real, after in readings),
-        min(real - before for before, real, _ in readings),
-    )

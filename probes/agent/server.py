@@ -6,7 +6,7 @@ Each request is one line, ``[name, argument]``:
 name     argument                         answer
 ======== ================================ ==============================================
 listen   a ``ListeningAddress``           the port that it listens on
-prepare  a ``BatchRequest``               the time now, on the agent's monotonic clock
+prepare  a ``BatchRequest``               the time now, on the agent's clock
 start    a time on that clock             none
 count    none                             how many probes have ended here so far
 finish   none                             the batch's ``AgentLog``
@@ -18,7 +18,6 @@ Times refer to the agent's own clock, so the requests may come from another mach
 from __future__ import annotations
 
 import errno
-import time
 from contextlib import suppress
 from typing import Any
 
@@ -29,13 +28,13 @@ from linktomo.probes.agent.sender import Sender
 from linktomo.probes.agent.timed_socket import TimedSocket
 
 
-def serve(pipe: JsonPipe, timeout_s: float | None = None) -> None:
-    """With ``timeout_s``, also end once no request has come for that long."""
+def serve(pipe: JsonPipe, timeout_s: float | None = None, raw_clock: bool = False) -> None:
+    """With ``timeout_s``, also end once no request has come for that long. See ``raw_clock``."""
     with suppress(EOFError, BrokenPipeError):
         agent = _Agent(pipe, timeout_s)
         try:
             while True:
-                agent.run_batch()
+                agent.run_batch(raw_clock)
         finally:
             agent.close()
 
@@ -54,7 +53,7 @@ class _Agent:
         stamp.blank_packets()  # now, so that no probe waits for Scapy
         pipe.send(self._listener.address[1])
 
-    def run_batch(self) -> None:
+    def run_batch(self, raw_clock: bool) -> None:
         pipe, request = self._pipe, BatchRequest(*self._expect("prepare"))
         for port in {send[2] for send in request.sends}:
             with suppress(OSError):  # another program has it; the log says that nothing was sent
@@ -63,8 +62,8 @@ class _Agent:
             if not self._listener.receive():
                 break
         self._listener.set_dscp(request.dscp)
-        sender = Sender(request, self._sockets, self._listener, self._session)
-        pipe.send(time.monotonic())
+        sender = Sender(request, self._sockets, self._listener, self._session, raw_clock)
+        pipe.send(sender.clock_s())
         sender.start_at(self._expect("start"))
         while True:
             if not pipe.has_line():

@@ -23,6 +23,8 @@ copy of the blank is filled in, and read, at the offsets below.
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import NamedTuple
 
@@ -58,19 +60,25 @@ class Reply(NamedTuple):
     turnaround_ns: int  # how long the reflector held the probe, on its own clock
 
 
+@contextmanager
+def scapy_without_files() -> Iterator[None]:
+    """Import Scapy in this. It would make folders, and unpickle a cache that others may write."""
+    names = ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME")
+    before = {name: os.environ[name] for name in names if name in os.environ}
+    os.environ.update(dict.fromkeys(names, f"{os.devnull}/none"))  # nothing can be made there
+    try:
+        yield
+    finally:
+        for name in names:
+            del os.environ[name]
+        os.environ.update(before)
+
+
 @cache
 def blank_packets() -> tuple[bytes, bytes]:
     """A probe and a reply, whose numbers and times are all zero."""
-    # Scapy would unpickle files from a cache that others may be able to write. It gets none.
-    cache_home, os.environ["XDG_CACHE_HOME"] = (
-        os.environ.get("XDG_CACHE_HOME"),
-        f"{os.devnull}/none",
-    )
-    try:
+    with scapy_without_files():
         from scapy.contrib import stamp
-    finally:
-        del os.environ["XDG_CACHE_HOME"]
-        os.environ.update({} if cache_home is None else {"XDG_CACHE_HOME": cache_home})
 
     # Not synchronised, NTP format, and an error of 2^-12 s: the timestamp precedes the send.
     error = stamp.ErrorEstimate(S=0, Z=0, scale=20, multiplier=1)

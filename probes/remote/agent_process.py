@@ -1,6 +1,11 @@
-"""One agent on another machine, and the local command that leads to it."""
+"""One agent on another machine, and the local command that leads to it.
+
+The command runs as a background job, in a process group of its own. If it turns to the terminal,
+as ssh does for a password, the kernel stops it before it prompts, and so we know that it needs to.
+"""
 
 import os
+import signal
 import subprocess
 import tempfile
 import time
@@ -13,17 +18,20 @@ from linktomo.probes.agent.json_pipe import JsonPipe
 from linktomo.probes.agent.messages import ListeningAddress
 from linktomo.probes.agent_pool import Host
 from linktomo.probes.remote import bootstrap, shipping
+from linktomo.probes.remote.faults import BY_HAND, LOGIN, PROMPTS, PYTHON, Fault, failed_start
 
-# A slow router takes many seconds to compile Scapy; an answer needs only a round trip.
-START_TIMEOUT_S, ANSWER_TIMEOUT_S = 90.0, 15.0
+# A person takes many seconds to answer a prompt, and a slow router to compile Scapy.
+START_TIMEOUT_S = 90.0
+ANSWER_TIMEOUT_S = 8.0  # an answer needs only a round trip; this allows five TCP retransmissions
 _EXIT_TIMEOUT_S = 2.0
 _CLOCK_READINGS = 16  # enough for one to be prompt, and few enough that drift does not matter
 _ERROR_TAIL_BYTES = 2000
+_PYTHON_PROMPT = b">>>"
 _LINES_AT_ONCE = 20  # a command that prints for ever must not hold up the others
 
 
 class AgentLost(Exception):
-    """The agent did not start, or has stopped answering. The message says why."""
+    """The agent did not start. Its argument is the ``Fault``."""
 
 
 class _ClockReading(NamedTuple):
@@ -32,11 +40,15 @@ class _ClockReading(NamedTuple):
 
 
 class RemoteAgent:
-    def __init__(self, host: Host, address: ListeningAddress) -> None:
-        """Start the command. ``starting`` must then be called until it is false."""
+    def __init__(self, host: Host, address: ListeningAddress, login_s: float | None) -> None:
+        """Start the command. ``starting`` must then be called until it is false.
+
+        The login may take ``login_s``. With None, it runs in the foreground and may prompt.
+        """
+        self.logged_in = False
         self.port: int | None = None  # that it listens on, once it has started
         self._address = address
-        self._deadline = time.monotonic() + START_TIMEOUT_S
+        self._began_s, self._login_s = time.monotonic(), login_s
         self._readings: deque[_ClockReading] = deque(maxlen=_CLOCK_READINGS)
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115  (closed by close)
         try:
@@ -46,10 +58,12 @@ class RemoteAgent:
                 stdout=subprocess.PIPE,
                 stderr=self._errors,
                 bufsize=0,
+                preexec_fn=os.setpgrp if login_s else None,
             )
         except OSError as error:
             self._errors.close()
-            raise AgentLost(f"cannot run {host.command[0]}: {error.strerror}") from None
+            cause = f"cannot run {host.command[0]}: {error.strerror}"
+            raise AgentLost(Fault(LOGIN, cause, "Install it, or correct the command")) from None
         assert self._process.stdin
         assert self._process.stdout
         self._ends = self._process.stdin, self._process.stdout
@@ -61,8 +75,9 @@ class RemoteAgent:
 
     def starting(self) -> bool:
         """Take the start as far as it goes without waiting. Raises ``AgentLost``."""
-        if time.monotonic() > self._deadline:
-            raise self.lost(f"the agent did not start in {START_TIMEOUT_S:g} s")
+        if self._wants_terminal():
+            self.close(at_once=True)
+            raise AgentLost(PROMPTS)
         try:
             with suppress(BlockingIOError):
                 while self._unsent:
@@ -71,8 +86,19 @@ class RemoteAgent:
                 if self.port is None and self.pipe.poll(0):
                     self._read_while_starting()
         except (EOFError, OSError, ValueError):
-            raise self.lost("the agent did not start") from None
+            raise AgentLost(failed_start(*self.last_words())) from None
+        limit_s = START_TIMEOUT_S if self.logged_in else self._login_s or START_TIMEOUT_S
+        if self.port is None and time.monotonic() - self._began_s > limit_s:
+            self.close(at_once=True)
+            step, what = (PYTHON, "its agent's start") if self.logged_in else (LOGIN, "its login")
+            raise AgentLost(Fault(step, f"{what} froze, with no answer in {limit_s:g} s", BY_HAND))
         return self.port is None
+
+    def _wants_terminal(self) -> bool:
+        events = os.WSTOPPED | os.WEXITED | os.WNOHANG | os.WNOWAIT
+        event = os.waitid(os.P_PID, self._process.pid, events)
+        stop = event and event.si_code == os.CLD_STOPPED and event.si_status
+        return stop in (signal.SIGTTIN, signal.SIGTTOU)
 
     def _read_while_starting(self) -> None:
         if self._address_sent:
@@ -81,6 +107,7 @@ class RemoteAgent:
                 raise ValueError
             self.port = port
         elif (line := self.pipe.receive_line()) == bootstrap.WANTS_MODULES:
+            self.logged_in, self._banner = True, b""
             self._unsent = shipping.modules_line()
         elif line == bootstrap.WANTS_ADDRESS:
             self.pipe.send(["listen", self._address], ANSWER_TIMEOUT_S)
@@ -89,7 +116,7 @@ class RemoteAgent:
             self._banner = line.strip() or self._banner
 
     def clock_offset_s(self, reading_s: float, asked_s: float, answered_s: float) -> float:
-        """How far its monotonic clock is ahead of ours, given its reading between our two.
+        """How far its clock is ahead of ours, given its reading between our two.
 
         As in NTP, the recent reading with the shortest round trip is the best. This only starts a
         batch: no measured delay depends on it.
@@ -98,35 +125,38 @@ class RemoteAgent:
         self._readings.append(_ClockReading(answered_s - asked_s, ahead_s))
         return min(self._readings).ahead_s
 
-    def lost(self, cause: str) -> AgentLost:
-        """End the command, and add the last line that it printed to the cause."""
+    def last_words(self) -> tuple[str, bool]:
+        """End the command. Returns the last line that it printed, and whether Python ran.
+
+        What came before Python's prompt is then the login's banner, and is left out.
+        """
         self._end()
         self._errors.seek(max(self._errors.seek(0, os.SEEK_END) - _ERROR_TAIL_BYTES, 0))
-        said = (self._banner * (self.port is None) + b"\n" + self._errors.read()).replace(
-            b">>>",
-            b"",  # Python's prompt
-        )
+        _, prompt, said = (self._banner + b"\n" + self._errors.read()).rpartition(_PYTHON_PROMPT)
         self._errors.close()
-        lines = [line.strip() for line in said.decode(errors="replace").splitlines()]
-        last = one_line(next(filter(None, reversed(lines)), "")[:200])
-        return AgentLost(f"{cause} ({last})" if last else cause)
+        last = said.decode(errors="replace").strip().rpartition("\n")[2].strip()
+        return one_line(last[:200]), self.logged_in or bool(prompt)
 
     def close_pipes(self) -> None:
         """Closing its pipes ends the agent."""
         for end in self._ends:
             end.close()
 
-    def close(self) -> None:
-        self._end()
+    def close(self, at_once: bool = False) -> None:
+        """With ``at_once``, the command is not given time to end by itself."""
+        self._end(0 if at_once else _EXIT_TIMEOUT_S)
         self._errors.close()
 
-    def _end(self) -> None:
+    def _end(self, wait_s: float = _EXIT_TIMEOUT_S) -> None:
         self.close_pipes()
-        for stop in (self._process.terminate, self._process.kill):
+        kill = os.killpg if self._login_s else os.kill
+        for number in (signal.SIGTERM, signal.SIGKILL):
             with suppress(subprocess.TimeoutExpired):
-                self._process.wait(_EXIT_TIMEOUT_S)
+                self._process.wait(wait_s)
                 return
-            with suppress(PermissionError):  # under sudo
-                stop()
+            with suppress(PermissionError, ProcessLookupError):  # the first, under sudo
+                kill(self._process.pid, number)
+                kill(self._process.pid, signal.SIGCONT)  # or a stopped command would not end
+            wait_s = _EXIT_TIMEOUT_S
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(_EXIT_TIMEOUT_S)
+            self._process.wait(wait_s)

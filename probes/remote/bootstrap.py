@@ -48,18 +48,16 @@ def _serve() -> None:
     os.write(1, b"\n" + WANTS_MODULES + b"\n")
     sources = json.loads(zlib.decompress(base64.b64decode(sys.stdin.buffer.readline())))
     sys.meta_path.insert(0, _Importer(sources))
-    # Scapy would make these folders, and keep a cache in one. Nothing can be made under /dev/null.
-    for folder in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"):
-        os.environ[folder] = f"{os.devnull}/none"
     os.environ["SCAPY_VERSION"] = sources["version"]
-    from scapy.config import conf
-
-    conf.route_autoload = conf.route6_autoload = False  # a router may hold a million routes
     from linktomo.probes.agent.json_pipe import JsonPipe
     from linktomo.probes.agent.server import serve
+    from linktomo.probes.agent.stamp import scapy_without_files
 
+    with scapy_without_files():
+        from scapy.config import conf
+    conf.route_autoload = conf.route6_autoload = False  # a router may hold a million routes
     os.write(1, b"\n" + WANTS_ADDRESS + b"\n")
-    serve(JsonPipe(0, 1), _IDLE_TIMEOUT_S)
+    serve(JsonPipe(0, 1), _IDLE_TIMEOUT_S, raw_clock=True)
 
 
 if __name__ == "__main__":

@@ -51,11 +51,11 @@ class TracerouteNetwork(ProbedNetwork):
         self._pace = pace
         self._notes = notes or Notes()
         self._agents, self._follows_reroutes = agents, follows_reroutes
-        self._limiter = RateLimiter(agents, pace.gap_s)
-        self._tracer = Tracer(self._limiter, database, hosts, self._notes)
+        self.limiter = RateLimiter(agents, pace.gap_s)
+        self._tracer = Tracer(self.limiter, database, hosts, self._notes)
         self._finder = PathFinder(self._tracer, self._notes, follows_reroutes)
         self._rechecks = Rechecks(self._tracer, self._finder, self._notes)
-        self._access_links = AccessLinks(hosts, self._limiter, self._tracer, self._notes)
+        self._access_links = AccessLinks(hosts, self.limiter, self._tracer, self._notes)
         self._absent: Mapping[str, str] = {}
         self._moves: Counter[tuple[str, str]] = Counter()
         self._version = 0
@@ -72,7 +72,7 @@ class TracerouteNetwork(ProbedNetwork):
 
     @property
     def packets_sent(self) -> int:
-        return self._limiter.sent
+        return self.limiter.sent
 
     @property
     def ties_get_in_the_way(self) -> bool:
@@ -130,7 +130,7 @@ class TracerouteNetwork(ProbedNetwork):
             time.sleep(_IDLE_S)
             return []
         self._finder.hashing.forget_pairs()  # the search is over
-        outcomes = self._limiter.send(_schedule(flows, gap_s), timed=True)
+        outcomes = self.limiter.send(_schedule(flows, gap_s), timed=True)
         if not all(outcome.timed_by_kernel for outcome in outcomes):
             text = "some probes got no timestamp from the kernel, and so include an agent's delay"
             self._notes.add("timestamps", None, text)

@@ -29,7 +29,7 @@ class TtlProbe(NamedTuple):
 class RateLimiter:
     def __init__(self, agents: Agents, gap_s: float) -> None:
         self.sent = 0
-        self._agents, self._gap_s = agents, gap_s
+        self._agents, self.gap_s = agents, gap_s
         self._free_s = -math.inf  # when the packet rate next allows a batch
         # For each (monitor, router): the time at which the token bucket will be full again.
         self._full_at_s: dict[tuple[str, str], float] = defaultdict(lambda: -math.inf)
@@ -38,7 +38,7 @@ class RateLimiter:
         """Send a batch, delayed as long as is needed to keep the average packet rate."""
         now = self._agents.clock_s()
         wait_s = max(self._free_s - now, 0)
-        self._free_s = now + wait_s + len(batch) * self._gap_s
+        self._free_s = now + wait_s + len(batch) * self.gap_s
         self.sent += len(batch)
         return self._agents.send([s._replace(after_s=s.after_s + wait_s) for s in batch], timed)
 
@@ -56,16 +56,16 @@ class RateLimiter:
             wait_s = max(
                 self._token_at_s(probe, _BUCKET_TOKENS if may_wait else _BACKGROUND_TOKENS) - now, 0
             )
-            slot = math.ceil(wait_s / self._gap_s)
+            slot = math.ceil(wait_s / self.gap_s)
             while slot in slots:
                 slot += 1
-            if (slot * self._gap_s <= until_s or not slots) and (may_wait or not wait_s):
+            if (slot * self.gap_s <= until_s or not slots) and (may_wait or not wait_s):
                 slots[slot] = index
                 for key in _buckets(probe):
-                    full_at_s = max(self._full_at_s[key], now + slot * self._gap_s)
+                    full_at_s = max(self._full_at_s[key], now + slot * self.gap_s)
                     self._full_at_s[key] = full_at_s + _REFILL_S
         order = sorted(slots)
-        batch = [ScheduledProbe(slot * self._gap_s, *probes[slots[slot]][:2]) for slot in order]
+        batch = [ScheduledProbe(slot * self.gap_s, *probes[slots[slot]][:2]) for slot in order]
         outcomes = self.send(batch, timed=False) if batch else []
         return {slots[slot]: outcome for slot, outcome in zip(order, outcomes, strict=True)}
 

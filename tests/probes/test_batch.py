@@ -13,7 +13,7 @@ from linktomo.probes.batch import Batch, read_log
 from linktomo.probes.flows import Flow, ScheduledProbe
 
 FLOW, THERE = Flow("a", "b", 20_000), ("10.0.0.2", 862)
-EMPTY = AgentLog([], [], [], [], [], [], [], clock_stepped=False)
+EMPTY = AgentLog([], [], [], [], [], [], [], [])
 
 
 def batch_of(*ttls, reflect=False):

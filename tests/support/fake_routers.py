@@ -12,6 +12,7 @@ from itertools import pairwise
 import networkx as nx
 
 from linktomo.probes.flows import Outcome, Sample
+from linktomo.probes.remote.faults import Fault
 from linktomo.topologies.model import Link, Topology
 
 ICMP_BURST, ICMP_PER_S = 6, 1
@@ -69,6 +70,7 @@ class FakeAgents:
         self.drops_udp = {}  # of others: by router, "on arrival" or "when forwarding"
         self.access_ms = {}  # of the monitors that are hosts
         self.answers_from = {}
+        self.left_out, self.clock_faults = {}, {}
         self.loss = 0.0
         self.events = []  # (after so many timed probes, a function)
         self.now_s, self.timed, self.unanswered, self.shots = 0.0, 0, 0, []
@@ -85,14 +87,21 @@ class FakeAgents:
     def __exit__(self, *_):
         pass
 
-    def start(self, on_count):
+    def start(self, progress):
         pass
+
+    @property
+    def faults(self):
+        return self.left_out | dict.fromkeys(self.dead, Fault("login", "its agent stopped", "Look"))
+
+    def leave_out(self, monitor, fault):
+        self.left_out[monitor] = fault
 
     def clock_s(self):
         return self.now_s
 
     def absent(self):
-        return dict.fromkeys(self.dead, "its agent stopped")
+        return {monitor: str(fault) for monitor, fault in self.faults.items()}
 
     def cut(self, a, b):
         self.graph.remove_edges_from([(a, b), (b, a)])

@@ -241,6 +241,6 @@ def test_with_no_path_at_all_it_says_so_and_leaves_the_folder_empty(measure, tmp
     topology = grid(2)
     agents = FakeAgents(topology)
     agents.loss = 1
-    with pytest.raises(api.MachineError, match="no path between two monitors"):
+    with pytest.raises(api.MachineError, match="none of our UDP arrives"):
         measure(topology, agents, tmp_path / "out")
     assert list((tmp_path / "out").iterdir()) == []

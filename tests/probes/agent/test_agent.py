@@ -14,15 +14,18 @@ from linktomo.probes.agent.json_pipe import JsonPipe
 from linktomo.probes.agent.messages import AgentLog, BatchRequest, ListeningAddress
 from linktomo.probes.batch import Batch
 from linktomo.probes.flows import Flow, ScheduledProbe
+from linktomo.probes.remote.slew import ClockFit
 
 SESSION = 0xBEEF
 
 
 @contextmanager
-def running_agent():
+def running_agent(raw_clock=False):
     """Yields a function that asks it something, and its address."""
     (its_input, to_it), (from_it, its_output) = os.pipe(), os.pipe()
-    thread = threading.Thread(target=server.serve, args=[JsonPipe(its_input, its_output)])
+    thread = threading.Thread(
+        target=server.serve, args=[JsonPipe(its_input, its_output), None, raw_clock]
+    )
     thread.start()
     pipe = JsonPipe(from_it, to_it)
 
@@ -66,7 +69,6 @@ def test_one_agent_sends_on_time_and_another_logs_the_arrivals():
         assert outcome.timed_by_kernel
         assert 0 < outcome.sample.kernel_ms < outcome.sample.user_ms
     assert not batch.reply_left
-    assert not batch.stepped
 
 
 def test_every_probe_of_a_long_batch_gets_the_kernels_timestamp():
@@ -100,12 +102,13 @@ def test_a_source_port_in_use_costs_only_its_own_probes():
     assert arrived(log) == [2]
 
 
-@pytest.mark.parametrize("step_ns", [-2 * 10**9, 10**6])
+@pytest.mark.parametrize("step_ns", [0, -2 * 10**9, 10**6])
 def test_a_step_of_the_clock_is_noticed(monkeypatch, step_ns):
-    with running_agent() as (ask, _):
+    with running_agent(raw_clock=True) as (ask, _):
         ask("start", ask("prepare", BatchRequest([])))
+        time.sleep(0.12)
         monkeypatch.setattr(time, "time_ns", lambda real=time.time_ns: real() + step_ns)
-        assert AgentLog(*ask("finish")).clock_stepped
+        assert ClockFit(AgentLog(*ask("finish")).clocks).is_straight == (step_ns == 0)
 
 
 def arrived(log):
