@@ -22,7 +22,7 @@ function drawHistory(container, points, spanS, quantity) {
   svg.append("g").attr("transform", `translate(0,${bottom})`).call(d3.axisBottom(x)
     .tickValues([4, 3, 2, 1, 0].map(quarters => -quarters * spanS / step / 4))
     .tickFormat(ago => ago ? `−${-ago} ${stepName}` : "now"));
-  svg.append("g").attr("transform", `translate(${left},0)`).call(d3.axisLeft(y).ticks(4, "~g"));
+  svg.append("g").attr("transform", `translate(${left},0)`).call(d3.axisLeft(y).ticks(4, "~f"));
   svg.append("text").attr("text-anchor", "middle").text(unit)
     .attr("transform", `translate(11,${(top + bottom) / 2}) rotate(-90)`);
   const draw = (name, shape, field) => svg.append("path").attr("class", name)
