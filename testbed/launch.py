@@ -6,6 +6,7 @@ import socket
 import struct
 import subprocess
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -45,6 +46,7 @@ class Worker:
         self._grace_s, self._virtual_clock = grace_s, virtual_clock
         self.label = label
         self._progress = progress
+        self._one_request = threading.Lock()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by stop)
         ours, theirs = socket.socketpair()
         for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):  # for a message that stops midway
@@ -71,17 +73,19 @@ class Worker:
         return self._process.pid
 
     def ask(self, request: object, deadline_s: float) -> Any:
-        self._process.send_signal(signal.SIGCONT)
-        if self._answer_due:  # to a request that was interrupted
-            self._answer(deadline_s)
-        with suppress(OSError):  # receiving will report the cause
-            self._channel.send(request)
-        self._answer_due = True
-        return self._answer(deadline_s)
-
-    def pause(self) -> None:
-        """Until the next request."""
-        self._process.send_signal(signal.SIGSTOP)
+        """Any thread may ask. A virtual clock runs only until the answer comes."""
+        with self._one_request:
+            self._process.send_signal(signal.SIGCONT)
+            if self._answer_due:  # to a request that was interrupted
+                self._answer(deadline_s)
+            with suppress(OSError):  # receiving will report the cause
+                self._channel.send(request)
+            self._answer_due = True
+            try:
+                return self._answer(deadline_s)
+            finally:
+                if self._virtual_clock:  # an idle guest would race ahead, and keep a core busy
+                    self._process.send_signal(signal.SIGSTOP)
 
     def _answer(self, deadline_s: float) -> Any:
         while isinstance(answer := self.receive(deadline_s), Notice):
@@ -125,6 +129,8 @@ class Worker:
         return True
 
     def _last_output(self) -> str:
+        if self._channel.closed:  # we stopped it
+            return ""
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_GRACE_S)
         self._log.seek(0)

@@ -28,6 +28,7 @@ class Setup(NamedTuple):
     detects_stalls: bool
     seed: int
     controller_command: Sequence[str] | None
+    paced: bool  # whether its virtual clock is to follow the wall clock
 
 
 class BatchRecord(NamedTuple):
@@ -39,6 +40,15 @@ class BatchRecord(NamedTuple):
     host_frames: list[tuple[int, bytes]]  # for a pcap file, with their times in ns
     stalls: list[Stall]
     seconds: float
+
+
+class Output(NamedTuple):
+    """What a user's command in the VM has done since it was last asked."""
+
+    taken: int  # bytes of its input; the rest must be offered again
+    stdout: bytes
+    stderr: bytes
+    status: int | None  # once it has ended, and all its output has been read
 
 
 class Notice(NamedTuple):

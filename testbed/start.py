@@ -1,7 +1,7 @@
 """Builds a testbed, and removes it afterwards."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from linktomo.testbed.backends import ROUTINGS, Backend
 from linktomo.testbed.launch import launch
@@ -20,6 +20,7 @@ def open_testbed(
     controller_command: Sequence[str] | None = None,
     may_spin: bool = True,
     detects_stalls: bool = True,
+    for_watch: bool = False,
 ) -> Iterator[Testbed]:
     check_limits(layout.topology)
     worker = launch(backend, len(layout.number), progress)
@@ -36,9 +37,12 @@ def open_testbed(
             detects_stalls=detects_stalls,
             seed=seed,
             controller_command=controller_command,
+            paced=for_watch and backend.clock == "virtual",
         )
         worker.ask(setup, 240.0 + 8 * len(layout.number))
         kind = Testbed if backend.control_plane.reports_paths else TracedTestbed
-        yield kind(worker, layout, backend)
+        testbed = kind(worker, layout, backend)
+        with testbed.watched() if for_watch else nullcontext():
+            yield testbed
     finally:
         worker.stop()

@@ -5,7 +5,8 @@ import math
 import random
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
@@ -31,6 +32,7 @@ from linktomo.testbed.layout import (
 from linktomo.testbed.messages import BatchRecord
 from linktomo.testbed.stalls import StalledTimes, stalled_s
 from linktomo.testbed.timeout import timeout_s
+from linktomo.testbed.vm.pace import WallClockPace
 from linktomo.topologies.model import Link
 
 # Between probes: long enough that a switch has dealt with one before the next comes.
@@ -73,6 +75,8 @@ class Testbed(ProbedNetwork):
         self._ground_truth: GroundTruth | None = None
         self._save_frames: FrameSink | None = None
         self._probing_s = self._stalled_s = 0.0
+        self._wall_clock: WallClockPace | None = None
+        self.shell_socket: str | None = None
 
     @property
     def pid(self) -> int:
@@ -121,6 +125,17 @@ class Testbed(ProbedNetwork):
     def clock_s(self) -> float:
         """The time on the testbed's own clock, which may be virtual."""
         return float(self._call("clock_s"))
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        """Meanwhile, run at a person's pace, and let ``linktomo shell`` into a VM."""
+        from linktomo.testbed.shell import relay  # it loads only on Unix
+
+        if self._virtual_clock:
+            self._wall_clock = WallClockPace(partial(self._call, "clock_s"))
+        with relay.serving(self._call) if self.backend.in_guest else nullcontext() as name:
+            self.shell_socket = name
+            yield
 
     def capture_ground_truth(self, statistic: str) -> GroundTruth:
         """From now on, record what each link does to every timed probe. Replays start again."""
@@ -182,11 +197,6 @@ class Testbed(ProbedNetwork):
     def pids(self) -> dict[str, int]:
         """A process in each host's and switch's network, numbered as inside the testbed."""
         return dict(self._call("pids"))
-
-    def pause(self) -> None:
-        """Until the next call. An idle guest on the virtual clock would keep a processor busy."""
-        if self._virtual_clock:
-            self._worker.pause()
 
     def versions(self) -> dict[str, str]:
         programs = self.backend.control_plane.program_versions()  # a guest runs the host's
@@ -260,6 +270,8 @@ class Testbed(ProbedNetwork):
         timed: bool = False,
         backlog_s: float = 0.0,
     ) -> tuple[Batch, BatchRecord]:
+        if self._wall_clock:
+            self._wall_clock.keep()
         down = self._converged_routes().down
         self._timeout_s = self._timeout_s or timeout_s(self.layout, self.links, down)
         # An ICMP error has to come back, as a reply does.

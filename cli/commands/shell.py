@@ -8,6 +8,7 @@ from linktomo.experiments.watch.client import Client
 from linktomo.reports.text.table import TextTable
 from linktomo.testbed.layout import Layout
 from linktomo.testbed.shell import attach
+from linktomo.testbed.shell.inside import layout_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,10 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     testbed = Client(args.port).testbed()
-    attach.check_reachable(testbed)
     place = None if args.node is None else attach.find_place(testbed, args.node)
     if not args.command:
-        console.show_aside(_names(attach.layout_of(testbed)))
+        console.show_aside(_names(layout_of(testbed)))
         console.progress("`exit` leaves; the watch keeps running.")
     return attach.attach(testbed, place, args.command)
 

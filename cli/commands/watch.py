@@ -1,6 +1,7 @@
 """``linktomo watch``: keep measuring a testbed or a real network, with a live page."""
 
 import argparse
+import os
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -46,7 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--clock",
         choices=CLOCKS,
-        help="virtual takes the vm back end, and is free of the machine's noise (default: real)",
+        help="virtual takes the vm back end, and is free of the machine's noise "
+        "(default: real for root, and virtual for other users)",
     )
     parser.add_argument(
         "--out",
@@ -89,7 +91,7 @@ def execute(args: argparse.Namespace) -> int:
     elif args.key:
         return _print_key(args)
     else:
-        job = job_from(args, args.clock or "real", args.routing)
+        job = job_from(args, args.clock or _default_clock(args.backend), args.routing)
         commands = "`linktomo link` and `linktomo shell`"
     if args.scenario:
         scenario = read_scenario(args.scenario, job.topology, job.plan, job.seed)
@@ -125,3 +127,11 @@ def _print_key(args: argparse.Namespace) -> int:
     scenario = read_scenario(args.scenario, topology, fit_plan(plan, topology), args.seed)
     console.show(key_table([key_entry(event) for event in scenario.events]))
     return 0
+
+
+def _default_clock(backend: str) -> str:
+    """Without root only the VM can run, and on the real clock its probes are milliseconds late."""
+    if backend in ("auto", "vm") and os.geteuid() != 0:
+        console.progress("you are not root, so the watch runs in a VM, on the virtual clock")
+        return "virtual"
+    return "real"

@@ -87,7 +87,7 @@ class TestbedJob(Job):
         progress(f"{backend.name} back end, {backend.clock} clock: {backend.description}")
         progress(f"  because {backend.reason}")
         layout = Layout(self.topology, self.plan.monitors)
-        options = self.controller_command, self.may_spin, self.detects_stalls
+        options = self.controller_command, self.may_spin, self.detects_stalls, for_watch
         return open_testbed(layout, backend, self.seed, progress, *options)
 
     def timing(self, round_trip: bool = False) -> Timing:

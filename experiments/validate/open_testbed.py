@@ -153,4 +153,3 @@ class OpenTestbed:
                 yield self._testbed
             finally:
                 self.job = self.pipeline.job = self._initial.with_links(self._testbed.links)
-                self._testbed.pause()

@@ -21,7 +21,7 @@ from linktomo.testbed import tools
 RUN_DIR = Path("/run/linktomo")
 OVS_DIR = Path("/run/openvswitch")
 
-_CLONE_NEWNET = 0x40000000
+_CLONE_NEWNET, _CLONE_NEWNS = 0x40000000, 0x20000
 # From linux/sockios.h, linux/if.h and linux/ethtool.h.
 _SET_FLAGS, _SET_ADDRESS, _SET_NETMASK = 0x8914, 0x8916, 0x891C
 _UP, _NO_ARP = 0x1, 0x80
@@ -46,6 +46,12 @@ def prepare() -> None:
 def mount(kind: str, place: str) -> None:
     if libc.mount(kind.encode(), place.encode(), kind.encode(), ctypes.c_ulong(0), None):
         raise MachineError(f"cannot mount {place}: {os.strerror(ctypes.get_errno())}")
+
+
+def unshare_mounts() -> None:
+    """Keep this process's mounts to itself. A testbed's are private, so none spreads back."""
+    if libc.unshare(_CLONE_NEWNS):
+        raise MachineError(f"cannot make a namespace: {os.strerror(ctypes.get_errno())}")
 
 
 def clear_ovs_variables() -> None:

@@ -9,16 +9,14 @@ import sys
 import termios
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
-from fractions import Fraction
 from typing import Any
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.wording import quote, some
 from linktomo.testbed import tools
-from linktomo.testbed.backends import BACKENDS
-from linktomo.testbed.layout import Layout
+from linktomo.testbed.shell import relay
+from linktomo.testbed.shell.inside import layout_of
 from linktomo.testbed.testbed import Testbed
-from linktomo.topologies.model import Link, Topology
 
 Description = Mapping[str, Any]
 
@@ -30,16 +28,11 @@ def describe(testbed: Testbed) -> dict[str, Any]:
         "backend": testbed.backend.name,
         "pid": testbed.pid,
         "pids": testbed.pids(),
+        "socket": testbed.shell_socket,
         "nodes": layout.topology.nodes,
         "monitors": layout.monitors,
         "links": [(link.source, link.target) for link in layout.topology.links],
     }
-
-
-def layout_of(description: Description) -> Layout:
-    """The wiring alone: weights and delays are left out."""
-    links = tuple(Link(source, target, Fraction(1), 0) for source, target in description["links"])
-    return Layout(Topology("", tuple(description["nodes"]), links), description["monitors"])
 
 
 def find_place(description: Description, name: str) -> str:
@@ -54,38 +47,38 @@ def find_place(description: Description, name: str) -> str:
     return name
 
 
-def check_reachable(description: Description) -> None:
-    if BACKENDS[description["backend"]].in_guest:
-        raise MachineError(
-            "no shell is available on the vm back end, whose hosts are inside QEMU; "
-            "start the watch as root with --backend userspace or --backend kernel"
-        )
-    if missing := tools.lacking({"nsenter": "util-linux"}):
-        raise MachineError(missing)
-
-
 def attach(description: Description, place: str | None, command: Sequence[str]) -> int:
     """Run a command or a shell there, or with no place Mininet's prompt. Returns its status."""
     request = {**description, "place": place, "command": command, "folder": os.getcwd()}
-    spaces = f"/proc/{description['pid']}/ns"
     with ExitStack() as stack:
-        file = stack.enter_context(open(os.memfd_create("request"), "w+"))
-        json.dump(request, file)
-        file.seek(0)
         # Ctrl-C is for what runs inside, and must not end us or nsenter under it.
         for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGTTOU):
             stack.callback(signal.signal, number, signal.signal(number, signal.SIG_IGN))
         # A shell that dies with its testbed cannot hand the terminal back.
-        with suppress(OSError):  # there is no terminal
-            if os.tcgetpgrp(0) == os.getpgrp():
-                stack.callback(termios.tcsetattr, 0, termios.TCSADRAIN, termios.tcgetattr(0))
-                stack.callback(os.tcsetpgrp, 0, os.getpgrp())
+        if in_foreground := _in_foreground():
+            stack.callback(termios.tcsetattr, 0, termios.TCSADRAIN, termios.tcgetattr(0))
+            stack.callback(os.tcsetpgrp, 0, os.getpgrp())
+        status = relay.run(request, in_foreground) if request.get("socket") else _join(request)
+    return status if status >= 0 else 128 - status
+
+
+def _in_foreground() -> bool:
+    with suppress(OSError):  # there is no terminal
+        return os.tcgetpgrp(0) == os.getpgrp()
+    return False
+
+
+def _join(request: Description) -> int:
+    """Run it in the namespaces of a testbed on this machine, with our own streams."""
+    if missing := tools.lacking({"nsenter": "util-linux"}):
+        raise MachineError(missing)
+    spaces = f"/proc/{request['pid']}/ns"
+    with open(os.memfd_create("request"), "w+") as file:
+        json.dump(request, file)
+        file.seek(0)
         # In the testbed's process namespace, whatever the user starts ends when the watch does.
         enter = [f"--net={spaces}/net", f"--mount={spaces}/mnt", f"--pid={spaces}/pid_for_children"]
         inside = [sys.executable, "-m", "linktomo.testbed.shell.inside", str(file.fileno())]
-        status = subprocess.call(
-            ["nsenter", *enter, "unshare", "--mount", *inside],
-            pass_fds=[file.fileno()],
-            env=tools.environment(),
+        return subprocess.call(
+            ["nsenter", *enter, *inside], pass_fds=[file.fileno()], env=tools.environment()
         )
-    return status if status >= 0 else 128 - status

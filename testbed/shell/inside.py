@@ -6,20 +6,38 @@ import re
 import signal
 import sys
 import tempfile
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
 
 from linktomo.base.errors import MachineError
+from linktomo.controller.rules import MIRROR_ADDRESS
 from linktomo.testbed.layout import Layout
 from linktomo.testbed.namespaces import system
-from linktomo.testbed.shell.attach import layout_of
+from linktomo.topologies.model import Link, Topology
 
 _NOT_FOUND, _MACHINE_CANNOT = 127, 3
 
 
-def main() -> None:
-    with open(int(sys.argv[1])) as file:
-        request = json.load(file)
+def layout_of(description: Mapping[str, Any]) -> Layout:
+    """The wiring alone: weights and delays are left out."""
+    links = tuple(Link(source, target, Fraction(1), 0) for source, target in description["links"])
+    return Layout(Topology("", tuple(description["nodes"]), links), description["monitors"])
+
+
+def enter(request: Mapping[str, Any]) -> int:
+    """Become the user's command, or run Mininet's prompt and return its exit status."""
+    try:
+        return _enter(request)
+    except MachineError as error:
+        print(f"linktomo: {error}", file=sys.stderr)
+        return _MACHINE_CANNOT
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+
+
+def _enter(request: Mapping[str, Any]) -> int:
+    system.unshare_mounts()
     signal.signal(signal.SIGINT, signal.default_int_handler)
     for number in (signal.SIGQUIT, signal.SIGTTOU):
         signal.signal(number, signal.SIG_DFL)
@@ -35,10 +53,11 @@ def main() -> None:
             # kernel datapath stand in the testbed's own, whose /sys cannot be mounted twice.
             if os.readlink("/proc/self/ns/net") != own_network:
                 system.mount("sysfs", "/sys")
-            _become(request["command"], place)
+            return _become(request["command"], place)
     from linktomo.testbed.shell.prompt import prompt
 
     prompt(layout, request["pids"])
+    return 0
 
 
 def _name_monitors(layout: Layout) -> None:
@@ -47,6 +66,7 @@ def _name_monitors(layout: Layout) -> None:
         return
     with tempfile.NamedTemporaryFile("w", dir=system.RUN_DIR) as hosts:
         print("127.0.0.1 localhost", file=hosts)
+        print(MIRROR_ADDRESS, "own-switch", file=hosts)  # or tcpdump would wait 10 s for DNS
         for monitor in layout.monitors:
             plain = re.fullmatch(r"[A-Za-z][\w.-]*", monitor, re.ASCII)
             names = [monitor] if plain else []
@@ -56,21 +76,17 @@ def _name_monitors(layout: Layout) -> None:
         system.run(["mount", "--bind", hosts.name, "/etc/hosts"])
 
 
-def _become(command: Sequence[str], place: str) -> NoReturn:
+def _become(command: Sequence[str], place: str) -> int:
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and a command would too
     command = command or ["bash", "--norc"]
     try:
         os.execvpe(command[0], list(command), {**os.environ, "PS1": rf"{place}:\w\$ "})
     except OSError as error:
         print(f"linktomo: cannot run {command[0]!r}: {error.strerror}", file=sys.stderr)
-        sys.exit(_NOT_FOUND)
+        return _NOT_FOUND
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except MachineError as error:
-        print(f"linktomo: {error}", file=sys.stderr)
-        sys.exit(_MACHINE_CANNOT)
-    except KeyboardInterrupt:
-        sys.exit(128 + signal.SIGINT)
+    with open(int(sys.argv[1])) as file:
+        given = json.load(file)
+    sys.exit(enter(given))

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pkgutil import resolve_name
+from typing import Any
 
 from mininet.net import VERSION as MININET_VERSION
 
@@ -17,11 +18,12 @@ from linktomo.base.wording import link_name
 from linktomo.probes.network import RoutingState
 from linktomo.testbed.links.base import Shaper
 from linktomo.testbed.links.cross_traffic import CrossTraffic
-from linktomo.testbed.messages import BatchRecord, Setup
+from linktomo.testbed.messages import BatchRecord, Output, Setup
 from linktomo.testbed.namespaces import system
 from linktomo.testbed.namespaces.supervisor import Supervisor
 from linktomo.testbed.namespaces.wiring import Wiring
 from linktomo.testbed.routing.base import ControlPlane, PathReport
+from linktomo.testbed.shell.guest_command import GuestCommand
 from linktomo.testbed.stalls import stalled_s
 from linktomo.testbed.worker.agents import ForkedAgents
 from linktomo.testbed.worker.capture import HostCapture, PortCapture
@@ -66,6 +68,7 @@ class Emulation:
         self._ports = PortCapture(wiring)
         self._hosts: HostCapture | None = None
         self._command: Command | None = None
+        self._shells: dict[int, GuestCommand] = {}
 
     def send_batch(
         self, requests: Mapping[str, bytes], sending_s: float, timeout_s: float, timed: bool
@@ -103,7 +106,8 @@ class Emulation:
     def restart_replays(self) -> int:
         return self._shaper.restart_replays()
 
-    def clock_s(self) -> float:
+    def clock_s(self, idle_s: float = 0) -> float:
+        time.sleep(idle_s)
         return time.monotonic()
 
     def set_links(self, links: Mapping[int, Link]) -> None:
@@ -144,6 +148,17 @@ class Emulation:
     def launch(self, name: str, command: Sequence[str]) -> None:
         with system.network_of(self._wiring.pid(name)):
             self._supervisor.start(command[0], command)
+
+    def open_shell(self, request: dict[str, Any]) -> int:
+        command = GuestCommand(request)
+        self._shells[id(command)] = command
+        return id(command)
+
+    def exchange_with_shell(self, number: int, given: bytes | None, signal: int | None) -> Output:
+        return self._shells[number].exchange(given, signal)
+
+    def close_shell(self, number: int) -> None:
+        self._shells.pop(number).close()
 
     def capture_at_hosts(self, on: bool) -> None:
         self._hosts = HostCapture(self._wiring) if on else None

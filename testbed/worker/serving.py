@@ -21,6 +21,9 @@ def serve(channel: Connection) -> NoReturn:
         emulation = Emulation(setup, lambda message: channel.send(Notice(message)))
         channel.send(None)
         while True:
+            # In an idle guest, the clock would leap ahead before the host could pause it.
+            while setup.paced and not channel.poll():
+                os.sched_yield()
             method, arguments = channel.recv()
             channel.send(getattr(emulation, method)(*arguments))
     except MachineError as error:

@@ -2,16 +2,14 @@
 
 import os
 import re
-import select
 import shlex
 import signal
-import subprocess
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from browser import chromium, console_errors, find, texts
 from running import running, wait_until
+from terminals import terminal
 
 from linktomo.experiments.watch import registry
 from linktomo.experiments.watch.client import Client
@@ -32,35 +30,6 @@ def lab_steps():
 
 def without_measurements(text):
     return " ".join(re.sub(r"(?<![\d.])\d+\.\d+(?![\d.])", "#", text).split())
-
-
-class Terminal:
-    def __init__(self, descriptor):
-        self._descriptor = descriptor
-
-    def type(self, keys, until):
-        """Returns what was printed up to the text ``until``."""
-        os.write(self._descriptor, keys.encode())
-        seen = b""
-        while until.encode() not in seen:
-            assert select.select([self._descriptor], [], [], 30)[0], seen
-            seen += os.read(self._descriptor, 4096)
-        return seen.decode()
-
-
-@contextmanager
-def terminal(command, home):
-    ours, theirs = os.openpty()
-    streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
-    environment = os.environ | {"HOME": str(home)}  # for Mininet's history
-    command = ["setsid", "--ctty", *command]
-    with subprocess.Popen(command, **streams, cwd=home, env=environment) as process:
-        try:
-            yield Terminal(ours), process
-        finally:
-            process.kill()
-            os.close(ours)
-            os.close(theirs)
 
 
 def follow_the_lab(steps, linktomo, executable, home):

@@ -133,7 +133,6 @@ def test_commands_say_why_they_cannot_go_on(simulated, linktomo):
         (["link", "a", "--cut"], 2, "two ends"),
         (["link", *ends(simulated)], 2, "say what to change"),
         (["link", *ends(simulated), "--loss", "nan"], 2, "from 0 to 100"),
-        (["shell"], 3, "no shell is available on the vm back end"),
     ):
         done = linktomo(*words)
         assert done.returncode == status, done.stderr
