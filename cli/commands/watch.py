@@ -56,6 +56,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="record the watch here, or carry on the one recorded here",
     )
+    parser.add_argument(
+        "--threshold",
+        type=between(float, 0),
+        metavar="MS",
+        help="the smallest change of delay to report (default: learnt from how delays wander)",
+    )
     group = parser.add_argument_group("a lab")
     group.add_argument(
         "--scenario", type=Path, metavar="FILE.yaml", help="make timed changes, and score the watch"
@@ -102,6 +108,7 @@ def execute(args: argparse.Namespace) -> int:
         out=out,
         scenario=scenario,
         hide=args.hide,
+        threshold_ms=args.threshold,
         database=database,
     )
     interrupt_on_termination()

@@ -39,13 +39,14 @@ class Loop:
         board: Dashboard,
         controls: Controls | None = None,
         database: DatabaseFile | None = None,
+        threshold_ms: float | None = None,
     ) -> None:
         self._job, self._network, self._board = job, network, board
         self._database = database
         self._pause = controls.apply_waiting if controls else lambda: None
         self._statistic, self._timing = job.default_statistic(for_watch=True), job.timing()
         self._observer: Observer | None = None
-        self._baselines = Baselines()
+        self._baselines = Baselines(threshold_ms)
         self._baselines.restore(board.history.facts.get("baselines", []))
 
     def turn(self) -> None:
@@ -66,7 +67,8 @@ class Loop:
         self._board.noted(self._network.take_notes())
         self._board.rerouting(network.routes())
         self._baselines.routes_changed()
-        observer = Observer(network, self._job.plan, self._statistic, self._timing, self._job.seed)
+        job, smallest_ms = self._job, self._baselines.smallest_step_ms
+        observer = Observer(network, job.plan, self._statistic, self._timing, job.seed, smallest_ms)
         self._board.noted(self._network.take_notes())
         self._board.planned(observer.plan, observer.warnings)
         return observer
@@ -95,7 +97,7 @@ def watch(
             controls = Controls(network, board.ordered)
             submit = None if scenario else controls.submit
             site = site._replace(submit=submit, testbed=describe(network))
-        loop = Loop(job, network, board, controls, settings.database)
+        loop = Loop(job, network, board, controls, settings.database, settings.threshold_ms)
         while board.state["phase"] != "watching":
             loop.turn()
         player = Player(scenario, board, controls) if scenario and controls else None

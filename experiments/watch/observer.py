@@ -25,7 +25,13 @@ class Observer:
     """Measures one set of routes. A reroute needs a new observer, so old samples cannot mix in."""
 
     def __init__(
-        self, network: ProbedNetwork, first: Plan, statistic: str, timing: Timing, seed: int
+        self,
+        network: ProbedNetwork,
+        first: Plan,
+        statistic: str,
+        timing: Timing,
+        seed: int,
+        smallest_ms: float,
     ) -> None:
         self._network = network
         self._both_ways = timing is Timing.BOTH_WAYS
@@ -34,7 +40,7 @@ class Observer:
         self._prober = Prober(network, wanted, pace, timing=timing, seed=seed, window=WINDOW_ROUNDS)
         self.warnings = self._prober.discovery.warnings
         self.plan = on_all_links(self._prober.plan, first, routes)
-        self._estimator = Estimator(self.plan, statistic, pace.burst)
+        self._estimator = Estimator(self.plan, statistic, pace.burst, smallest_ms)
         self._calibration: Calibration | None = None
         self._rounds = 0
         self._crossed = {link for path in self.plan.paths for link in self.plan.links_on(path)}

@@ -13,4 +13,5 @@ class WatchSettings:
     out: Path | None = None  # the folder for what the watch writes
     scenario: Scenario | None = None  # needs a testbed, and ``out`` for its score
     hide: bool = False
+    threshold_ms: float | None = None  # the smallest change of delay to report; None: learn it
     database: DatabaseFile | None = None  # of a real network

@@ -1,5 +1,6 @@
 """A watch over a simulated testbed, with a simulated clock. No packet is sent."""
 
+import math
 import threading
 import time
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from random import Random
 import networkx
 
 from linktomo.experiments.link_change import read_change
-from linktomo.experiments.validate.conditions import with_conditions
+from linktomo.experiments.validate.conditions import with_conditions, with_traces
 from linktomo.experiments.validate.job import TestbedJob
 from linktomo.experiments.watch.controls import Controls
 from linktomo.experiments.watch.dashboard import Dashboard
@@ -21,6 +22,7 @@ from linktomo.probes.network import Pace, ProbedNetwork, RoutingState
 from linktomo.reports.pages.html import live_page
 from linktomo.testbed.backends import UserspaceBackend
 from linktomo.testbed.layout import Layout
+from linktomo.testbed.link_noise import replayed_ms
 from linktomo.tomography.network import Network
 from linktomo.tomography.planning.planner import make_plan
 from linktomo.topologies.load import load
@@ -37,12 +39,12 @@ class SimulatedTestbed(ProbedNetwork):
 
     pace = Pace(0.004, burst=3)
 
-    def __init__(self, job):
+    def __init__(self, job, clock=lambda: 0.0):
         self.layout, self.backend = Layout(job.topology, job.plan.monitors), job.backend
         self.links, self.down, self.version = list(job.topology.links), set(), 1
         self.during_probes = lambda: None
         self.stall_chance = 0.0  # at each node
-        self._random = Random(1)
+        self._random, self._clock = Random(1 + job.seed), clock
         self._reroute()
 
     def routes(self):
@@ -68,10 +70,10 @@ class SimulatedTestbed(ProbedNetwork):
 
     def probe(self, flows, gap_s, round_trip):
         self.during_probes()
-        return list(map(self._sample, flows))
+        return [self._sample(flow, i * gap_s) for i, flow in enumerate(flows)]
 
-    def _sample(self, flow):
-        delay_ms, nodes = self._delay_ms(flow), self._path(flow) if flow.target else ()
+    def _sample(self, flow, after_s):
+        delay_ms, nodes = self._delay_ms(flow, after_s), self._path(flow) if flow.target else ()
         if (
             delay_ms
             and self.stall_chance
@@ -97,31 +99,46 @@ class SimulatedTestbed(ProbedNetwork):
             self._paths[flow] = tuple(Random(repr(flow)).choice(paths))
         return self._paths[flow]
 
-    def _delay_ms(self, flow):
+    def _delay_ms(self, flow, after_s=0.0):
         random, path = self._random, self._path(flow) if flow.target else ()
         links = [self.links[self._graph.edges[hop]["index"]] for hop in pairwise(path)]
         if (flow.target and not path) or any(100 * random.random() < k.loss_pct for k in links):
             return None
         noise_ms = random.expovariate(1 / (3 if random.random() < 0.1 else 0.03))
-        on_links = sum(k.delay_ms + random.uniform(-k.jitter_ms, k.jitter_ms) for k in links)
-        on_links += sum(
-            k.skew_ms * (1 if k.source == at else -1) for k, at in zip(links, path, strict=False)
-        )
-        return on_links + SWITCH_MS * len(path) + noise_ms
+        total_ms = SWITCH_MS * len(path) + noise_ms
+        for link, entry in zip(links, path, strict=False):
+            direction = int(entry != link.source)
+            total_ms += link.delays_ms[direction]
+            if link.replay:
+                total_ms += replayed_ms(link, direction, self._clock() + after_s)
+            else:
+                total_ms += random.uniform(-link.jitter_ms, link.jitter_ms)
+        return None if math.isnan(total_ms) else total_ms
 
 
 class SimulatedWatch:
-    def __init__(self, topology, round_s=0.35, planning=None, hide=False, **conditions):
-        self.topology = with_conditions(load(topology), **conditions)
+    def __init__(
+        self,
+        topology,
+        round_s=0.35,
+        planning=None,
+        hide=False,
+        seed=0,
+        threshold_ms=None,
+        **conditions,
+    ):
+        self.topology = with_traces(with_conditions(load(topology), **conditions), seed)
         plan = make_plan(Network.of(self.topology), **planning or {})
-        self.job = TestbedJob(self.topology, plan, 0, SimulatedBackend("real", "this is a test"))
+        self.job = TestbedJob(self.topology, plan, seed, SimulatedBackend("real", "this is a test"))
         self.time_s, self._round_s = 0.0, round_s
-        self.testbed = SimulatedTestbed(self.job)
+        self.testbed = SimulatedTestbed(self.job, lambda: self.time_s)
         self.view, self.printed = View(hide), []
         progress = self.view.filtered(self.printed.append) if hide else lambda message: None
         self.board = Dashboard(self.job, progress, lambda: self.time_s)
         self.controls = Controls(self.testbed, self.board.ordered)
-        self.loop = Loop(self.job, self.testbed, self.board, self.controls)
+        self.loop = Loop(
+            self.job, self.testbed, self.board, self.controls, threshold_ms=threshold_ms
+        )
 
     def run(self, rounds):
         """Returns what was found meanwhile, as (links, quantity, size)."""

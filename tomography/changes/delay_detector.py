@@ -19,6 +19,7 @@ from linktomo.tomography.changes.common import (
     suffix_sums,
 )
 from linktomo.tomography.changes.noise_model import NoiseModel
+from linktomo.tomography.changes.wander import wander_variances
 from linktomo.tomography.inference.path_statistics import Z95
 from linktomo.tomography.least_squares import Floats
 
@@ -60,7 +61,8 @@ class DelayDetector:
     [((1,), 5.0)]
     """
 
-    def __init__(self, paths: Sequence[Sequence[int]]) -> None:
+    def __init__(self, paths: Sequence[Sequence[int]], smallest_ms: float = SMALLEST_MS) -> None:
+        self._smallest_ms = smallest_ms
         self.rounds = Rounds(len(paths), KEPT_ROUNDS)
         self._groups = link_groups(paths)
         self._matrix = np.zeros((len(paths), len(self._groups)))
@@ -70,9 +72,7 @@ class DelayDetector:
         self._watched = [s.paths for s in self._groups if len(s.paths) > 1]
         self._watched += list(np.arange(len(paths))[:, None])
         self._levels = np.zeros(len(paths))
-        self._previous_levels = np.full(
-            len(paths), np.nan
-        )  # each path's level before its last change
+        self._previous_levels = np.full(len(paths), np.nan)  # from before each path's last change
 
     def add(self, delays: Floats) -> list[Change]:
         """Add a round of delays, and return the changes that it confirms.
@@ -89,6 +89,13 @@ class DelayDetector:
             if changes := self._locate(noise, start):
                 return changes
         return []
+
+    def wander(self) -> dict[int, float]:
+        """By link, the variance of how far its paths' levels move by themselves in the window."""
+        # The latest rounds may hold a step that is yet to be confirmed.
+        variances = wander_variances(self._noise().part(slice(-CONFIRMING_ROUNDS)), KEPT_ROUNDS)
+        # A link moves no more than the steadiest path over it.
+        return {i: float(variances[g.paths].min()) for g in self._groups for i in g.links}
 
     def _noise(self) -> NoiseModel:
         delays = self.rounds.values
@@ -124,7 +131,7 @@ class DelayDetector:
     def _best_step(self, noise: NoiseModel, paths: Indices) -> tuple[float, int]:
         """The evidence for the likeliest common step of these paths, and the round it began."""
         part = noise.part(paths=paths)
-        if not len(sizes := _likely_sizes(part)):
+        if not len(sizes := self._likely_sizes(part)):
             return 0.0, 0
         since = suffix_sums(_log_ratios(part, sizes))
         start, size = np.unravel_index(since.argmax(), since.shape)
@@ -133,6 +140,15 @@ class DelayDetector:
             # Also test against "the new level always held, and earlier probes were late".
             evidence = min(evidence, evidence - since[0, size])
         return float(evidence), int(start)
+
+    def _likely_sizes(self, noise: NoiseModel) -> Floats:
+        """Candidate step sizes: the minimum and mean offsets over several recent windows."""
+        sizes = []
+        for rounds in _SPANS_TRIED:
+            recent = noise.offsets[-rounds:]
+            if len(recent := recent[np.isfinite(recent)]):
+                sizes += [recent.min(), recent.sum() / len(recent)]
+        return np.array([size for size in sizes if abs(size) >= self._smallest_ms])
 
     def _reverts_last_step(self, paths: Indices, size: float) -> bool:
         """Whether the step undoes the last detected one, which confirms the level in between."""
@@ -158,7 +174,7 @@ class DelayDetector:
             return []
         best = max(fits, key=lambda fit: fit.likelihood - MIN_LOG_RATIO * len(fit.steps))
         # A small shift common to all paths comes from the machine's load, not from a link.
-        beyond_load = SMALLEST_MS + 3 * np.median(abs(shifts - best.shifts))
+        beyond_load = self._smallest_ms + 3 * np.median(abs(shifts - best.shifts))
         # Slightly late probes pass for jitter, and can bias a level by up to a standard deviation.
         sds = (self._matrix.T @ noise.sd) / self._matrix.sum(axis=0)
         smallest = np.maximum(beyond_load, sds)
@@ -195,7 +211,7 @@ class DelayDetector:
             evidence_before = np.float64(np.inf)
         others = (after.part(paths=rival.paths) for rival in overlapping(self._groups, group))
         return bool(min(evidence, evidence_before) >= MIN_LOG_RATIO) and all(
-            _log_ratios(other, np.append(_likely_sizes(other), size)).sum(axis=0).max()
+            _log_ratios(other, np.append(self._likely_sizes(other), size)).sum(axis=0).max()
             < evidence - MIN_LEAD
             for other in others
         )
@@ -206,16 +222,6 @@ def _may_overtake(fit: _Fit, best: _Fit, smallest: Floats) -> bool:
     more = len(fit.steps) - len(best.steps)
     sizeable = all(abs(step.size) >= smallest[step.column] for step in fit.steps)
     return more > 0 and sizeable and fit.likelihood - best.likelihood > MIN_LEAD * more
-
-
-def _likely_sizes(noise: NoiseModel) -> Floats:
-    """Candidate step sizes: the minimum and mean offsets over several recent windows."""
-    sizes = []
-    for rounds in _SPANS_TRIED:
-        recent = noise.offsets[-rounds:]
-        if len(recent := recent[np.isfinite(recent)]):
-            sizes += [recent.min(), recent.mean()]
-    return np.array([size for size in sizes if abs(size) >= SMALLEST_MS])
 
 
 def _log_ratios(noise: NoiseModel, sizes: Floats) -> Floats:

@@ -4,21 +4,29 @@ Its only inputs are the probes and a plan, which holds no delay.
 """
 
 import math
+from array import array
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from linktomo.tomography.changes.common import LEARNING_ROUNDS, Change, Interval, interval_of
+from linktomo.tomography.changes.common import (
+    LEARNING_ROUNDS,
+    SMALLEST_MS,
+    Change,
+    Interval,
+    interval_of,
+)
 from linktomo.tomography.changes.delay_detector import KEPT_ROUNDS, DelayDetector
 from linktomo.tomography.changes.loss_detector import LossDetector
 from linktomo.tomography.inference.additivity import choose_statistic
+from linktomo.tomography.inference.equations import gather
 from linktomo.tomography.inference.estimate import Estimate, LinkEstimate, PathSummary
-from linktomo.tomography.inference.observations import Calibration, Probe, calibrated
-from linktomo.tomography.inference.solver import estimate
+from linktomo.tomography.inference.observations import Calibration, Probe
+from linktomo.tomography.inference.solver import SolvedSystem, estimate
 from linktomo.tomography.least_squares import Floats
 from linktomo.tomography.plan import Plan
 
@@ -37,18 +45,21 @@ class Reading(NamedTuple):
     findings: tuple[Finding, ...]
     learning: bool  # too few probes so far to be sure of finding a change
     paths: tuple[PathSummary, ...] = ()
+    wander: Mapping[int, float] = {}  # see ``DelayDetector.wander``
 
 
 class Estimator:
-    def __init__(self, plan: Plan, statistic: str, burst: int) -> None:
+    def __init__(
+        self, plan: Plan, statistic: str, burst: int, smallest_ms: float = SMALLEST_MS
+    ) -> None:
         """Every path gets at least ``burst`` probes in a round."""
         self.plan = plan
         self._asked, self._burst = statistic, burst
         # The one behind the latest reading, for the next calibration. They differ under "auto".
         self.statistic = choose_statistic(statistic, plan, [])
         paths = [plan.links_on(path) for path in plan.paths]
-        self._delay, self._loss = DelayDetector(paths), LossDetector(paths)
-        self._rounds: deque[Sequence[Probe]] = deque(maxlen=KEPT_ROUNDS)
+        self._delay, self._loss = DelayDetector(paths, smallest_ms), LossDetector(paths)
+        self._rounds: deque[Sequence[Probe]] = deque(maxlen=KEPT_ROUNDS)  # not calibrated
 
     def wanted_probes(self, spare: int) -> dict[int, int]:
         """How many of ``spare`` extra probes each path should get in the next round."""
@@ -59,7 +70,9 @@ class Estimator:
         if not probes:
             return Reading(estimate(self.plan, []).links, (), learning=False)
         earlier = self._current()  # a change will make some of these stale
-        self._rounds.append(probes)
+        self._rounds.append(
+            [Probe(p.path, p.raw_ms, p.return_path, stalled=p.stalled) for p in probes]
+        )
         changes = self._changes(probes)
         now = self._solve(self._current(), 0, calibration, self._asked)
         self.statistic = now.statistic
@@ -70,7 +83,9 @@ class Estimator:
             findings.append(
                 Finding(change, interval_of(before.links[change.links[0]], change.quantity))
             )
-        return Reading(now.links, tuple(findings), self._learning(), now.paths)
+        learning = self._learning()
+        wander = {} if learning else self._delay.wander()
+        return Reading(now.links, tuple(findings), learning, now.paths, wander)
 
     def _learning(self) -> bool:
         """Whether some path still has too few valid probes to serve as a baseline."""
@@ -126,8 +141,16 @@ class Estimator:
             for probe in taken
             if marks[probe.path]
         )
-        corrected = calibrated(self.plan, probes, calibration)
-        return estimate(self.plan, corrected, calibration, statistic=statistic, bound_unknown=False)
+        equations = gather(self.plan, probes)
+        if calibration:  # path by path: probe by probe, it would take as long as all the rest
+            for equation in equations:
+                overhead_ms = sum(
+                    calibration.overhead_ms(self.plan.paths[i]) for i in equation.legs
+                )
+                equation.delays = array("d", [delay - overhead_ms for delay in equation.delays])
+        return SolvedSystem(
+            self.plan, equations, calibration, statistic, bound_unknown=False
+        ).estimate
 
 
 def _per_crossing(loss: Change, legs: int) -> Change:

@@ -59,7 +59,7 @@ class NoiseModel:
 
     def log_density(self, shifts: Floats | float = 0.0) -> Floats:
         """The log-likelihood of each probe, if the levels have moved by ``shifts``."""
-        return np.nan_to_num(np.log(self._densities(shifts)[1]))
+        return np.where(np.isnan(self.offsets), 0, np.log(self._densities(shifts)[1]))
 
     def fit_levels(self, shifts: Floats) -> tuple[Floats, Floats]:
         """Refine ``shifts`` by expectation-maximisation. Also returns each path's *support*: the
