@@ -27,7 +27,7 @@ from linktomo.probes.remote.slew import ClockFit
 PROBE_PORT = 8620  # STAMP's own, 862, needs root
 LOST_AFTER_S = 1.0  # over three times the delay of a path by geostationary satellite
 _STARTING_AT_ONCE = 8  # an sshd that is a jump host starts to refuse at 10 unfinished logins
-_RETRY_S = 10.0  # between tries to get an agent back; more often would flood the login logs
+RETRY_S = 10.0  # between tries to get an agent back; more often would flood the login logs
 _TICK_S = 0.01
 _SLOW_START_S = 3.0  # after this long, a failure is reported without waiting for the other logins
 _FILES_FOR_EACH = 3  # an agent's two pipes, and the file of its errors
@@ -159,7 +159,7 @@ class RemoteAgents(AgentPool):
         cause = f"its connection or its machine froze, with no answer in {ANSWER_TIMEOUT_S:g} s"
         self._drop(monitor, Fault(LOGIN, cause, _RECONNECT)).close(at_once=True)
 
-    def _drop(self, monitor: str, fault: Fault, retry_s: float = _RETRY_S) -> RemoteAgent:
+    def _drop(self, monitor: str, fault: Fault, retry_s: float = RETRY_S) -> RemoteAgent:
         del self.pipes[monitor]
         self.faults[monitor], self._next_try_s[monitor] = fault, time.monotonic() + retry_s
         return self._agents.pop(monitor)
@@ -186,7 +186,7 @@ class RemoteAgents(AgentPool):
             if fault == PROMPTS != self.faults.get(monitor, PROMPTS):
                 self._warn(f"monitor {monitor} cannot come back: {fault}")
             self.faults[monitor] = fault
-        self._next_try_s[monitor] = time.monotonic() + _RETRY_S
+        self._next_try_s[monitor] = time.monotonic() + RETRY_S
 
     def _abandon_starts(self) -> None:
         while self._starting:

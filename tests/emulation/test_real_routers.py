@@ -3,11 +3,13 @@
 import json
 import re
 import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
 import frr_lab
 import pytest
 from running import running, stored
+from terminal import left_on_screen, terminal_for
 
 from linktomo.probes.traceroute import hashing
 
@@ -89,6 +91,53 @@ def test_under_poor_hashing_every_value_is_still_right(
     assert max(errors.values()) <= 0.15
     assert result["settings"]["hashing"] == sentence
     assert (len(errors) < 13) == any("as well would recover" in w for w in result["warnings"])
+
+
+@contextmanager
+def firewall(lab, router):
+    """The router drops UDP to its own port 8620. The rule must precede that for local routes."""
+    drop = f"pref 1 to {frr_lab.router_id(router)} ipproto udp dport 8620 blackhole"
+    for rule in ("add pref 2 lookup local", "del pref 0", f"add {drop}"):
+        lab.on_router(router, "ip", "rule", *rule.split())
+    try:
+        yield
+    finally:
+        lab.on_router(router, "ip", "rule", "del", "pref", "1")
+
+
+def test_the_check_asks_one_login_at_a_time_and_finds_a_firewall(
+    lab, operator, executable, tmp_path
+):
+    """Router 1 needs no prompt, 3 has an unknown host key, and the key for 9 has a passphrase."""
+    key, passphrase = "/run/desk/locked", "open sesame"
+    output(*operator, "cp", frr_lab.HOME / ".ssh/id_ed25519", key)
+    output(*operator, "ssh-keygen", "-p", "-a", "1", "-N", passphrase, "-f", key)
+    (tmp_path / "ssh.conf").write_text(
+        f"Host *.3\n HostName 192.0.2.7\n UserKnownHostsFile {tmp_path}/known_hosts\n"
+        f"Host *.9\n HostName 192.0.2.19\n IdentityFile {key}\nHost *.1\n HostName 192.0.2.3\n"
+    )
+    monitors = ",".join(map(frr_lab.router_id, (1, 3, 9)))
+    check = [*operator, executable, "measure", "ospf.txt", "--monitors", monitors, "--check"]
+    check += ["--via", "ssh -F ssh.conf {node}"]
+    with terminal_for(check) as user:
+        user.answer("continue connecting", "no\n")
+        user.wait_for("Enter passphrase")
+        assert not user.echoes
+        user.type("\x03")
+        assert user.finish() == 130
+        assert user.echoes
+    with firewall(lab, 9), terminal_for(check, width=200) as user:
+        user.answer("continue connecting", "yes\n")
+        user.answer("Enter passphrase", f"{passphrase}\n")
+        assert user.finish() == 1
+    assert passphrase not in user.written
+    rows = re.findall(r"^10\.255\.0\.\d +(ok .+)", "\n".join(left_on_screen(user.written)), re.M)
+    assert [" ".join(row.split()) for row in rows] == [
+        "ok ok ok ok ok",
+        "ok ok ok ok ok",
+        "ok ok failed not tested ok",
+    ], user.written
+    assert "and the next hop is 10.255.0.9" in user.written
 
 
 def test_a_watch_finds_a_slower_link_and_a_new_route(lab, operator, executable, tmp_path):

@@ -4,11 +4,18 @@ import json
 import os
 import shlex
 import shutil
+import signal
 import sys
 from pathlib import Path
 
 import pytest
 from running import running, wait_until
+from terminal import terminal_for
+
+from linktomo.base.progress import Progress
+from linktomo.probes.agent_pool import Host
+from linktomo.probes.flows import Flow, ScheduledProbe
+from linktomo.probes.remote import pool
 
 NODES = ["127.0.1.1", "127.0.1.2", "127.0.1.3"]
 AGENT = "python3\0-I\0-S"  # in its command line
@@ -17,13 +24,14 @@ QUICK = ["--probe-rate", 500, "--probes", 10]
 THROUGH_A_SHELL = """sh -c 'shift; echo "Welcome"; exec sh -c "$*"' _ {node}"""
 
 # Stands in for python3, with clocks that are seconds off and run fast or slow. One is set back by a
-# second while it probes. The kernel's stamps are read through the same clock.
+# second while it probes, and one is slewed as fast as chrony can. The kernel's stamps are read
+# through the same clock.
 SKEWED_PYTHON = """
 import os, socket, struct, sys, time
 n = int(os.environ["NODE"][-1])
 real, began, sent, stepped_at = time.time_ns, time.time_ns(), 0, []
 def drifted(ns, since):
-    return ns + (ns - since) * (n - 2) // 10_000 + n * 3 * 10**9
+    return ns + (ns - since) * {1: -100, 2: 0, 3: 83_333}[n] // 10**6 + n * 3 * 10**9
 def skewed(ns):
     return drifted(ns, began) - 10**9 * any(ns > at for at in stepped_at)
 monotonic, booted = time.monotonic_ns, time.monotonic_ns()
@@ -84,13 +92,16 @@ def test_a_bare_python_3_9_behind_a_shell_is_left_as_it_was(linktomo, tmp_path):
     assert list(home.iterdir()) == []
 
 
-def test_offsets_drift_and_a_step_of_the_clocks_cancel(linktomo, tmp_path):
+def test_offsets_drift_a_step_and_a_slew_of_the_clocks_cancel(linktomo, tmp_path):
     (tmp_path / "python3").write_text(f"#!{sys.executable} -I\n{SKEWED_PYTHON}")
     (tmp_path / "python3").chmod(0o755)
     via = f"env NODE={{node}} PATH={tmp_path}"
     done = linktomo("measure", "net.csv", "--via", via, *QUICK, "--statistic", "min", "--json")
-    assert all(abs(ms) < 1 for ms in delays(done))
+    assert all(0 < ms < 0.1 for ms in delays(done)), done.stdout
     assert "a monitor's clock was set" in done.stderr
+    assert f"monitor {NODES[0]}" not in done.stderr
+    assert f"monitor {NODES[1]}: its clock was set" in done.stderr
+    assert f"monitor {NODES[2]}: its clock is being slewed by +83,3" in done.stderr
 
 
 @pytest.mark.slow
@@ -128,17 +139,85 @@ def test_agents_end_when_their_master_is_killed(executable, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_watch_gets_a_lost_agent_back(executable, tmp_path):
-    with running([executable, "watch", "net.csv", "--via", "env NODE={node}"], tmp_path) as watch:
+def test_a_watch_gets_a_lost_agent_back_but_prompts_only_at_its_start(tmp_path):
+    (tmp_path / "login").write_text(
+        'ask() { stty -echo; printf "Password: "; read word; stty echo; }\n'
+        "test -e key || ask </dev/tty >/dev/tty\n"
+        'echo $$ >agent.pid; exec "$@"'
+    )
+    impatient = (
+        "import sys; from linktomo.cli.main import main; from linktomo.probes.remote import pool; "
+        "pool.RETRY_S = 0.2; sys.exit(main())"
+    )
+    words = ["watch", "net.csv", *hosts(tmp_path, ["env", "env", "sh login"]), *QUICK[:2]]
+    with terminal_for([sys.executable, "-c", impatient, *words], cwd=tmp_path) as watch:
+        watch.answer("Password: ", "secret\n")
         watch.wait_for("watching until")
-        os.kill(min(pid for pid, words in watch.processes().items() if AGENT in words), 9)
+        os.kill(int((tmp_path / "agent.pid").read_text()), signal.SIGKILL)
         watch.wait_for("is left out: its agent stopped")
         watch.wait_for("2 monitors can identify 1 of 3 links")
+        refusal = "cannot come back: its login asks for a password"
+        if refusal not in watch.written:
+            watch.wait_for(refusal)
+        (tmp_path / "key").touch()
         watch.wait_for("is back")
         watch.wait_for("3 monitors can identify 3 of 3 links")
         watch.process.terminate()
-        assert watch.finish()[0] == 0
-        assert not watch.processes()
+        assert watch.finish() == 0
+    assert watch.written.count("Password: ") == 1
+    assert "secret" not in watch.written
+    wait_until(lambda: not Path("/proc", (tmp_path / "agent.pid").read_text().strip()).exists())
+
+
+@pytest.mark.slow
+def test_the_check_says_which_step_fails_and_leaves_no_folder(linktomo, tmp_path):
+    commands = ["sh -c 'echo Host key verification failed. >&2'", "env PATH=/nowhere", "env"]
+    done = linktomo("measure", "net.csv", *hosts(tmp_path, commands), "--check", "--json")
+    found = json.loads(done.stdout)
+    assert done.returncode == 1
+    assert found["ok"] is False
+    assert [list(steps.values())[:3] for steps in found["monitors"].values()] == [
+        ["failed", "not tested", "not tested"],
+        ["ok", "failed", "not tested"],
+        ["ok", "ok", "not tested"],
+    ]
+    [host_key, python] = found["faults"]
+    assert "verify its host key" in host_key["remedy"]
+    assert "Install Python" in python["remedy"]
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["hosts.csv", "net.csv"]
+
+
+def greeted(tmp_path, number, program='"$@"'):
+    """A monitor whose login prints a banner, and saves its process id in a file of its name."""
+    script = f'echo Welcome; echo Welcome >&2; echo $$ >"$0"; exec {program}'
+    return Host(NODES[number], NODES[number], ["sh", "-c", script, str(tmp_path / NODES[number])])
+
+
+@pytest.mark.slow
+def test_an_agent_that_freezes_or_dies_is_not_explained_by_the_banner(monkeypatch, tmp_path):
+    monkeypatch.setattr(pool, "ANSWER_TIMEOUT_S", 0.3)
+    monitors = [greeted(tmp_path, 0), greeted(tmp_path, 1)]
+    with pool.RemoteAgents(monitors, login_s=30, revive=False, warn=pytest.fail) as agents:
+        agents.start(Progress())
+        frozen, dead = (int((tmp_path / node).read_text()) for node in NODES[:2])
+        os.kill(frozen, signal.SIGSTOP)
+        os.kill(dead, signal.SIGKILL)
+        agents.send([ScheduledProbe(0, Flow(*NODES[:2], 20_000))], timed=True)
+        assert {node: fault.cause for node, fault in agents.faults.items()} == {
+            NODES[0]: "its connection or its machine froze, with no answer in 0.3 s",
+            NODES[1]: "its agent stopped",
+        }
+        assert not Path(f"/proc/{frozen}").exists()
+
+
+def test_a_login_that_hangs_is_named_meanwhile_and_is_ended(tmp_path):
+    progress, waits = Progress(), set()
+    progress.advance = lambda done, total, what: waits.add(what)
+    with pool.RemoteAgents([greeted(tmp_path, 0, "sleep 60")], 0.5, False, pytest.fail) as agents:
+        agents.start(progress)
+        assert agents.faults[NODES[0]][:2] == ("login", "its login froze, with no answer in 0.5 s")
+        assert not Path("/proc", (tmp_path / NODES[0]).read_text().strip()).exists()
+    assert waits == {f"monitors; waiting for '{NODES[0]}'"}
 
 
 def test_a_dry_run_runs_nothing(linktomo, tmp_path):

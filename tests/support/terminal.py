@@ -1,0 +1,90 @@
+"""Runs a command on a pseudo-terminal, and says what a person would have seen."""
+
+import fcntl
+import os
+import pty
+import re
+import select
+import struct
+import subprocess
+import termios
+import time
+from contextlib import contextmanager, suppress
+
+ERASE_LINE = "\r\x1b[2K"
+
+
+class Terminal:
+    """The user's side of a command's controlling terminal."""
+
+    def __init__(self, descriptor, process):
+        self._descriptor, self.process, self._written, self._seen = descriptor, process, b"", 0
+
+    @property
+    def written(self):
+        return self._written.decode().replace("\r\n", "\n")
+
+    @property
+    def echoes(self):
+        return bool(termios.tcgetattr(self._descriptor)[3] & termios.ECHO)
+
+    def wait_for(self, text):
+        while (place := self._written.find(text.encode(), self._seen)) < 0:
+            assert select.select([self._descriptor], [], [], 60)[0], self.written
+            assert self._read(), self.written
+        self._seen = place + len(text)
+
+    def answer(self, prompt, keys):
+        """Type once the prompt has stood undisturbed for longer than a progress bar's pause."""
+        self.wait_for(prompt)
+        time.sleep(0.3)
+        assert not select.select([self._descriptor], [], [], 0)[0], self.written
+        assert ERASE_LINE.encode() not in self._written[self._seen :], self.written
+        self.type(keys)
+
+    def type(self, keys):
+        os.write(self._descriptor, keys.encode())
+
+    def finish(self):
+        while self._read():
+            pass
+        return self.process.wait()
+
+    def _read(self):
+        with suppress(OSError):  # how a pseudo-terminal says that its other end is closed
+            self._written += (piece := os.read(self._descriptor, 65536))
+            return piece
+
+
+@contextmanager
+def terminal_for(command, width=80, cwd=None, **variables):
+    ours, theirs = pty.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, width, 0, 0))
+    unset = ("NO_COLOR", "FORCE_COLOR", "COLUMNS", "LINES", "TTY_COMPATIBLE")
+    inherited = {name: value for name, value in os.environ.items() if name not in unset}
+    with subprocess.Popen(
+        ["setsid", "--ctty", *map(str, command)],
+        stdin=theirs,
+        stdout=theirs,
+        stderr=theirs,
+        cwd=cwd,
+        env={**inherited, "TERM": "xterm", "PYTHONUTF8": "1", **variables},
+    ) as process:
+        os.close(theirs)
+        try:
+            yield Terminal(ours, process)
+        finally:
+            os.close(ours)
+            process.kill()
+
+
+def on_terminal(command, width=80, cwd=None, **variables):
+    """The command's exit status, and all that it wrote to the terminal."""
+    with terminal_for(command, width, cwd, **variables) as terminal:
+        return terminal.finish(), terminal.written
+
+
+def left_on_screen(written):
+    """The lines that stay, without their colours."""
+    lines = (line.rpartition(ERASE_LINE)[2] for line in written.split("\n"))
+    return [re.sub(r"\x1b\[[\d;]*m", "", line).rstrip() for line in lines]
