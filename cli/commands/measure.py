@@ -87,18 +87,18 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _show_check(findings: Findings, as_json: bool) -> int:
-    faults = [*findings.faults, *([(None, findings.path_fault)] if findings.path_fault else [])]
+    states, faults = findings
     if as_json:
         console.show_json(
             {
                 "format_version": CHECK_FORMAT_VERSION,
                 "ok": not faults,
-                "monitors": findings.states,
+                "monitors": states,
                 "faults": [{"monitor": monitor, **fault._asdict()} for monitor, fault in faults],
             }
         )
     else:
-        rows = [[monitor, *states.values()] for monitor, states in findings.states.items()]
+        rows = [[monitor, *own.values()] for monitor, own in states.items()]
         table = TextTable.of_rows(["monitor", *STEPS], rows, text_columns=1 + len(STEPS))
         lines = [f"{m or 'On the way'}: {fault.cause}.\n  {fault.remedy}." for m, fault in faults]
         console.show(table, "", *(lines or ["Every monitor passed."]))

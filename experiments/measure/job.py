@@ -61,10 +61,8 @@ class RealNetworkJob(Job):
     ) -> Iterator[TracerouteNetwork]:
         """It begins with ``check``. A watch follows reroutes, and restarts lost agents."""
         with self._checked(progress, _LOGIN_S, for_watch) as (network, findings):
-            if findings.path_fault:
-                progress.warn(str(findings.path_fault))
             if sum(steps[UDP] == OK for steps in findings.states.values()) < 2:
-                causes = [f"{monitor}: {fault}" for monitor, fault in findings.faults]
+                causes = [f"{monitor}: {fault}" for monitor, fault in findings.faults if monitor]
                 summary = "it takes two monitors to measure a path, and fewer could be reached"
                 raise MachineError("\n  ".join([summary, *causes[:10]]))
             yield network
@@ -88,8 +86,9 @@ class RealNetworkJob(Job):
                 [host.node for host in self.hosts], [(p[0], p[-1]) for p in self.plan.paths]
             )
             for monitor, fault in findings.faults:
-                if fault.step == ICMP:  # the agent pool and the network report the other kinds
-                    notes.tell(f"monitor {monitor}: {fault}")
+                # Monitors that are left out, and clocks, are reported whenever that happens.
+                if monitor is None or fault.step == ICMP:
+                    notes.tell(f"monitor {monitor}: {fault}" if monitor else str(fault))
             yield network, findings
 
     def timing(self, round_trip: bool = False) -> Timing:

@@ -58,8 +58,8 @@ def _survey(job: RealNetworkJob, sampling: Sampling, folder: Path, progress: Pro
     ]
     if estimate.set_aside:
         warnings.append(
-            f"{count(estimate.set_aside, 'probe')} were set aside: a monitor's clock was set or "
-            "changed its rate while they were on their way, or its agent sent them late"
+            f"{count(estimate.set_aside, 'probe')} set aside: a monitor's clock was set or "
+            "changed its rate meanwhile, or its agent sent late"
         )
     settings: dict[str, str | float] = {
         "probes": sampling.probes,

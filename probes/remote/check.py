@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from linktomo.base.progress import Progress
-from linktomo.base.wording import count, some
+from linktomo.base.wording import some
 from linktomo.probes.flows import Flow, Outcome, ScheduledProbe
 from linktomo.probes.remote.faults import CLOCK, ICMP, LOGIN, PYTHON, STEPS, UDP, Fault
 from linktomo.probes.remote.pool import PROBE_PORT, RemoteAgents
@@ -25,8 +25,7 @@ Pair = tuple[str, str]  # a source and a target
 
 class Findings(NamedTuple):
     states: dict[str, dict[str, str]]  # by monitor, and then by step
-    faults: list[tuple[str, Fault]]  # each with its monitor
-    path_fault: Fault | None  # between monitors that have no UDP fault of their own
+    faults: list[tuple[str | None, Fault]]  # each with its monitor, or None if it is on the way
 
 
 class Check:
@@ -46,34 +45,38 @@ class Check:
 
     def run(self, monitors: Sequence[str], planned: Iterable[Pair]) -> Findings:
         """``planned`` has the ends of the paths that are to be measured."""
-        agents = self._agents
-        started = [monitor for monitor in monitors if monitor not in agents.faults]
         pairs = {pair for ends in planned for pair in (ends, ends[::-1])}
-        self._try_udp(started, pairs)
+        self._try_udp(
+            [monitor for monitor in monitors if monitor not in self._agents.faults], pairs
+        )
         # What was sent to an agent that has since been lost is no evidence of a firewall.
-        tried = sorted(pair for pair in self._tried if agents.faults.keys().isdisjoint(pair))
+        absent = self._agents.faults.keys()
+        tried = sorted(pair for pair in self._tried if absent.isdisjoint(pair))
         blocked = self._udp_faults(tried)
-        lost = [
-            p for p in tried if p in pairs and p not in self._arrived and not blocked.keys() & p
-        ]
-        path_fault = self._path_fault(lost) if lost else None
-        working = {target for _, target in self._arrived} - blocked.keys() - agents.faults.keys()
-        icmp = self._try_icmp(working)
-        for monitor, fault in blocked.items():
-            agents.leave_out(monitor, fault)
+        lost = [pair for pair in tried if pair in pairs and pair not in self._arrived]
+        reached = {target for _, target in self._arrived} - blocked.keys() - absent
+        icmp = self._try_icmp(reached)
 
-        states = {monitor: dict.fromkeys(STEPS, NOT_TESTED) for monitor in monitors}
-        for monitor in started:
-            states[monitor] |= {LOGIN: OK, PYTHON: OK, CLOCK: OK if self._tried else NOT_TESTED}
-        for monitor in working:
-            states[monitor] |= {UDP: OK, ICMP: OK if monitor in icmp else NOT_NEEDED}
-        found = (agents.faults, icmp, agents.clock_faults)
-        faults = [(m, own) for m in monitors for each in found if (own := each.get(m))]
-        for monitor, fault in faults:
-            if monitor not in started:  # it got as far as this step
-                states[monitor] |= dict.fromkeys(STEPS[: STEPS.index(fault.step)], OK)
-            states[monitor][fault.step] = FAILED
-        return Findings(states, faults, path_fault)
+        findings = Findings({m: dict.fromkeys(STEPS, NOT_TESTED) for m in monitors}, [])
+        for monitor, states in findings.states.items():
+            if failed := self._agents.faults.get(monitor):
+                states |= dict.fromkeys(STEPS[: STEPS.index(failed.step)], OK)
+            else:
+                states |= {LOGIN: OK, PYTHON: OK, CLOCK: OK if self._tried else NOT_TESTED}
+            if monitor in reached and not failed:
+                untried = NOT_TESTED if any(monitor == pair[0] for pair in lost) else NOT_NEEDED
+                states |= {UDP: OK, ICMP: OK if monitor in icmp else untried}
+            clock = self._agents.clock_faults.get(monitor)
+            for fault in filter(None, [failed or blocked.get(monitor) or icmp.get(monitor), clock]):
+                states[fault.step] = FAILED
+                findings.faults.append((monitor, fault))
+        if lost := [pair for pair in lost if blocked.keys().isdisjoint(pair)]:
+            where = self._where_it_stops(lost[0])
+            cause = f"our UDP is lost between monitors that work otherwise ({where})"
+            findings.faults.append((None, Fault(UDP, cause, f"{_LET_THROUGH} the routers")))
+        for monitor, fault in blocked.items():
+            self._agents.leave_out(monitor, fault)
+        return findings
 
     def _try_udp(self, monitors: Sequence[str], planned: Collection[Pair]) -> None:
         self._tried = {pair for pair in planned if set(pair) <= set(monitors)}
@@ -110,11 +113,6 @@ class Check:
             faults[monitor] = Fault(UDP, cause, f"{_LET_THROUGH} its firewall and those on the way")
         return faults
 
-    def _path_fault(self, lost: Sequence[Pair]) -> Fault:
-        ways, where = count(len(lost), "way"), self._where_it_stops(lost[0])
-        cause = f"our UDP is lost on {ways} between monitors that work otherwise ({where})"
-        return Fault(UDP, cause, f"{_LET_THROUGH} the routers")
-
     def _where_it_stops(self, pair: Pair) -> str:
         (source, target), database = pair, self._database
         ttls = range(1, min(len(database.network.nodes), _MOST_HOPS) + 1)
@@ -144,7 +142,7 @@ class Check:
         ]
         silent -= {flow.source for flow, outcome in self._send(again) if outcome.expired_at}
         faults: dict[str, Fault | None] = dict.fromkeys(flows)
-        for monitor in silent - self._agents.faults.keys():
+        for monitor in silent:
             targets = some([flow.target or "" for flow, _ in flows[monitor]])
             faults[monitor] = Fault(
                 ICMP,

@@ -55,7 +55,6 @@ def test_exactly_the_monitors_with_a_firewall_are_blamed(plan, data):
     findings = check_grid(agents, plan)
     expected = {monitor: FIREWALLS[kind] for monitor, kind in firewalls.items()}
     assert {monitor: fault.step for monitor, fault in findings.faults} == expected
-    assert findings.path_fault is None
     assert agents.absent().keys() == {
         monitor for monitor in expected if expected[monitor] != "icmp"
     }
@@ -69,15 +68,25 @@ def test_chance_loss_and_one_silent_router_are_blamed_on_no_monitor(plan):
     for router in GRID.nodes:
         agents = FakeAgents(GRID)
         agents.loss, agents.mute = 0.1, {router}
-        assert check_grid(agents, plan)[1:] == ([], None)
+        assert check_grid(agents, plan).faults == []
 
 
 def test_a_router_that_drops_udp_is_named_and_no_monitor_is_blamed():
     agents = FakeAgents(LINE)
     agents.drops_udp[name(3)] = "on arrival"
     findings = check(LINE, agents, LINE.nodes, [(name(1), name(4)), (name(3), name(4))])
-    assert findings.faults == []
-    assert f"answer is {name(2)}, and the next hop is {name(3)}" in findings.path_fault.cause
+    [(monitor, fault)] = findings.faults
+    assert monitor is None
+    assert f"answer is {name(2)}, and the next hop is {name(3)}" in fault.cause
+
+
+def test_icmp_is_not_tested_if_the_only_peer_has_a_firewall():
+    agents = FirewalledAgents(LINE, {name(4): "UDP in"})
+    states = check(LINE, agents, [name(1), name(4)], [(name(1), name(4))]).states
+    assert [list(own.values())[2:4] for own in states.values()] == [
+        ["ok", "not tested"],
+        ["failed", "not tested"],
+    ]
 
 
 def test_a_lone_monitor_is_not_said_to_work():
