@@ -4,6 +4,7 @@ These names, and the fields that docs/api.md lists, keep working in every later 
 else in the ``linktomo`` namespace is public.
 """
 
+import sys as _sys
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing as _closing
 from functools import partial as _partial
@@ -160,6 +161,7 @@ def run(
     jitter_shape: str | None = None,
     loss_burst: float | None = None,
     replay: str | Path | None = None,
+    app: str | Path | None = None,
 ) -> Result:
     """Build the topology as a testbed, probe it, and check what is recovered against the truth.
 
@@ -203,6 +205,8 @@ def run(
         Also save the probes as ``probes.pcap``.
     controller_command : list of str, optional
         Runs the controller's app in os-ken's place, such as ``["ryu-manager"]``.
+    app : str or Path, optional
+        Your own Ryu or os-ken app, to run beside ours. Its output goes to ``progress``, or stderr.
     progress : callable, optional
         Called with each line of progress.
     routing : {"openflow", "ospf"}
@@ -260,6 +264,7 @@ def open_testbed(
     jitter_shape: str | None = None,
     loss_burst: float | None = None,
     replay: str | Path | None = None,
+    app: str | Path | None = None,
 ) -> "OpenTestbed":
     """A testbed that stays up, to measure, change and measure again. It takes ``run``'s keywords.
 
@@ -288,7 +293,11 @@ def open_testbed(
     from linktomo.experiments.validate.job import assemble
     from linktomo.experiments.validate.open_testbed import OpenTestbed
 
-    report = _Progress(progress)
+    def show_app_output(line: str) -> None:
+        if app and line.startswith(f"{Path(app).name}: "):
+            print(line, file=_sys.stderr)
+
+    report = _Progress(progress or show_app_output)
     job = assemble(
         load(topology, seed=seed),
         _partial(_plan, seed=seed) if plan is None else plan,
@@ -299,6 +308,7 @@ def open_testbed(
         seed=seed,
         controller_command=controller_command,
         routing=routing,
+        app=app,
     )
     return OpenTestbed(
         job,

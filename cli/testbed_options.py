@@ -56,6 +56,9 @@ def _add_own_arguments(parser: argparse.ArgumentParser) -> None:
         help="run the controller app with this, such as ryu-manager, in os-ken's place",
     )
     group.add_argument(
+        "--app", metavar="FILE.py", help="run your own Ryu or os-ken app beside ours"
+    )
+    group.add_argument(
         "--no-spin",
         action="store_true",
         help="let idle processors sleep, even where a hypervisor is slow to wake them",
@@ -123,6 +126,7 @@ def testbed_keywords(args: argparse.Namespace) -> dict[str, Any]:
     return {
         "backend": args.backend,
         "controller_command": _words(args.controller_command),
+        "app": args.app,
         "may_spin": not args.no_spin,
     }
 

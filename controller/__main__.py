@@ -10,5 +10,7 @@ from os_ken.controller import controller  # noqa: F401  (registers the --ofp opt
 if __name__ == "__main__":
     logging.basicConfig(level=logging.WARNING)
     *options, app = sys.argv[1:]
+    if "--observe-links" in options:  # this slow import registers that option
+        import os_ken.topology.switches  # noqa: F401
     cfg.CONF(args=options, project="os_ken", default_config_files=[])
     AppManager.run_apps([app])

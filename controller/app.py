@@ -11,36 +11,22 @@ import json
 import os
 import socket
 import struct
-import sys
 from collections.abc import Callable
 from fractions import Fraction
-from importlib import import_module
 from typing import Any
 
-from linktomo.controller import rules
+from linktomo.controller import framework, rules
+from linktomo.controller.framework import App, event, handler, hub, ofp_event, ofproto
+from linktomo.controller.link_timer import LinkTimer
 from linktomo.controller.switch import Switch
 
-# The framework that loads this file is already imported.
-_FRAMEWORK = "ryu" if "ryu" in sys.modules else "os_ken"
-app_manager, event, handler, ofp_event, hub, ofproto = (
-    import_module(f"{_FRAMEWORK}.{name}")
-    for name in (
-        "base.app_manager",
-        "controller.event",
-        "controller.handler",
-        "controller.ofp_event",
-        "lib.hub",
-        "ofproto.ofproto_v1_5",
-    )
-)
-_App: Any = app_manager.RyuApp if _FRAMEWORK == "ryu" else app_manager.OSKenApp
-_Event: Any = event.EventBase
 _Handler = Callable[[Any, Any], None]
 
+_ETHERTYPE = slice(12, 14)
 _UDP_HEADER_AT = 34  # after Ethernet, and an IPv4 header without options
 
 
-class WeightChange(_Event):  # type: ignore[misc]
+class WeightChange(event.EventBase):  # type: ignore[misc]
     def __init__(self, wire: int, weights: list[str]) -> None:
         super().__init__()
         self.wire, self.weights = wire, _exact(weights)
@@ -67,7 +53,7 @@ def _on(kind: Any, *states: str) -> Callable[[_Handler], Any]:
     return register
 
 
-class ShortestPathRouter(_App):  # type: ignore[misc]
+class ShortestPathRouter(App):  # type: ignore[misc]
     OFP_VERSIONS = (ofproto.OFP_VERSION,)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -75,7 +61,7 @@ class ShortestPathRouter(_App):  # type: ignore[misc]
         self._testbed = socket.socket(socket.AF_UNIX)
         self._testbed.connect(os.environ["LINKTOMO_CONTROL"])
         self._commands = self._testbed.makefile("r")
-        self._send(event="hello", framework=_FRAMEWORK)
+        self._send(event="hello", framework=framework.NAME)
         network = json.loads(self._commands.readline())
         self._seed: int = network["seed"]
         self._expected: list[int] = network["switches"]
@@ -84,6 +70,8 @@ class ShortestPathRouter(_App):  # type: ignore[misc]
         ]
         self._monitors = {fields[0]: rules.Monitor(*fields) for fields in network["monitors"]}
         self._switches: dict[int, Switch] = {}
+        self._datapaths: dict[int, Any] = {}
+        self._timer = LinkTimer(self._datapaths)
         self._ports_down: set[tuple[int, int]] = set()
         self._barriers: dict[int, int] = {}  # each switch's latest unanswered barrier request
         hub.spawn(self._read_commands)
@@ -92,13 +80,18 @@ class ShortestPathRouter(_App):  # type: ignore[misc]
         self._testbed.sendall(json.dumps(message).encode() + b"\n")
 
     def _read_commands(self) -> None:
-        for line in self._commands:  # queued as events, so that only one thread changes state
-            self.send_event(self.name, WeightChange(**json.loads(line)))
+        for command in map(json.loads, self._commands):
+            if "weights" in command:  # queued as an event, so that only one thread changes routes
+                self.send_event(self.name, WeightChange(**command))
+            else:
+                ends = [end for wire in self._wires for end in wire.ends]
+                self._send(event="timed", answers=self._timer.run_round(ends, **command))
 
     @_on(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER)
     def on_switch(self, change: Any) -> None:
         dpid = change.datapath.id
         if change.state == handler.MAIN_DISPATCHER:
+            self._datapaths[dpid] = change.datapath
             self._switches[dpid] = Switch(change.datapath, self._seed, self._monitors.get(dpid))
             self._reroute()
         elif dpid in self._switches:
@@ -134,9 +127,15 @@ class ShortestPathRouter(_App):  # type: ignore[misc]
                 weights = [list(map(str, wire.weights)) for wire in self._wires]
                 self._send(event="routed", down=sorted(self._wires_down()), weights=weights)
 
+    @_on(ofp_event.EventOFPEchoReply, handler.MAIN_DISPATCHER)
+    def on_echo_reply(self, reply: Any) -> None:
+        self._timer.receive(reply)
+
     @_on(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)
-    def on_marked_probe(self, report: Any) -> None:
-        if len(report.msg.data) >= _UDP_HEADER_AT + 12:
+    def on_packet_in(self, report: Any) -> None:
+        if int.from_bytes(report.msg.data[_ETHERTYPE], "big") == rules.TIMING_ETHERTYPE:
+            self._timer.receive(report)
+        elif len(report.msg.data) >= _UDP_HEADER_AT + 12:
             source_port, sequence = struct.unpack_from("!H6xI", report.msg.data, _UDP_HEADER_AT)
             self._send(
                 event="seen",
@@ -158,11 +157,7 @@ class ShortestPathRouter(_App):  # type: ignore[misc]
         self._send(event="error", cause=f"switch s{error.datapath.id} sent OpenFlow error {code}")
 
     def _wires_down(self) -> set[int]:
-        return {
-            index
-            for index, wire in enumerate(self._wires)
-            if {(wire.switch, wire.port), (wire.peer, wire.peer_port)} & self._ports_down
-        }
+        return {index for index, wire in enumerate(self._wires) if wire.ends & self._ports_down}
 
     def _reroute(self) -> None:
         if len(self._switches) < len(self._expected):

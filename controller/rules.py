@@ -15,6 +15,8 @@ from typing import NamedTuple
 
 DISCOVERY_DSCP = 3  # switches report probes with this DSCP; ECMP does not hash it
 MIRROR_ADDRESS = "10.255.255.254"  # a monitor's switch returns packets sent to this address
+TIMING_ETHERTYPE = 0x88B6  # reserved for experiments; switches hand these frames to the controller
+ECHO_PORT = 0  # in place of a port, it marks the time of an echo; no real port has this number
 
 _SELECTION_EXPERIMENTER, _SELECTION_METHOD = 0x1540, 1
 # OXM field numbers and widths in bytes: IP protocol, addresses, TCP ports and UDP ports.
@@ -31,6 +33,10 @@ class Wire(NamedTuple):
     peer: int
     peer_port: int
     weights: tuple[Fraction, Fraction]  # from the switch to its peer, and back
+
+    @property
+    def ends(self) -> set[tuple[int, int]]:
+        return {(self.switch, self.port), (self.peer, self.peer_port)}
 
 
 class _Arc(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Mapping
 from socket import inet_aton
 from typing import Any, NamedTuple
@@ -11,6 +12,10 @@ from linktomo.controller import rules
 _REPORTING_TABLE, _ROUTING_TABLE = 0, 1
 _IPV4, _UDP = 0x0800, 17
 _ANY_ADDRESS = "203.0.113.254"  # stands in a template; no other field of a rule has these bytes
+# Open vSwitch gives a packet-in only to the controllers with the id that its rule names. A user's
+# app has id 0, so it does not get ours, and we do not get its own.
+_CONTROLLER_ID = 1
+_NICIRA, _SET_CONTROLLER_ID = 0x2320, 20
 _REPORTING_RULES: list[bytes] = []
 _ROUTE_TEMPLATES: dict[tuple[type, int], bytes] = {}
 
@@ -32,8 +37,8 @@ class Switch:
         self._table: rules.ForwardingTable = {}
         self._groups: dict[tuple[int, ...], int] = {}
         if not _REPORTING_RULES:  # the same in every switch
-            _REPORTING_RULES.extend(map(_encoded, self._reporting_rules()))
-        mirror = [_encoded(self._mirror(monitor))] if monitor else []
+            _REPORTING_RULES.extend(map(encoded, self._reporting_rules()))
+        mirror = [encoded(self._mirror(monitor))] if monitor else []
         datapath.send(b"".join([*_REPORTING_RULES, *mirror]))
 
     def install(self, table: rules.ForwardingTable) -> int:
@@ -57,11 +62,23 @@ class Switch:
     def _reporting_rules(self) -> list[Any]:
         """A marked probe is copied to the controller, then routed like any other packet."""
         onward = self._parser.OFPInstructionGotoTable(_ROUTING_TABLE)
-        copy = self._parser.OFPActionOutput(self._ofp.OFPP_CONTROLLER, self._ofp.OFPCML_NO_BUFFER)
+        report = self._apply(
+            [
+                self._parser.NXActionController(
+                    self._ofp.OFPCML_NO_BUFFER, _CONTROLLER_ID, self._ofp.OFPR_APPLY_ACTION
+                )
+            ]
+        )
+        our_id = struct.pack("!6xH", _CONTROLLER_ID)
         marked = {"eth_type": _IPV4, "ip_proto": _UDP, "ip_dscp": rules.DISCOVERY_DSCP}
         return [
-            self._flow(_REPORTING_TABLE, marked, instructions=[self._apply([copy]), onward]),
-            self._flow(_REPORTING_TABLE, {}, priority=0, instructions=[onward]),
+            self._parser.OFPExperimenter(self._datapath, _NICIRA, _SET_CONTROLLER_ID, our_id),
+            self._flow(_REPORTING_TABLE, marked, instructions=[report, onward]),
+            self._flow(
+                _REPORTING_TABLE, {"eth_type": rules.TIMING_ETHERTYPE}, instructions=[report]
+            ),
+            # Just above the table-miss rule that most apps install, so that it cannot replace this.
+            self._flow(_REPORTING_TABLE, {"eth_type": _IPV4}, priority=1, instructions=[onward]),
         ]
 
     def _mirror(self, monitor: rules.Monitor) -> Any:
@@ -83,7 +100,7 @@ class Switch:
         )
         if (kind, number) not in _ROUTE_TEMPLATES:
             rule = self._route({"ipv4_dst": _ANY_ADDRESS}, [kind(number)])
-            _ROUTE_TEMPLATES[kind, number] = _encoded(rule)
+            _ROUTE_TEMPLATES[kind, number] = encoded(rule)
         return _ROUTE_TEMPLATES[kind, number].replace(inet_aton(_ANY_ADDRESS), inet_aton(address))
 
     def _group(self, ports: tuple[int, ...]) -> int:
@@ -115,6 +132,6 @@ class Switch:
         return self._parser.OFPFlowMod(self._datapath, table_id=table, match=fields, **options)
 
 
-def _encoded(message: Any) -> bytes:
+def encoded(message: Any) -> bytes:
     message.serialize()
     return bytes(message.buf)

@@ -29,6 +29,7 @@ class Setup(NamedTuple):
     seed: int
     controller_command: Sequence[str] | None
     paced: bool  # whether its virtual clock is to follow the wall clock
+    app: str | None  # the absolute path of a user's Ryu app
 
 
 class BatchRecord(NamedTuple):

@@ -21,6 +21,7 @@ def open_testbed(
     may_spin: bool = True,
     detects_stalls: bool = True,
     for_watch: bool = False,
+    app: str | None = None,
 ) -> Iterator[Testbed]:
     check_limits(layout.topology)
     worker = launch(backend, len(layout.number), progress)
@@ -29,7 +30,7 @@ def open_testbed(
         setup = Setup(
             layout,
             control_plane=ROUTINGS[backend.routing],
-            prepared=backend.control_plane.prepare(layout, backend.in_userspace),
+            prepared=backend.control_plane.prepare(layout, backend.in_userspace, bool(app)),
             shaper=backend.shaper,
             in_userspace=backend.in_userspace,
             virtual_clock=backend.clock == "virtual",
@@ -38,6 +39,7 @@ def open_testbed(
             seed=seed,
             controller_command=controller_command,
             paced=for_watch and backend.clock == "virtual",
+            app=app,
         )
         worker.ask(setup, 240.0 + 8 * len(layout.number))
         kind = Testbed if backend.control_plane.reports_paths else TracedTestbed

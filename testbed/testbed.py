@@ -31,12 +31,13 @@ from linktomo.testbed.layout import (
 )
 from linktomo.testbed.messages import BatchRecord
 from linktomo.testbed.stalls import StalledTimes, stalled_s
-from linktomo.testbed.timeout import timeout_s
+from linktomo.testbed.timeout import crossing_timeout_s, timeout_s
 from linktomo.testbed.vm.pace import WallClockPace
 from linktomo.topologies.model import Link
 
 # Between probes: long enough that a switch has dealt with one before the next comes.
 _GAP_S = {"virtual": 0.002, "real": 0.004}
+_CONTROLLER_GAP_S = 0.005  # the same, for the messages by which the controller times links
 _BATCH_S = {"virtual": 2.0, "real": 1.0}  # a batch is costly to start on an emulated processor
 # On a rate-limited link, probes then take at most a third of the time, and seldom queue.
 _GAP_IN_FRAMES = 3
@@ -118,6 +119,14 @@ class Testbed(ProbedNetwork):
     def probe(self, flows: Sequence[Flow], gap_s: float, round_trip: bool) -> list[Sample]:
         """Send a timed probe for each entry of ``flows``, and mark those that met a stall."""
         return [outcome.sample for outcome in self._time(flows, gap_s, round_trip)]
+
+    def time_links(self, last: bool) -> list[tuple[int, int, float]]:
+        """One round of the controller's own timing. The ``last`` waits for the slowest answers."""
+        gap_s = max(self.pace.gap_s, _CONTROLLER_GAP_S)
+        wait_s = crossing_timeout_s(self.links) if last else 0
+        seconds = gap_s * (2 * len(self.links) + len(self.layout.number)) + wait_s
+        self.routes()
+        return list(self._call("time_links", gap_s, wait_s, seconds, busy_s=seconds))
 
     def routes(self) -> RoutingState:
         return self._converged_routes()

@@ -43,6 +43,11 @@ def timeout_s(layout: Layout, links: Sequence[Link], down: Collection[int]) -> f
     return 2 * worst_ms / 1000 + _MARGIN_S
 
 
+def crossing_timeout_s(links: Sequence[Link]) -> float:
+    """The same for a frame that crosses only one link."""
+    return 2 * max(map(_worst_ms, links)) / 1000 + _MARGIN_S
+
+
 def _worst_ms(link: Link) -> float:
     # Three times the mean length of an M/M/1 queue, which is longer than this M/D/1 one.
     queued_frames = min(1 + 3 * load(link) / (1 - load(link)), QUEUE_FRAMES) if load(link) else 0

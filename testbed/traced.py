@@ -61,7 +61,7 @@ class TracedTestbed(Testbed):
 
     def set_links(self, links: Mapping[int, Link]) -> None:
         changed = tuple(links.get(index, old) for index, old in enumerate(self.links))
-        self.backend.control_plane.check_input(replace(self.layout.topology, links=changed), None)
+        self.backend.control_plane.check_input(replace(self.layout.topology, links=changed))
         super().set_links(links)
 
     def send(self, probes: Sequence[ScheduledProbe], timed: bool) -> list[Outcome]:

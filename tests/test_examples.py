@@ -12,6 +12,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from running import QUICK, stored
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 FILES = sorted(file.name for file in EXAMPLES.glob("*.*") if file.name != "README.md")
@@ -34,14 +35,18 @@ def folder(tmp_path):
 
 @pytest.fixture
 def output_of(folder):
-    def run(name):
+    def run(name, *more, stream="stdout"):
         [command] = re.findall(rf"^\| \[{re.escape(name)}\].*\| `(.+)` \|$", INDEX, re.M)
         variables = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
         done = subprocess.run(
-            shlex.split(command), cwd=folder, env=variables, capture_output=True, text=True
+            [*shlex.split(command), *more],
+            cwd=folder,
+            env=variables,
+            capture_output=True,
+            text=True,
         )
         assert done.returncode == 0, done.stderr
-        return done.stdout
+        return getattr(done, stream)
 
     return run
 
@@ -93,6 +98,27 @@ def test_measure_loopback(output_of, folder):
     link, report = output_of("measure_loopback.py").splitlines()
     assert 0 < float(re.fullmatch(r"left - right: (.+) ms", link)[1]) < 5
     assert (folder / report.split()[-1]).is_file()
+
+
+@pytest.mark.emulation
+@pytest.mark.virtual_clock
+def test_change_a_link(output_of):
+    printed = output_of("change_a_link.py")
+    assert printed.count("(passed)") == 3
+    assert re.findall(r"north - south: (.+)", printed) == ["6.00 ms", "10.00 ms", "it is cut"]
+    assert "10.0.0.0/8 dev h3-eth0" in printed
+
+
+@pytest.mark.emulation
+def test_count_probes(output_of, folder):
+    """Under Ryu itself, which runs our own app too. Other tests run apps on os-ken."""
+    manager = Path(sys.prefix, "ryu/bin/ryu-manager")
+    if not manager.exists():
+        pytest.skip("scripts/test installs Ryu only where Python 3.9 is at hand")
+    more = *QUICK, "--controller-command", manager, "--out", "run"
+    said = output_of("count_probes.py", *more, stream="stderr")
+    assert stored(folder / "run")["versions"]["controller"] == "ryu"
+    assert set(re.findall(r"count_probes.py: s(\d) has forwarded [1-9]", said)) == set("123456")
 
 
 @pytest.mark.emulation

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from linktomo.base.errors import InputError, MachineError
+from linktomo.base.limits import MAX_SETTINGS_BYTES, check_limit
 from linktomo.base.progress import Progress
 from linktomo.base.wording import count, link_name, some
 from linktomo.experiments.job import Job, Platform
@@ -42,6 +43,7 @@ class TestbedJob(Job):
     controller_command: Sequence[str] | None = None
     may_spin: bool = True
     detects_stalls: bool = True  # and so sets aside the probes that met one
+    app: str | None = None  # the absolute path of a user's Ryu app
 
     emulated = True
     __test__ = False  # not for pytest to collect
@@ -65,7 +67,7 @@ class TestbedJob(Job):
             (topology.nodes, frozenset(self.plan.monitors)),
             tuple((link.source, link.target, link.cross_mbit) for link in topology.links),
             (backend.name, backend.clock, backend.routing, backend.shaper),
-            (tuple(self.controller_command or ()), self.may_spin, self.detects_stalls),
+            (tuple(self.controller_command or ()), self.app, self.may_spin, self.detects_stalls),
         )
 
     def with_links(self, links: Sequence[Link]) -> "TestbedJob":
@@ -88,7 +90,7 @@ class TestbedJob(Job):
         progress(f"  because {backend.reason}")
         layout = Layout(self.topology, self.plan.monitors)
         options = self.controller_command, self.may_spin, self.detects_stalls, for_watch
-        return open_testbed(layout, backend, self.seed, progress, *options)
+        return open_testbed(layout, backend, self.seed, progress, *options, app=self.app)
 
     def timing(self, round_trip: bool = False) -> Timing:
         links = self.topology.links
@@ -120,6 +122,7 @@ def assemble(
     controller_command: Sequence[str] | None = None,
     may_spin: bool = True,
     routing: str = "openflow",
+    app: str | Path | None = None,
 ) -> TestbedJob:
     """Check the input first, then the machine, and only then spend time on planning."""
     topology = with_traces(with_conditions(loaded, **conditions._asdict()), seed)
@@ -127,7 +130,12 @@ def assemble(
         progress(f"warning: {warning}")
     if isinstance(plan, str | os.PathLike):
         plan = fit_plan(read_plan(plan), topology, plan)
-    control_plane(routing).check_input(topology, controller_command)
+    control_plane(routing).check_input(topology)
+    if (controller_command or app) and not control_plane(routing).has_controller:
+        raise InputError(
+            "these routers have no controller, so they take no controller command and no app"
+        )
+    app_file = None if app is None else _checked_app(app)
     command = _with_full_path(controller_command) if controller_command else None
     chosen = replace(choose(backend, clock, routing), replay="; ".join(replay_sentences(topology)))
     check_memory(chosen.megabytes(len(topology.nodes)), f"{topology.name} on {chosen.name}")
@@ -145,7 +153,22 @@ def assemble(
         f"plan: {count(len(plan.monitors), 'monitor')}{', proven fewest' * plan.optimal}; "
         f"{count(len(plan.paths), 'path')} for {count(identifiable, 'identifiable link')}"
     )
-    return TestbedJob(topology, plan, seed, chosen, command, may_spin)
+    return TestbedJob(topology, plan, seed, chosen, command, may_spin, app=app_file)
+
+
+def _checked_app(file: str | Path) -> str:
+    """Its absolute path. It is compiled here, and runs only inside the testbed."""
+    path = Path(file).expanduser()
+    if not path.is_file():
+        raise InputError("there is no such file", file)
+    check_limit(path.stat().st_size, MAX_SETTINGS_BYTES, "bytes", file)
+    try:
+        compile(path.read_bytes(), path, "exec", dont_inherit=True)
+    except SyntaxError as error:
+        raise InputError(error.msg, file, error.lineno or None) from None
+    except (OSError, ValueError, RecursionError, MemoryError) as error:
+        raise InputError(f"cannot compile it: {error}", file) from None
+    return os.path.abspath(path)
 
 
 def _with_full_path(command: Sequence[str]) -> list[str]:

@@ -14,6 +14,7 @@ from linktomo.base.progress import Progress
 from linktomo.experiments import output
 from linktomo.experiments.link_change import apply_change, read_change
 from linktomo.experiments.pipeline import Pipeline
+from linktomo.experiments.validate.controller_timing import link_delays_ms
 from linktomo.experiments.validate.job import TestbedJob
 from linktomo.experiments.validate.run import RunSettings, settings_for, validate
 from linktomo.storage.result import Result
@@ -104,7 +105,9 @@ class OpenTestbed:
             raise InputError(f"timeout_s must be a positive number, not {timeout_s!r}")
         with self.running() as testbed:
             place = find_place(describe(testbed), str(node))
-            return testbed.execute(place, list(map(os.fspath, words)), timeout_s)
+            printed = testbed.execute(place, list(map(os.fspath, words)), timeout_s)
+            testbed.routes()  # which passes on what a user's app printed meanwhile
+            return printed
 
     def run(self, settings: RunSettings, out: str | Path | None) -> Result:
         """Validate, and save it all with a report in a new folder: ``out``, or one in runs/."""
@@ -122,6 +125,17 @@ class OpenTestbed:
         """Only the plan, the probes and the calibration are saved, in a folder that exists."""
         with self.running():
             return validate(self.pipeline, settings, folder)
+
+    def time_by_controller(self, probes: int, statistic: str) -> list[float | None]:
+        """Each link's delay by the baseline without monitors, from so many frames each way."""
+        if not self.job.backend.control_plane.has_controller:
+            raise InputError("these routers have no controller to time their links")
+        with self.running() as testbed:
+            answers = []
+            for done in range(1, probes + 1):
+                answers += testbed.time_links(last=done == probes)
+                self._progress.advance(done, probes, "rounds of the controller's timing")
+            return link_delays_ms(testbed.layout.ends, answers, statistic)
 
     def switch_to(self, job: TestbedJob) -> None:
         """Take on the links, plan and seed of another job with the same ``hardware``.

@@ -151,6 +151,7 @@ def _to_repeat(
         "round_trip": settings.timing is not Timing.ONE_WAY,
         "pcap": settings.pcap,
         "controller_command": shlex.join(job.controller_command or []),
+        "app": job.app,
         "routing": job.backend.routing,
         "jitter_shape": ", ".join(sorted({k.jitter_shape for k in links} - {UNIFORM})),
         "loss_burst": bursts[0] if len(bursts) == 1 else ", ".join(f"{n:g}" for n in bursts),

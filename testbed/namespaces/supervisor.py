@@ -32,7 +32,8 @@ class Child(NamedTuple):
 
 
 class Supervisor:
-    def __init__(self, virtual_clock: bool) -> None:
+    def __init__(self, virtual_clock: bool, progress: Callable[[str], None]) -> None:
+        self.progress = progress
         # A virtual clock leaps ahead whenever the guest waits for a file, so timeouts mean
         # nothing on it. The user's process keeps one in real time.
         self.timeout_s = None if virtual_clock else TIMEOUT_S

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import ClassVar
 
-from linktomo.base.errors import InputError
 from linktomo.probes.network import RoutingState
 from linktomo.testbed import tools
 from linktomo.testbed.layout import Layout
@@ -18,6 +17,7 @@ Weights = tuple[Fraction, Fraction]  # of a link, from its source to its target 
 # A marked probe at a node: its sequence number, its source port, the node's number, and the port
 # that it came in by.
 PathReport = tuple[int, int, int, int]
+TimedAnswer = tuple[int, int, float]  # a switch, a port and milliseconds: see controller.link_timer
 
 
 class ControlPlane(ABC):
@@ -30,6 +30,7 @@ class ControlPlane(ABC):
     name: ClassVar[str]  # for messages, such as "the controller"
     # Whether nodes report the probes that they forward. If not, paths are found by traceroute.
     reports_paths: ClassVar[bool] = False
+    has_controller: ClassVar[bool] = False
     talks_over_links: ClassVar[bool] = False  # whether links must carry frames before it can route
 
     own_namespaces: bool = True  # whether each node has a network namespace to itself
@@ -45,10 +46,9 @@ class ControlPlane(ABC):
     def needs(cls, in_userspace: bool) -> tools.Requirements: ...
 
     @classmethod
-    def check_input(cls, topology: Topology, controller_command: Sequence[str] | None) -> None:
+    def check_input(cls, topology: Topology) -> None:
         """Raise ``InputError`` for what cannot be routed this way."""
-        if controller_command:
-            raise InputError("these routers have no controller, so they take no controller command")
+        return None
 
     @classmethod
     def costs(cls, weights: Sequence[Weights]) -> Sequence[Weights]:
@@ -61,7 +61,7 @@ class ControlPlane(ABC):
         return {}
 
     @classmethod
-    def prepare(cls, layout: Layout, in_userspace: bool) -> object:
+    def prepare(cls, layout: Layout, in_userspace: bool, with_app: bool) -> object:
         """Whatever can be built ahead, at the host's speed. It becomes ``Setup.prepared``."""
         return None
 
@@ -88,6 +88,10 @@ class ControlPlane(ABC):
     def path_reports(self, wait_s: float) -> list[PathReport]:
         """The reports since the last call. If there are none yet, wait that long for some."""
         return []
+
+    def time_links(self, gap_s: float, wait_s: float, seconds: float) -> list[TimedAnswer]:
+        """One round of the controller's own timing, which should take about ``seconds``."""
+        raise NotImplementedError
 
     def versions(self) -> dict[str, str]:
         """What ``program_versions`` cannot know until the testbed runs."""

@@ -59,9 +59,8 @@ class OspfRouters(ControlPlane):
         return tools.Requirements({"bird": "bird2"}, {})
 
     @classmethod
-    def check_input(cls, topology: Topology, controller_command: Sequence[str] | None) -> None:
+    def check_input(cls, topology: Topology) -> None:
         check_costs(topology)
-        super().check_input(topology, controller_command)
 
     @classmethod
     def costs(cls, weights: Sequence[Weights]) -> Sequence[Weights]:

@@ -35,7 +35,7 @@ class Daemon(NamedTuple):
     database: tuple[bytes, bytes]  # the file's two records: the schema, and the switches
 
 
-def plan_daemons(layout: Layout, in_userspace: bool, controller: str) -> list[Daemon]:
+def plan_daemons(layout: Layout, in_userspace: bool, controllers: Sequence[str]) -> list[Daemon]:
     """One daemon serves all switches on the kernel's datapath. On the userspace datapath the
     daemon forwards, and slows with its port count, so each switch gets its own."""
     with tempfile.TemporaryDirectory() as folder:
@@ -46,13 +46,13 @@ def plan_daemons(layout: Layout, in_userspace: bool, controller: str) -> list[Da
         ports[end.number].append(end)
     switches = {number: ports[number] for number in layout.number.values()}
     if not in_userspace:
-        record = _record(switches, "system", controller)
+        record = _record(switches, "system", controllers)
         return [Daemon("the switch daemon", "s1", "db.sock", (schema, record))]
     return [
         Daemon(f"the switch of {node}", name, f"{name}.db.sock", (schema, record))
         for node, number in layout.number.items()
         for name in [layout.switch(node)]
-        for record in [_record({number: switches[number]}, "netdev", controller)]
+        for record in [_record({number: switches[number]}, "netdev", controllers)]
     ]
 
 
@@ -77,7 +77,7 @@ def start_daemons(daemons: Sequence[Daemon], wiring: Wiring, supervisor: Supervi
     return pids
 
 
-def _record(switches: dict[int, list[End]], datapath: str, controller: str) -> bytes:
+def _record(switches: dict[int, list[End]], datapath: str, controllers: Sequence[str]) -> bytes:
     """What ``ovs-vsctl add-br`` and ``add-port`` would write, in the format of ovsdb(5)."""
     tables: dict[str, dict[str, object]] = defaultdict(dict)
 
@@ -89,6 +89,15 @@ def _record(switches: dict[int, list[End]], datapath: str, controller: str) -> b
     def port(name: str, **interface: object) -> list[str]:
         return row("Port", name=name, interfaces=row("Interface", name=name, **interface))
 
+    def controller(target: str) -> list[str]:
+        return row(
+            "Controller",
+            target=target,
+            max_backoff=1000,
+            inactivity_probe=0,
+            connection_mode="out-of-band",
+        )
+
     bridges = [
         row(
             "Bridge",
@@ -97,13 +106,7 @@ def _record(switches: dict[int, list[End]], datapath: str, controller: str) -> b
             fail_mode="secure",
             other_config=["map", [["datapath-id", f"{number:016x}"]]],
             ports=["set", [port(end.interface, ofport_request=end.port) for end in ends]],
-            controller=row(
-                "Controller",
-                target=controller,
-                max_backoff=1000,
-                inactivity_probe=0,
-                connection_mode="out-of-band",
-            ),
+            controller=["set", list(map(controller, controllers))],
         )
         for number, ends in switches.items()
     ]

@@ -22,7 +22,7 @@ from linktomo.testbed.messages import BatchRecord, Output, Setup
 from linktomo.testbed.namespaces import system
 from linktomo.testbed.namespaces.supervisor import Supervisor
 from linktomo.testbed.namespaces.wiring import Wiring
-from linktomo.testbed.routing.base import ControlPlane, PathReport
+from linktomo.testbed.routing.base import ControlPlane, PathReport, TimedAnswer
 from linktomo.testbed.shell.guest_command import GuestCommand
 from linktomo.testbed.stalls import stalled_s
 from linktomo.testbed.worker.agents import ForkedAgents
@@ -39,7 +39,7 @@ class Emulation:
     def __init__(self, setup: Setup, progress: Callable[[str], None]) -> None:
         layout = setup.layout
         self._links = dict(enumerate(layout.topology.links))
-        self._supervisor = supervisor = Supervisor(setup.virtual_clock)
+        self._supervisor = supervisor = Supervisor(setup.virtual_clock, progress)
         system.prepare()
         self._idle_loops = IdleLoops(setup.may_spin, progress)
         self._routing: ControlPlane = resolve_name(setup.control_plane)(setup, supervisor)
@@ -97,6 +97,11 @@ class Emulation:
 
     def path_reports(self, wait_s: float) -> list[PathReport]:
         return self._routing.path_reports(wait_s)
+
+    def time_links(self, gap_s: float, wait_s: float, seconds: float) -> list[TimedAnswer]:
+        if self._cross_traffic:
+            self._cross_traffic.run_until(time.monotonic() + seconds)
+        return self._routing.time_links(gap_s, wait_s, seconds)
 
     def routes_since(self, version: int | None) -> RoutingState | None:
         """None if they still have that version."""

@@ -1,4 +1,7 @@
-"""A testbed that stays up. The tests share one in the VM, and each leaves it as it found it."""
+"""A testbed that stays up. The tests share one in the VM, and each leaves it as it found it.
+
+A user's app runs throughout, and must disturb none of them.
+"""
 
 import os
 import signal
@@ -18,6 +21,8 @@ from linktomo.experiments.validate.conditions import Conditions
 from linktomo.experiments.validate.job import assemble
 
 pytestmark = [pytest.mark.emulation, pytest.mark.virtual_clock]
+FLOODING_APP = Path(__file__).parents[1] / "support/flooding_app.py"
+SAID = []
 ENDS = ["ab", "bd", "ac", "cd"]
 
 
@@ -27,7 +32,8 @@ def shared(tmp_path_factory):
     file = tmp_path_factory.mktemp("open") / "net.csv"
     file.write_text(DIAMOND)
     plan = api.plan(file, monitors=list("abcd"))
-    with closing(api.open_testbed(file, plan=plan, backend="vm", probes=5)) as testbed:
+    options = {"backend": "vm", "probes": 5, "app": FLOODING_APP, "progress": SAID.append}
+    with closing(api.open_testbed(file, plan=plan, **options)) as testbed:
         builder = threading.Thread(target=testbed.__enter__)
         builder.start()
         builder.join()
@@ -89,7 +95,7 @@ def test_with_every_link_cut_nothing_is_validated(testbed):
 def test_another_job_brings_its_conditions_its_seed_and_its_pace(testbed):
     testbed.measure()
     slow = Conditions(rate_mbit=0.1)  # at the old pace, probes would queue behind each other
-    options = {"backend": "vm", "clock": None, "seed": 7}
+    options = {"backend": "vm", "clock": None, "seed": 7, "app": FLOODING_APP}
     testbed.switch_to(assemble(testbed.job.topology, testbed.job.plan, slow, SILENT, **options))
     result = testbed.measure(statistic="mean", probes=20)
     assert delays(result) == near([ms + 6.88 for ms in DELAYS])  # 86 bytes at 0.1 Mbit/s
@@ -138,14 +144,32 @@ def test_it_can_be_measured_again_after_an_interruption(testbed):
     assert delays(testbed.measure()) == near(DELAYS)
 
 
-def test_it_is_paused_between_calls_and_an_exception_removes_it(shared):
+def test_the_controller_times_each_link_that_is_up(testbed):
+    testbed.set_link("a", "c", cut=True)
+    found = testbed.time_by_controller(5, "median")
+    assert found == pytest.approx([3, 6, None, 24], abs=1)
+
+
+def test_the_app_gets_only_its_own_packets_and_errors(testbed):
+    testbed.measure()
+    testbed.execute("a", ["sleep", "0.2"])
+    said = [line.split(": ", 1)[1] for line in SAID if line.startswith("flooding_app.py: ")]
+    assert sorted(line for line in said if line.endswith("is up")) == [
+        f"switch {number} is up" for number in (1, 2, 3, 4)
+    ]
+    assert "switch s1 sent OpenFlow error OFPBAC_BAD_OUT_GROUP(9)" in said
+    assert {line for line in said if "packet-in" in line} == {"packet-in: its own greeting"}
+
+
+def test_it_is_paused_between_calls_and_an_apps_crash_removes_it(shared):
     testbed, _ = shared
     with testbed.running() as inner:
         process = Path(f"/proc/{inner.pid}")
     time.sleep(0.1)
     assert "T (stopped)" in (process / "status").read_text()
-    with pytest.raises(ZeroDivisionError), testbed:
-        _ = 1 / 0
+    crash = r"(?s)the app flooding_app.py crashed:.*in on_port.*KeyError"
+    with pytest.raises(api.MachineError, match=crash), testbed:
+        testbed.execute("s1", ["sh", "-c", "ovs-ofctl mod-port s1 1 no-packet-in; sleep 1"])
     assert not process.exists()
     with pytest.raises(api.InputError, match="this testbed is closed"):
         testbed.measure()

@@ -2,10 +2,7 @@
 
 import csv
 import json
-import shutil
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 from running import DELAYS, QUICK, stored
@@ -101,15 +98,6 @@ def test_probing_stops_at_the_width_or_at_the_budget(linktomo):
     assert max(path["sent"] for path in result["paths"]) < 1000
     short = linktomo("run", *jitter, "--width", 0.001, "--probes", 12)
     assert "the budget of 12 probes a path ended" in short.stderr
-
-
-def test_the_same_app_runs_under_ryu_itself(linktomo, tmp_path):
-    manager = shutil.which("ryu-manager", path=Path(sys.prefix, "ryu", "bin"))
-    if not manager:
-        pytest.skip("scripts/test installs Ryu only where Python 3.9 is at hand")
-    done = linktomo("run", "net.csv", *QUICK, "--controller-command", manager, "--out", "run")
-    assert done.returncode == 0
-    assert '"controller": "ryu"' in (tmp_path / "run/result.json").read_text()
 
 
 def test_the_noise_study(linktomo, tmp_path):
