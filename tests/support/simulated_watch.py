@@ -9,13 +9,16 @@ from random import Random
 
 import networkx
 
+from linktomo.base.progress import SILENT
 from linktomo.experiments.link_change import read_change
 from linktomo.experiments.validate.conditions import with_conditions, with_traces
 from linktomo.experiments.validate.job import TestbedJob
 from linktomo.experiments.watch.controls import Controls
 from linktomo.experiments.watch.dashboard import Dashboard
+from linktomo.experiments.watch.folder import open_history
 from linktomo.experiments.watch.loop import Loop
 from linktomo.experiments.watch.server import Server, Site
+from linktomo.experiments.watch.settings import WatchSettings
 from linktomo.experiments.watch.view import View
 from linktomo.probes.flows import Sample, Trace
 from linktomo.probes.network import Pace, ProbedNetwork, RoutingState
@@ -134,7 +137,17 @@ class SimulatedWatch:
         self.testbed = SimulatedTestbed(self.job, lambda: self.time_s)
         self.view, self.printed = View(hide), []
         progress = self.view.filtered(self.printed.append) if hide else lambda message: None
-        self.board = Dashboard(self.job, progress, lambda: self.time_s)
+        self._start(progress)
+
+    @contextmanager
+    def recorded(self, folder):
+        """Start afresh, as with ``--out``."""
+        with open_history(self.job, WatchSettings(out=folder), SILENT) as history:
+            self._start(SILENT, history)
+            yield self
+
+    def _start(self, progress, history=None):
+        self.board = Dashboard(self.job, progress, lambda: self.time_s, history)
         self.controls = Controls(self.testbed, self.board.ordered)
         self.loop = Loop(
             self.job, self.testbed, self.board, self.controls, threshold_ms=threshold_ms
