@@ -38,6 +38,7 @@ _TABLES = {
     "events": "number INTEGER PRIMARY KEY, time_s REAL NOT NULL, event TEXT NOT NULL",
     "watch": "id INTEGER PRIMARY KEY, facts BLOB NOT NULL",
 }
+_EVENT_FIELDS = {"number", "time_s", "date", "kind", "links", "text"}
 # A state 1 s from one of the latest events is kept like one that is 50 s old. With a lower factor,
 # or more events, they would leave too few states for the charts of the last hour and day.
 _EVENT_FACTOR, _FAVOURED_EVENTS = 50, 100
@@ -59,9 +60,9 @@ class History:
         if file and file.exists():
             try:
                 self._load(file)
+            except InputError:
+                raise
             except (sqlite3.Error, zlib.error, ValueError, TypeError) as error:
-                if isinstance(error, InputError):
-                    raise
                 cause = f"cannot be read as a watch's history ({error}); it is left as it is"
                 raise InputError(cause, file) from None
 
@@ -177,7 +178,8 @@ class History:
         [(facts,)] = self._run("SELECT facts FROM watch")
         self.facts = _unpack(facts)
         # Find any damage now, before the watch starts. zlib keeps a checksum.
-        self.events()
+        if any(_EVENT_FIELDS.difference(event) for event in self.events()):
+            raise ValueError("an event is damaged")
         for state in self.packed_states():
             zlib.decompress(state)
 

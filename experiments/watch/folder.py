@@ -47,21 +47,23 @@ def open_server(settings: WatchSettings, history: History, progress: Progress) -
     """A server with the token and port of the folder's last watch, as far as they can be had."""
     if not settings.out:
         return Server(settings.port)
-    token = registry.read_token(settings.out / TOKEN)
-    _, chosen_port = listening_address(settings.port)
+    file, last_port = settings.out / TOKEN, history.facts.get("port", 0)
+    token, (_, chosen_port) = registry.read_token(file), listening_address(settings.port)
     try:
-        server = Server(chosen_port or history.facts.get("port", 0), token)
+        server = Server(chosen_port or last_port, token)
     except MachineError:
         if chosen_port:
             raise
         server = Server(0, token)
-        progress(f"warning: port {history.facts['port']} is taken, so the watch has a new address")
+        progress(f"warning: port {last_port} is taken, so the watch has a new address")
     history.facts["port"] = server.server_port
-    try:
-        if not token:
-            registry.write_token(settings.out / TOKEN, server.token).close()
-    except OSError as error:
-        progress(f"warning: cannot keep the token in {settings.out}: {error.strerror}")
+    if not token:
+        if last_port:
+            progress(f"warning: {file} is missing or not private, so the watch has a new token")
+        try:
+            registry.write_token(file, server.token).close()
+        except OSError as error:
+            progress(f"warning: cannot write {file}: {error.strerror}")
     return server
 
 

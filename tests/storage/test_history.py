@@ -19,7 +19,9 @@ def state_at(time_s):
 def test_old_states_are_thinned_but_not_those_near_an_event(tmp_path, monkeypatch):
     file = tmp_path / "history.sqlite"
     history, sizes, end_s = History(file), [], 4 * MAX_STATES
-    history.add_event({"number": 1, "time_s": 1000})
+    history.add_event(
+        {"number": 1, "time_s": 1000} | dict.fromkeys(["date", "kind", "links", "text"])
+    )
     for start_s in range(0, end_s, MAX_STATES):
         with monkeypatch.context() as patch:
             patch.setattr(history, "save", lambda: None)  # thousands of saves would take long

@@ -137,6 +137,7 @@ class SimulatedWatch:
         self.testbed = SimulatedTestbed(self.job, lambda: self.time_s)
         self.view, self.printed = View(hide), []
         progress = self.view.filtered(self.printed.append) if hide else lambda message: None
+        self._threshold_ms = threshold_ms
         self._start(progress)
 
     @contextmanager
@@ -150,7 +151,7 @@ class SimulatedWatch:
         self.board = Dashboard(self.job, progress, lambda: self.time_s, history)
         self.controls = Controls(self.testbed, self.board.ordered)
         self.loop = Loop(
-            self.job, self.testbed, self.board, self.controls, threshold_ms=threshold_ms
+            self.job, self.testbed, self.board, self.controls, threshold_ms=self._threshold_ms
         )
 
     def run(self, rounds):

@@ -24,6 +24,7 @@ _SETTLING_ROUNDS = 12
 # A change must stand out from the wander as clearly as from noise: by 5.7 standard deviations.
 _WANDER_SDS = (2 * MIN_LOG_RATIO) ** 0.5
 _WANDER_ROUNDS = 1000  # its moving average spans this many: fewer would forget it in a calm spell
+_LOSS_MARGINS = 1.5  # at least 4 standard errors: a restart tests every link in many rounds
 
 
 @dataclass
@@ -34,6 +35,7 @@ class _Link:
     reported_ms: float = 0.0  # the sum of the reported changes, until it is back to normal
     wander: float = 0.0  # a variance, in ms²
     wander_rounds: int = 0
+    loss: Interval | None = None  # its latest estimate, to compare with after a restart
 
     def add_wander(self, variance: float) -> None:
         """A moving average. Round n has weight n at first, as early values rest on few probes."""
@@ -51,6 +53,7 @@ class Baselines:
         )
         self._links: defaultdict[int, _Link] = defaultdict(_Link)
         self._rounds = 0  # since the routes changed
+        self._unchecked_loss: set[int] = set()  # the links whose loss is from before a restart
 
     def export(self) -> list[dict[str, Any]]:
         """All that has been learnt, as plain numbers for ``restore``."""
@@ -60,6 +63,8 @@ class Baselines:
         for row in exported:
             link = self._links[row["link"]] = _Link(**row["learnt"])
             link.baseline = link.baseline and Interval(*link.baseline)
+            link.loss = link.loss and Interval(*link.loss)
+        self._unchecked_loss = {index for index, link in self._links.items() if link.loss}
         self.routes_changed()
 
     def routes_changed(self) -> None:
@@ -74,12 +79,15 @@ class Baselines:
         for finding in reading.findings:
             if finding.change.quantity == "loss":
                 findings.append(finding)
+                self._unchecked_loss -= set(finding.change.links)
             elif self._is_worth_reporting(finding.change):
                 findings.append(self._report(finding))
         for index, estimate in enumerate(reading.links):
             if (now := interval_of(estimate, "delay")) and (drift := self._compare(index, now)):
                 findings.append(self._report(drift))
                 self._links[index].baseline = now
+            if (now := interval_of(estimate, "loss")) and (step := self._compare_loss(index, now)):
+                findings.append(step)
         for index, variance in reading.wander.items():
             self._links[index].add_wander(variance)
         return reading._replace(findings=tuple(findings))
@@ -101,6 +109,22 @@ class Baselines:
         if self._threshold_ms is None and not away and self._rounds > WINDOW_ROUNDS:
             link.baseline = now
         return None
+
+    def _compare_loss(self, index: int, now: Interval) -> Finding | None:
+        """Compare a link's loss with that before a restart, until the window of probes is full."""
+        link = self._links[index]
+        if not (index in self._unchecked_loss and (before := link.loss)):
+            link.loss = now
+            return None
+        size, margin = now.value - before.value, now.margin + before.margin
+        away = self._rounds >= _SETTLING_ROUNDS and abs(size) > _LOSS_MARGINS * margin
+        if away or self._rounds > WINDOW_ROUNDS:
+            self._unchecked_loss.remove(index)
+            link.loss = now
+        if not away:
+            return None
+        size *= 100 / (100 - min(now.value, before.value))  # as a share of what was delivered
+        return Finding(Change((index,), "loss", size, margin, self._rounds), before)
 
     def _is_worth_reporting(self, change: Change) -> bool:
         link = self._links[change.links[0]]

@@ -1,5 +1,7 @@
 """A recorded watch of a simulated testbed: its replay in Chromium, and its restart."""
 
+import shutil
+
 import networkx
 import pytest
 from browser import chromium, console_errors, find, texts
@@ -77,3 +79,12 @@ def test_a_testbed_starts_afresh_and_the_probes_find_that_out(tmp_path):
     with pytest.raises(InputError, match="a watch of another network"):  # noqa: SIM117
         with SimulatedWatch("grid:1x3").recorded(tmp_path):
             pass
+
+
+def test_the_sample_of_version_1_can_be_replayed_and_carried_on(tmp_path, pytestconfig):
+    shutil.copy(pytestconfig.rootpath / "tests/storage/samples/v1/history.sqlite", tmp_path)
+    with SimulatedWatch("grid:1x3").recorded(tmp_path) as watch:
+        assert (watch.board.state["rounds"], watch.board.state["findings"]) == (22, 1)
+        assert watch.links[0]["changed_ms"] == pytest.approx(5, abs=0.3)
+        assert watch.run(14) == [([0], "delay", pytest.approx(-5, abs=0.3))]
+    assert (tmp_path / "replay.html").exists()

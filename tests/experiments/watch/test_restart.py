@@ -139,6 +139,7 @@ def test_a_taken_port_and_a_token_that_others_may_know_are_replaced(start, tmp_p
     port = int(address.rpartition(":")[2])
     with socket.create_server(("127.0.0.1", port)), start() as watch:
         assert f"port {port} is taken" in watch.log
+        assert "out/token is missing or not private" in watch.log
         assert token not in watch.url
         assert watch.url.endswith((tmp_path / "out/token").read_text())
 
