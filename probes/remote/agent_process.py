@@ -13,7 +13,6 @@ from collections import deque
 from contextlib import suppress
 from typing import NamedTuple
 
-from linktomo.base.wording import one_line
 from linktomo.probes.agent.json_pipe import JsonPipe
 from linktomo.probes.agent.messages import ListeningAddress
 from linktomo.probes.agent_pool import Host
@@ -125,8 +124,8 @@ class RemoteAgent:
         self._readings.append(_ClockReading(answered_s - asked_s, ahead_s))
         return min(self._readings).ahead_s
 
-    def last_words(self) -> tuple[str, bool]:
-        """End the command. Returns the last line that it printed, and whether Python ran.
+    def last_words(self) -> tuple[list[str], bool]:
+        """End the command. Returns the last lines that it printed, and whether Python ran.
 
         What came before Python's prompt is then the login's banner, and is left out.
         """
@@ -134,8 +133,8 @@ class RemoteAgent:
         self._errors.seek(max(self._errors.seek(0, os.SEEK_END) - _ERROR_TAIL_BYTES, 0))
         _, prompt, said = (self._banner + b"\n" + self._errors.read()).rpartition(_PYTHON_PROMPT)
         self._errors.close()
-        last = said.decode(errors="replace").strip().rpartition("\n")[2].strip()
-        return one_line(last[:200]), self.logged_in or bool(prompt)
+        lines = [line.strip() for line in said.decode(errors="replace").splitlines()]
+        return list(filter(None, lines)), self.logged_in or bool(prompt)
 
     def close_pipes(self) -> None:
         """Closing its pipes ends the agent."""

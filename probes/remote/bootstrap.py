@@ -44,7 +44,7 @@ def _serve() -> None:
     if sys.platform != "linux":
         raise SystemExit("a monitor must run Linux")
     if os.isatty(0):
-        raise SystemExit("the command gives the agent a terminal; leave out its -t")
+        raise SystemExit("the command gives the agent a terminal")
     os.write(1, b"\n" + WANTS_MODULES + b"\n")
     sources = json.loads(zlib.decompress(base64.b64decode(sys.stdin.buffer.readline())))
     sys.meta_path.insert(0, _Importer(sources))

@@ -21,7 +21,7 @@ from linktomo.probes.agent_pool import AgentPool, Host, read_number
 from linktomo.probes.batch import Batch, read_log
 from linktomo.probes.flows import Flow, Outcome, ScheduledProbe
 from linktomo.probes.remote.agent_process import ANSWER_TIMEOUT_S, AgentLost, RemoteAgent
-from linktomo.probes.remote.faults import LOGIN, PROMPTS, Fault
+from linktomo.probes.remote.faults import LOGIN, PROMPTS, Fault, quoting
 from linktomo.probes.remote.slew import ClockFit
 
 PROBE_PORT = 8620  # STAMP's own, 862, needs root
@@ -109,12 +109,12 @@ class RemoteAgents(AgentPool):
 
     def send(self, probes: Sequence[ScheduledProbe], timed: bool) -> list[Outcome]:
         batch = Batch(probes, self._sequences, self._destination)
-        unsteady = set()
+        unsteady: set[str] = set()
         if batch.requests:
             logs = self.run_batch(batch.request_lines(), partial(self._wait_for, batch), _read_log)
+            unsteady = {monitor for monitor, (_, clock) in logs.items() if not clock.is_straight}
             for monitor, (log, clock) in logs.items():
                 batch.add(monitor, clock.correct(log))
-                unsteady |= set() if clock.is_straight else {monitor}
                 if (fault := clock.fault()) and monitor not in self.clock_faults:
                     self.clock_faults[monitor] = fault
                     self._warn(f"monitor {monitor}: {fault}")
@@ -152,8 +152,8 @@ class RemoteAgents(AgentPool):
         return self._agents[monitor].clock_offset_s(reading_s, asked_s, answered_s)
 
     def _lose(self, monitor: str, cause: str) -> None:
-        last, _ = self._agents[monitor].last_words()
-        self._drop(monitor, Fault(LOGIN, f"{cause} ({last})" if last else cause, _RECONNECT))
+        output, _ = self._agents[monitor].last_words()
+        self._drop(monitor, Fault(LOGIN, quoting(cause, output), _RECONNECT))
 
     def _lose_frozen(self, monitor: str) -> None:
         cause = f"its connection or its machine froze, with no answer in {ANSWER_TIMEOUT_S:g} s"
@@ -183,7 +183,7 @@ class RemoteAgents(AgentPool):
         except AgentLost as lost:
             self._starting.pop(monitor, None)
             [fault] = lost.args
-            if fault == PROMPTS != self.faults.get(monitor, PROMPTS):
+            if fault == PROMPTS and self.faults.get(monitor) not in (None, PROMPTS):
                 self._warn(f"monitor {monitor} cannot come back: {fault}")
             self.faults[monitor] = fault
         self._next_try_s[monitor] = time.monotonic() + RETRY_S

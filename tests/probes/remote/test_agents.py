@@ -171,7 +171,11 @@ def test_a_watch_gets_a_lost_agent_back_but_prompts_only_at_its_start(tmp_path):
 
 @pytest.mark.slow
 def test_the_check_says_which_step_fails_and_leaves_no_folder(linktomo, tmp_path):
-    commands = ["sh -c 'echo Host key verification failed. >&2'", "env PATH=/nowhere", "env"]
+    commands = [
+        "sh -c 'exec >&2; echo Host key verification failed.; echo Closed'",
+        "env PATH=/nowhere",
+        "env",
+    ]
     done = linktomo("measure", "net.csv", *hosts(tmp_path, commands), "--check", "--json")
     found = json.loads(done.stdout)
     assert done.returncode == 1
