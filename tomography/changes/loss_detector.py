@@ -102,9 +102,11 @@ class LossDetector:
             # A short outage gives little evidence, and recovery is expected, so ask for less.
             ends_outage = self._lossy.get(group.links) == 100 and step.size_pct == -100
             needed = MIN_LOG_RATIO / 2 if ends_outage else MIN_LOG_RATIO
+            # One brief outage can lose many probes, so the lossy state must last too.
+            worse = lost[step.start :] if step.size_pct > 0 else lost[: step.start]
             if (
                 step.evidence >= needed
-                and age >= CONFIRMING_ROUNDS
+                and min(age, worse[:, group.paths].any(axis=1).sum()) >= CONFIRMING_ROUNDS
                 and self._beats_other_links(group, steps)
             ):
                 self._lossy[group.links] = step.size_pct

@@ -124,6 +124,12 @@ def test_loss_is_located_and_so_is_its_end(link, usual, loss, rounds):
         assert change.size == pytest.approx(sign * 100 * loss, abs=1.5 * change.margin)
 
 
+def test_an_outage_shorter_than_a_round_is_no_change_of_loss():
+    detector, sent = LossDetector(STAR), np.full(3, 6.0)
+    rounds = [[0, 0, 0]] * 30 + [[6, 6, 0]] + [[0, 0, 0]] * 30
+    assert not [change for lost in rounds for change in detector.add(sent, np.array(lost))]
+
+
 def test_a_round_that_a_stall_swallowed_is_no_links_loss():
     probes = Probes(GEANT, LossDetector)
     probes.run(300)
