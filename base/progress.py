@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 # A shorter interval makes logs long; a longer one makes the program look stuck.
-_SECONDS_BETWEEN_COUNTS = 3.0
+_SECONDS_BETWEEN_COUNTS, _LONGEST_SILENCE_S = 3.0, 5.0
 
 
 class Progress:
@@ -17,18 +17,19 @@ class Progress:
     def __init__(self, say: Callable[[str], None] | None = None) -> None:
         """``say`` is called with each line. If it is None, nothing is reported."""
         self._say = say
-        self._counted_at = time.monotonic()
-        self.warned: set[str] = set()
+        self._counted_at = self._said_at = time.monotonic()
+        self.warned: list[str] = []
 
     def __call__(self, message: str) -> None:
         """Report an event, or the start of a step."""
+        self._said_at = time.monotonic()
         if self._say:
             self._say(message)
 
     def warn(self, message: str) -> None:
         """Report now what the result's warnings will also hold."""
         if message not in self.warned:
-            self.warned.add(message)
+            self.warned.append(message)
             self(f"warning: {message}")
 
     def advance(self, done: int, total: int, what: str) -> None:
@@ -36,6 +37,11 @@ class Progress:
         if time.monotonic() - self._counted_at > _SECONDS_BETWEEN_COUNTS:
             self._counted_at = time.monotonic()
             self(f"{done:,} of {total:,} {what}")
+
+    def keep_alive(self, message: str) -> None:
+        """Report this only if there has been no line for a while."""
+        if time.monotonic() - self._said_at > _LONGEST_SILENCE_S:
+            self(message)
 
     def clear(self) -> None:
         """Leave the terminal to another program, until the next report."""

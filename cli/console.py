@@ -9,6 +9,7 @@ import json
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from linktomo.cli.status_line import StatusLine
 
 _status: "StatusLine | None" = None  # the active status line, if any
+_printed_at = 0.0  # the time of the last line of progress
+_HEARTBEAT_S = 8.0  # later than Progress.keep_alive, whose lines say more
 
 
 def show(*parts: str | TextTable | Printout) -> None:
@@ -42,6 +45,8 @@ def show_json(document: Mapping[str, object]) -> None:
 
 
 def progress(message: str) -> None:
+    global _printed_at
+    _printed_at = time.monotonic()
     try:
         if _status:
             _status.print_above(printable(message))
@@ -94,6 +99,24 @@ def working(what: str) -> Iterator[Progress]:
             end_status_line()
 
 
+@contextmanager
+def heartbeat() -> Iterator[None]:
+    """A pipe or a file has no spinner, so it gets a line during a long step, such as planning."""
+    began, over = time.monotonic(), threading.Event()
+
+    def beat() -> None:
+        while not over.wait(1):
+            if time.monotonic() - max(began, _printed_at) > _HEARTBEAT_S:
+                progress(f"[{time.monotonic() - began:4.0f} s] still working")
+
+    if not _is_terminal(sys.stderr):
+        threading.Thread(target=beat, daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()
+
+
 def end_status_line() -> None:
     global _status
     status, _status = _status, None
@@ -121,6 +144,10 @@ class _CommandProgress(Progress):
     def clear(self) -> None:
         end_status_line()
         self._drawn_on = None
+
+    def keep_alive(self, message: str) -> None:
+        if not _is_terminal(sys.stderr):  # where the status line counts the seconds
+            super().keep_alive(message)
 
     def _own_status_line(self) -> "StatusLine | None":
         self._drawn_on = self._drawn_on or _status_line()

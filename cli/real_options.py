@@ -53,6 +53,7 @@ def real_job_from(args: argparse.Namespace, topology: Topology | None = None) ->
         probe_rate=args.probe_rate,
         seed=args.seed,
         encoding=args.encoding,
+        may_add_monitors=not (args.monitors or args.forbid or args.identify or args.budget),
     )
     identifiable = sum(link.identifiable for link in job.plan.links)
     console.progress(

@@ -43,6 +43,10 @@ class Job(ABC):
     ) -> AbstractContextManager[ProbedNetwork]:
         """Build or reach the network, and start an agent on each monitor."""
 
+    def review(self, reached: Plan) -> None:
+        """Called before probing, with the paths that discovery found. It may raise an error."""
+        return None
+
     @abstractmethod
     def timing(self, round_trip: bool = False) -> Timing:
         """How this network's paths must be timed."""

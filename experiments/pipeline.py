@@ -126,6 +126,7 @@ class Pipeline:
             plan = self._replanned()
             self.progress(f"looking for five-tuples that take {count(len(plan.paths), 'path')}")
             prober = Prober(network, plan, network.pace, timing=timing, seed=job.seed)
+        job.review(prober.plan)
         if job.emulated:  # its links are compared with the topology's, one by one
             prober.plan = on_all_links(prober.plan, job.plan, routes)
         elif not prober.plan.paths:  # on a testbed, that is for the verdict

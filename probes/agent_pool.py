@@ -27,6 +27,10 @@ class Host(NamedTuple):
     # For a router without a loopback: the addresses to which each other monitor sends its probes.
     link_addresses: Mapping[str, Sequence[str]] = {}
 
+    @property
+    def other_addresses(self) -> list[str]:
+        return sorted(set().union(*self.link_addresses.values()) - {self.address})
+
     def address_for(self, flow: Flow) -> str:
         """The source port picks the address, and with it the last link of the flow's path."""
         choices = self.link_addresses.get(flow.source) or [self.address]

@@ -1,6 +1,8 @@
-"""Chooses new paths after routes change, keeping the same monitors."""
+"""Chooses new paths after routes change, or monitors are lost or added."""
 
+from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 from linktomo.probes.network import RoutingState
 from linktomo.tomography.network import Network, NetworkLink
@@ -27,18 +29,7 @@ def plan_for(first: Plan, routes: RoutingState, seed: int) -> Plan:
     monitors = [monitor for monitor in first.monitors if monitor not in routes.absent]
     if network == first.network and not routes.absent:
         return first
-    span = Span()
-    spare = sum(not span.add(dict.fromkeys(first.links_on(path), 1)) for path in first.paths)
-    plan = make_plan(
-        network,
-        monitors=monitors,
-        redundancy=spare,
-        time_limit=_PLANNING_S,
-        seed=seed,
-        ecmp=first.ecmp,
-        bypass=[ends for ends in first.bypass if first.link_index[ends] not in routes.down],
-        advise=False,
-    )
+    plan = _replanned(first, network, seed, monitors=monitors)
     if network != first.network:
         return plan
     explained = tuple(
@@ -46,6 +37,28 @@ def plan_for(first: Plan, routes: RoutingState, seed: int) -> Plan:
         for old, link in zip(first.links, plan.links, strict=True)
     )
     return replace(plan, links=explained)
+
+
+def with_every_host(first: Plan, hosts: Collection[str], seed: int) -> Plan:
+    """A plan like the first, with a monitor on each of these nodes and on no other."""
+    others = set(first.nodes).difference(hosts, first.transit)  # named in unknown links' reasons
+    return _replanned(first, first.network, seed, require=hosts, forbid=others)
+
+
+def _replanned(first: Plan, network: Network, seed: int, **placement: Any) -> Plan:
+    span = Span()
+    spare = sum(not span.add(dict.fromkeys(first.links_on(path), 1)) for path in first.paths)
+    joined = {frozenset((link.source, link.target)) for link in network.links}
+    return make_plan(
+        network,
+        redundancy=spare,
+        time_limit=_PLANNING_S,
+        seed=seed,
+        ecmp=first.ecmp,
+        bypass=[ends for ends in first.bypass if frozenset(ends) in joined],
+        advise=False,
+        **placement,
+    )
 
 
 def on_all_links(plan: Plan, first: Plan, routes: RoutingState) -> Plan:

@@ -82,9 +82,13 @@ def _optional_fields(plan: Plan) -> Document:
         fields["blind_spots"] = [
             {"failed": list(spot.failed), "links": listed(spot.links)} for spot in plan.blind_spots
         ]
-    if advice := plan.next_monitor:
-        fields["next_monitor"] = advice._asdict() | {"links": listed(advice.links)}
+    if plan.next_monitor:
+        fields["next_monitor"] = next_monitor_document(plan.next_monitor)
     return fields
+
+
+def next_monitor_document(advice: NextMonitor | None) -> Document | None:
+    return advice and advice._asdict() | {"links": [list(ends) for ends in advice.links]}
 
 
 def write_plan(plan: Plan, path: FilePath) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from linktomo.tomography.inference.estimate import Estimate, LinkRow, flat_row, graph_of
+from linktomo.tomography.plan import NextMonitor
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -95,6 +96,7 @@ class Survey:
     provenance: Provenance
     positions: Mapping[str, tuple[float, float]]
     geographic: bool
+    next_monitor: NextMonitor | None = None  # where one more host would identify the most links
 
     def to_rows(self) -> list[LinkRow]:
         """A dictionary for each link: see ``Estimate.to_rows``."""

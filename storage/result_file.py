@@ -4,6 +4,7 @@ from dataclasses import dataclass, is_dataclass
 
 from linktomo.base.atomic import FilePath
 from linktomo.storage.documents import Document, decode, read_document, write_document
+from linktomo.storage.plan_file import next_monitor_document
 from linktomo.storage.result import LinkCheck, Provenance, Result, Survey
 from linktomo.tomography.inference.estimate import Estimate
 
@@ -33,7 +34,8 @@ def result_document(result: Result | Survey) -> Document:
     drawing = {"geographic": result.geographic, "positions": _plain(dict(result.positions))}
     document: Document = _plain(provenance) | estimate_document(result.estimate) | drawing
     if isinstance(result, Survey):
-        return {"format_version": FORMAT_VERSION} | document
+        advice = {"next_monitor": next_monitor_document(result.next_monitor)}
+        return {"format_version": FORMAT_VERSION} | document | advice
     verdict = {
         "format_version": FORMAT_VERSION,
         "verdict": result.verdict,

@@ -22,10 +22,13 @@ from linktomo.probes.remote.check import Findings
 from linktomo.probes.remote.faults import STEPS
 from linktomo.probes.remote.pool import PROBE_PORT
 from linktomo.probes.remote.shipping import PROGRAM
+from linktomo.reports.text.plan import advice_lines
 from linktomo.reports.text.results import estimate_table
 from linktomo.reports.text.table import TextTable
+from linktomo.storage.plan_file import next_monitor_document
 from linktomo.storage.result_file import result_document
 from linktomo.tomography.inference.path_statistics import STATISTIC_CHOICES
+from linktomo.tomography.planning.advice import next_host
 
 DRY_RUN_FORMAT_VERSION = CHECK_FORMAT_VERSION = 1  # of --dry-run --json and --check --json
 
@@ -66,6 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+@console.heartbeat()
 def execute(args: argparse.Namespace) -> int:
     progress = console.timed_progress()
     job = real_job_from(args)
@@ -82,7 +86,8 @@ def execute(args: argparse.Namespace) -> int:
         console.show_json(result_document(survey))
     else:
         monitors = f"Monitors: {', '.join(survey.monitors)}."
-        console.show(estimate_table(survey.estimate), monitors, MEANING)
+        advice = advice_lines(survey.next_monitor)
+        console.show(estimate_table(survey.estimate), monitors, *advice, MEANING)
     return 0
 
 
@@ -108,24 +113,37 @@ def _show_check(findings: Findings, as_json: bool) -> int:
 def _show_dry_run(job: RealNetworkJob, sampling: Sampling, as_json: bool) -> None:
     timed, tracing = packet_counts(job, sampling)
     commands = {host.node: [*host.command, *PROGRAM] for host in job.hosts}
+    advice, spare = next_host(job.plan), [host.node for host in job.spare_hosts]
     if as_json:
         console.show_json(
             {
                 "format_version": DRY_RUN_FORMAT_VERSION,
                 "monitors": list(commands),
                 "addresses": {host.node: host.address for host in job.hosts},
+                "other_addresses": {host.node: host.other_addresses for host in job.hosts},
                 "commands": commands,
+                "spare_hosts": spare,
+                "next_monitor": next_monitor_document(advice),
                 "timed_packets": timed,
                 "tracing_packets": tracing,
                 "probe_rate": job.probe_rate,
             }
         )
         return
-    rows = [[host.node, host.address, shlex.join(commands[host.node])] for host in job.hosts]
+    rows = [
+        [
+            host.node,
+            " ".join([host.address, *host.other_addresses]),
+            shlex.join(commands[host.node]),
+        ]
+        for host in job.hosts
+    ]
     console.show(
         TextTable.of_rows(["monitor", "address", "command"], rows, text_columns=3),
         "",
         f"It would send {count(timed, 'timed probe')}, and about {tracing:,} more to trace paths, "
         f"at up to {job.probe_rate:g} a second, to UDP port {PROBE_PORT} of these addresses alone.",
+        *([f"If links would stay unknown, it also uses {', '.join(spare)}."] if spare else []),
+        *advice_lines(advice),
         "Nothing was run or sent.",
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -18,6 +18,7 @@ from linktomo.probes.remote.check import OK, Check, Findings
 from linktomo.probes.remote.faults import ICMP, UDP
 from linktomo.probes.remote.hosts import command_words, hosts_for, read_hosts, usual_address
 from linktomo.probes.remote.pool import RemoteAgents
+from linktomo.probes.replanning import with_every_host
 from linktomo.probes.traceroute.link_state import LinkStateDatabase
 from linktomo.probes.traceroute.network import TracerouteNetwork
 from linktomo.probes.traceroute.notes import Notes
@@ -25,6 +26,7 @@ from linktomo.storage.plan_file import read_plan
 from linktomo.tomography.inference.path_statistics import DEFAULT_STATISTIC
 from linktomo.tomography.network import LinkEnds, Network
 from linktomo.tomography.plan import Plan
+from linktomo.tomography.planning.advice import lacks_monitors
 from linktomo.topologies.model import Topology
 
 # Packets a second, over all monitors. With 72 bytes in each, the default is 58 kbit/s.
@@ -40,6 +42,10 @@ class Planner(Protocol):
         """A plan with no monitor on those nodes, and no path across those links."""
 
 
+class NeedsSpareHosts(Exception):
+    """Links would stay unknown, while listed hosts are unused."""
+
+
 @dataclass(frozen=True)
 class RealNetworkJob(Job):
     """A network to measure, and how to reach its monitors. The topology's delays are not used."""
@@ -47,6 +53,7 @@ class RealNetworkJob(Job):
     database: LinkStateDatabase
     hosts: Sequence[Host]
     probe_rate: float
+    spare_hosts: Sequence[Host] = ()  # listed, but not needed if all goes as planned
 
     emulated = False
 
@@ -61,11 +68,22 @@ class RealNetworkJob(Job):
     ) -> Iterator[TracerouteNetwork]:
         """It begins with ``check``. A watch follows reroutes, and restarts lost agents."""
         with self._checked(progress, _LOGIN_S, for_watch) as (network, findings):
+            if self.spare_hosts and not for_watch and network.routes().absent:
+                raise NeedsSpareHosts
             if sum(steps[UDP] == OK for steps in findings.states.values()) < 2:
                 causes = [f"{monitor}: {fault}" for monitor, fault in findings.faults if monitor]
                 summary = "it takes two monitors to measure a path, and fewer could be reached"
                 raise MachineError("\n  ".join([summary, *causes[:10]]))
             yield network
+
+    def review(self, reached: Plan) -> None:
+        if self.spare_hosts and lacks_monitors(reached):
+            raise NeedsSpareHosts
+
+    def with_spare_hosts(self) -> "RealNetworkJob":
+        by_node = {host.node: host for host in (*self.hosts, *self.spare_hosts)}
+        plan = with_every_host(self.plan, by_node, self.seed)
+        return replace(self, plan=plan, hosts=[by_node[m] for m in plan.monitors], spare_hosts=())
 
     def check(self, progress: Progress) -> Findings:
         """Test the monitors, and measure nothing."""
@@ -82,6 +100,10 @@ class RealNetworkJob(Job):
         with RemoteAgents(self.hosts, login_s, for_watch, notes.tell) as agents:
             agents.start(progress)
             network = TracerouteNetwork(agents, self.database, self.hosts, pace, for_watch, notes)
+            if not for_watch:
+                network.limiter.on_batch = lambda sent: progress.keep_alive(
+                    f"{sent:,} packets sent"
+                )
             findings = Check(agents, network.limiter, self.database, progress).run(
                 [host.node for host in self.hosts], [(p[0], p[-1]) for p in self.plan.paths]
             )
@@ -110,8 +132,13 @@ def assemble_real(
     probe_rate: float | None,
     seed: int,
     encoding: str | None = None,
+    may_add_monitors: bool = True,
 ) -> RealNetworkJob:
-    """Check the input and make the plan. Nothing is run, and nothing is sent."""
+    """Check the input and make the plan. Nothing is run, and nothing is sent.
+
+    While links stay unknown, every listed host is a monitor: one that identifies no link still adds
+    sums and bounds. That does not apply to a ready plan, or without ``may_add_monitors``.
+    """
     if via is None and hosts is None:
         raise InputError("say how to run a program on a monitor, as in --via 'ssh {node}'")
     probe_rate = PROBE_RATE if probe_rate is None else probe_rate
@@ -132,14 +159,18 @@ def assemble_real(
         set(routers).difference(rows) if rows else _addressless(routers, database, progress)
     )
     bundled = database.network.ends_of(database.bundles)
+    listed = list(rows) if callable(plan) and may_add_monitors else []
     if callable(plan):
         plan = fit_plan(plan(forbid=without_host, bypass=bundled), topology)
     else:
         plan = fit_plan(plan, topology) if isinstance(plan, Plan) else _saved(plan, topology)
     if rows and (unlisted := sorted(without_host.intersection(plan.monitors))):
         raise InputError(f"the plan has a monitor at {some(unlisted)}, which is not listed", hosts)
-    monitors = hosts_for(plan.monitors, words, rows, database)
-    return RealNetworkJob(topology, plan, seed, database, monitors, probe_rate)
+    spare = [node for node in listed if node not in plan.monitors]
+    all_hosts = hosts_for([*plan.monitors, *spare], words, rows, database)
+    used, unused = all_hosts[: len(plan.monitors)], all_hosts[len(plan.monitors) :]
+    job = RealNetworkJob(topology, plan, seed, database, used, probe_rate, unused)
+    return job.with_spare_hosts() if spare and lacks_monitors(plan) else job
 
 
 def database_of(topology: Topology) -> LinkStateDatabase:

@@ -8,13 +8,14 @@ from pathlib import Path
 from linktomo.base.progress import Progress
 from linktomo.base.wording import count, link_name, some
 from linktomo.experiments import output
-from linktomo.experiments.measure.job import RealNetworkJob
+from linktomo.experiments.measure.job import NeedsSpareHosts, RealNetworkJob
 from linktomo.experiments.pipeline import Pipeline
 from linktomo.experiments.probing import Sampling, check_choices
 from linktomo.probes.traceroute.hashing import PORTS
 from linktomo.probes.traceroute.network import RECHECK_SHARE, TracerouteNetwork
 from linktomo.storage.result import Survey
 from linktomo.tomography.inference.estimate import Estimate
+from linktomo.tomography.planning.advice import next_host
 from linktomo.tomography.planning.planner import make_plan
 
 PROBES = 30  # for each path: one of them then meets no queue, even if five in six do
@@ -46,13 +47,19 @@ def measure(
 
 
 def _survey(job: RealNetworkJob, sampling: Sampling, folder: Path, progress: Progress) -> Survey:
-    with Pipeline(job, progress) as pipeline:
-        measured, network = pipeline.measure(sampling, job.timing(), folder), pipeline.network
+    try:
+        with Pipeline(job, progress) as pipeline:
+            measured, network = pipeline.measure(sampling, job.timing(), folder), pipeline.network
+    except NeedsSpareHosts:
+        names = some([host.node for host in job.spare_hosts])
+        progress(f"links would stay unknown, so it starts again with the other hosts too: {names}")
+        return _survey(job.with_spare_hosts(), sampling, folder, progress)
     assert isinstance(network, TracerouteNetwork)
     progress(network.hashing)
     estimate, monitors = measured.estimate, measured.plan.monitors
     warnings = [
         *estimate.warnings,
+        *progress.warned,  # also those from before it started again
         *_bundle_warning(job),
         *_advice(job, network, estimate, monitors),
     ]
@@ -69,11 +76,12 @@ def _survey(job: RealNetworkJob, sampling: Sampling, folder: Path, progress: Pro
         "hashing": network.hashing,
     }
     return Survey(
-        replace(estimate, warnings=tuple(warnings)),
+        replace(estimate, warnings=tuple(dict.fromkeys(warnings))),
         monitors,
         pipeline.provenance(settings, {}),
         job.topology.positions,
         job.topology.geographic,
+        next_host(measured.plan),
     )
 
 

@@ -21,6 +21,7 @@ class ListeningAddress(NamedTuple):
     address: str
     port: int  # if it is taken, any free port is used
     session: int = 0  # probes with another STAMP session id are neither logged nor answered
+    others: Sequence[str] = ()  # further addresses to listen on, at the same port
 
 
 class BatchRequest(NamedTuple):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from select import select
 from typing import Any
 
@@ -28,19 +28,19 @@ class Sender:
         self,
         request: BatchRequest,
         sockets: Mapping[int, TimedSocket],
-        listener: TimedSocket | None = None,
+        listeners: Sequence[TimedSocket] = (),
         session: int = 0,
         raw_clock: bool = False,
     ) -> None:
-        """``sockets`` has one for each source port, and ``listener`` receives others' probes.
+        """``sockets`` has one for each source port, and ``listeners`` receive others' probes.
 
         The schedule is kept by the monotonic clock, or else by the raw one.
         """
-        self._sockets, self._listener, self._session = sockets, listener, session
+        self._sockets, self._listeners, self._session = sockets, listeners, session
         self._expects_replies, self._in_bulk = request.reflect, request.in_bulk
-        if listener and request.in_bulk:
+        for listener in listeners if request.in_bulk else ():
             listener.make_room()
-        self._reflector = Reflector(listener) if listener and request.reflect else None
+        self._reflector = Reflector(listeners[0]) if listeners and request.reflect else None
         if request.dscp:
             for socket in sockets.values():
                 socket.set_dscp(request.dscp)
@@ -71,7 +71,7 @@ class Sender:
         # A sending socket becomes readable with each transmit timestamp, and waking up for that
         # would delay the probe in flight. So it is watched only if replies are expected.
         watched = [*self._sockets.values()] if self._expects_replies else []
-        watched += [self._listener] if self._listener and not self._in_bulk else []
+        watched += [] if self._in_bulk else self._listeners
         sockets = {each.fileno(): each for each in watched}
         descriptors = [*sockets] if control is None else [*sockets, control]
         waiting, clock_s = self._waiting, self.clock_s
@@ -153,7 +153,7 @@ class Sender:
         datagram = socket.receive()
         if datagram is None:
             return False
-        if socket is not self._listener:
+        if socket not in self._listeners:
             if self._expects_replies:
                 self._replies.append(datagram)
         elif stamp.session_of(datagram[0]) == self._session:
@@ -163,7 +163,7 @@ class Sender:
         return True
 
     def _drain(self) -> None:
-        for socket in filter(None, (self._listener, *self._sockets.values())):
+        for socket in (*self._listeners, *self._sockets.values()):
             for _ in range(TimedSocket.MOST_READS):
                 if not self._receive(socket):
                     break

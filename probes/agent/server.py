@@ -18,6 +18,7 @@ Times refer to the agent's own clock, so the requests may come from another mach
 from __future__ import annotations
 
 import errno
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -39,30 +40,44 @@ def serve(pipe: JsonPipe, timeout_s: float | None = None, raw_clock: bool = Fals
             agent.close()
 
 
+def _listen(addresses: Sequence[str], port: int) -> list[TimedSocket]:
+    """A socket on each address, all at one port. If that is 0, the first picks a free one."""
+    sockets: list[TimedSocket] = []
+    for address in addresses:
+        try:
+            sockets.append(TimedSocket((address, sockets[0].address[1] if sockets else port)))
+        except OSError as error:
+            if error.errno == errno.EADDRNOTAVAIL:
+                raise SystemExit(f"{address} is not an address of that machine") from None
+            for socket in sockets:
+                socket.close()
+            raise
+    return sockets
+
+
 class _Agent:
     def __init__(self, pipe: JsonPipe, timeout_s: float | None) -> None:
         self._pipe, self._timeout_s = pipe, timeout_s
-        self._address, port, self._session = ListeningAddress(*self._expect("listen"))
+        self._address, port, self._session, others = ListeningAddress(*self._expect("listen"))
         self._sockets: dict[int, TimedSocket] = {}  # by source port
         try:
-            self._listener = TimedSocket((self._address, port))
-        except OSError as error:
-            if error.errno == errno.EADDRNOTAVAIL:
-                raise SystemExit(f"{self._address} is not an address of that machine") from None
-            self._listener = TimedSocket((self._address, 0))
+            self._listeners = _listen([self._address, *others], port)
+        except OSError:
+            self._listeners = _listen([self._address, *others], 0)
         stamp.blank_packets()  # now, so that no probe waits for Scapy
-        pipe.send(self._listener.address[1])
+        pipe.send(self._listeners[0].address[1])
 
     def run_batch(self, raw_clock: bool) -> None:
         pipe, request = self._pipe, BatchRequest(*self._expect("prepare"))
         for port in {send[2] for send in request.sends}:
             with suppress(OSError):  # another program has it; the log says that nothing was sent
                 self._sockets[port] = TimedSocket((self._address, port))
-        for _ in range(TimedSocket.MOST_READS):  # what came between batches belongs to none
-            if not self._listener.receive():
-                break
-        self._listener.set_dscp(request.dscp)
-        sender = Sender(request, self._sockets, self._listener, self._session, raw_clock)
+        for listener in self._listeners:
+            for _ in range(TimedSocket.MOST_READS):  # what came between batches belongs to none
+                if not listener.receive():
+                    break
+            listener.set_dscp(request.dscp)
+        sender = Sender(request, self._sockets, self._listeners, self._session, raw_clock)
         pipe.send(sender.clock_s())
         sender.start_at(self._expect("start"))
         while True:
@@ -77,7 +92,7 @@ class _Agent:
         pipe.send(log)
 
     def close(self) -> None:
-        for socket in (self._listener, *self._sockets.values()):
+        for socket in (*self._listeners, *self._sockets.values()):
             socket.close()
 
     def _next_request(self) -> Any:

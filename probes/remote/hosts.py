@@ -100,7 +100,10 @@ def hosts_for(
             raise InputError(f"{quote(node)} has no command: give --via, or one in --hosts")
         if not row.command and not any(re.search(r"\{(node|address)\}", w) for w in template):
             raise InputError("--via must say where a monitor's name goes, as in 'ssh {node}'")
-        hosts[address] = Host(node, address, _fill_template(template, node, address), row.access_ms)
+        no_loopback = not row.address and database.is_on_a_link(node, address)
+        by_source = {m: database.link_addresses(m, node) for m in monitors} if no_loopback else {}
+        command = _fill_template(template, node, address)
+        hosts[address] = Host(node, address, command, row.access_ms, by_source)
     return list(hosts.values())
 
 

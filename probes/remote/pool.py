@@ -132,7 +132,7 @@ class RemoteAgents(AgentPool):
     def _destination(self, flow: Flow) -> Address | None:
         """A probe is sent only to an address at which one of our own agents is listening."""
         if flow.source in self._agents and flow.target in self._agents:
-            return self._hosts[flow.target].address, self._agents[flow.target].port
+            return self._hosts[flow.target].address_for(flow), self._agents[flow.target].port
         return None
 
     def _wait_for(self, batch: Batch, start_s: float) -> None:
@@ -174,7 +174,9 @@ class RemoteAgents(AgentPool):
         host = self._hosts[monitor]
         try:
             if monitor not in self._starting:
-                address = ListeningAddress(host.address, PROBE_PORT, self._session)
+                address = ListeningAddress(
+                    host.address, PROBE_PORT, self._session, host.other_addresses
+                )
                 self._starting[monitor] = RemoteAgent(host, address, login_s)
             if not self._starting[monitor].starting():
                 self._agents[monitor] = self._starting.pop(monitor)

@@ -76,16 +76,17 @@ class LinkStateDatabase:
         """The target's addresses on the last links of the shortest paths from the source.
 
         Packets to these take shortest paths, and between them they can take every one. Parallel
-        links are left out, since the topology keeps only one of them.
+        links are left out, since the topology keeps only one of them: the next best links then
+        take their place.
         """
-        shortest, found = self._distance(source, target), []
         shared = Counter(r for own in self.subnets[target] for r in self._on_subnet.get(own, ()))
-        for address in self.addresses[target]:
-            others = self._link_partners(target, address)
-            costs = [self._cost_through(source, other, target) for other in others]
-            if shortest in costs and all(shared[other] == 1 for other in others):
-                found.append(address)
-        return found
+        costs = {
+            address: min(self._cost_through(source, other, target) for other in others)
+            for address in self.addresses[target]
+            if (others := self._link_partners(target, address))
+            and all(shared[other] == 1 for other in others)
+        }
+        return [address for address, cost in costs.items() if cost == min(costs.values())]
 
     def is_on_a_link(self, router: str, address: str) -> bool:
         return bool(self._link_partners(router, address))

@@ -6,7 +6,7 @@ every such bucket, and send a TTL-limited probe only when its reply will have a 
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from linktomo.probes.agent_pool import Agents
@@ -29,6 +29,7 @@ class TtlProbe(NamedTuple):
 class RateLimiter:
     def __init__(self, agents: Agents, gap_s: float) -> None:
         self.sent = 0
+        self.on_batch: Callable[[int], None] = lambda _: None  # is given the packets sent so far
         self._agents, self.gap_s = agents, gap_s
         self._free_s = -math.inf  # when the packet rate next allows a batch
         # For each (monitor, router): the time at which the token bucket will be full again.
@@ -36,6 +37,7 @@ class RateLimiter:
 
     def send(self, batch: Sequence[ScheduledProbe], timed: bool) -> list[Outcome]:
         """Send a batch, delayed as long as is needed to keep the average packet rate."""
+        self.on_batch(self.sent)
         now = self._agents.clock_s()
         wait_s = max(self._free_s - now, 0)
         self._free_s = now + wait_s + len(batch) * self.gap_s

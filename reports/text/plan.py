@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from linktomo.base.wording import count, link_name, name_of_ends, one_line
 from linktomo.reports.text.table import FoldedText, Printout, TableColumn, TextTable
 from linktomo.tomography.network import LinkEnds
-from linktomo.tomography.plan import Plan, PlannedLink
+from linktomo.tomography.plan import NextMonitor, Plan, PlannedLink
 
 MAX_LISTED = 200  # longer lists of monitors or links are truncated
 NOISIEST = 20  # links shown from a truncated list
@@ -76,7 +76,9 @@ def _summary(plan: Plan) -> str:
             f"Paths average {hops:.1f} hops. Noise gain: median {statistics.median(gains):.2f}, "
             f"worst {max(gains):.2f}."
         )
-    return "\n".join([*lines, *_option_lines(plan), *_advice_lines(plan)])
+    return "\n".join(
+        [*lines, *_option_lines(plan), *advice_lines(plan.next_monitor, bool(plan.survive))]
+    )
 
 
 def _option_lines(plan: Plan) -> Iterator[str]:
@@ -95,9 +97,9 @@ def _option_lines(plan: Plan) -> Iterator[str]:
         yield f"Single link failures that leave some {kind} unidentifiable: {failing}."
 
 
-def _advice_lines(plan: Plan) -> Iterator[str]:
-    if advice := plan.next_monitor:
-        gain = count(len(advice.links), "more link") + (" despite failures" if plan.survive else "")
+def advice_lines(advice: NextMonitor | None, survives: bool = False) -> Iterator[str]:
+    if advice:
+        gain = count(len(advice.links), "more link") + (" despite failures" if survives else "")
         rank = "the most" if advice.proven else "the most of the nodes tried in time"
         yield f"One more monitor, at {one_line(advice.node)}, would identify {gain}: {rank}."
 

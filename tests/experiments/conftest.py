@@ -9,7 +9,7 @@ from linktomo.experiments.measure import job
 @pytest.fixture
 def use_agents(monkeypatch):
     """Put these in the place of the agents that a job would start."""
-    return lambda agents: monkeypatch.setattr(job, "RemoteAgents", lambda *_: agents)
+    return lambda agents: monkeypatch.setattr(job, "RemoteAgents", agents.on_hosts)
 
 
 @pytest.fixture

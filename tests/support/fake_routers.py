@@ -6,8 +6,9 @@ It shares no code with the product: NetworkX finds the routes.
 import hashlib
 import random
 from collections import Counter
+from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import networkx as nx
 
@@ -48,6 +49,16 @@ def grid(size, **options):
     return router_topology(links, **options)
 
 
+def without_loopbacks(topology):
+    """Each link gets a /30, and those are the routers' only addresses."""
+    addresses, subnets = (dict.fromkeys(topology.nodes, ()) for _ in range(2))
+    for index, link in enumerate(topology.links):
+        for side, router in enumerate((link.source, link.target), 1):
+            addresses[router] += (f"10.0.{index}.{side}",)
+            subnets[router] += (f"10.0.{index}.0/30",)
+    return replace(topology, addresses=addresses, subnets=subnets)
+
+
 def name(number):
     return f"10.255.0.{number}"
 
@@ -69,7 +80,12 @@ class FakeAgents:
         self.per_packet, self.mute, self.dead = set(), set(), set()
         self.drops_udp = {}  # of others: by router, "on arrival" or "when forwarding"
         self.access_ms = {}  # of the monitors that are hosts
-        self.answers_from = {}
+        self.answers_from = {r: own[-1] for r, own in topology.addresses.items() if own}
+        self._link_at = {  # the link of each address that ``without_loopbacks`` gives
+            f"10.0.{index}.{side}": (link.source, link.target)
+            for index, link in enumerate(topology.links)
+            for side in (1, 2)
+        }
         self.left_out, self.clock_faults = {}, {}
         self.loss = 0.0
         self.events = []  # (after so many timed probes, a function)
@@ -80,6 +96,11 @@ class FakeAgents:
             for node in topology.nodes
         }
         self._tokens, self._turns, self._distances = {}, Counter(), {}
+
+    def on_hosts(self, hosts, *_):
+        """Stands in for the constructor."""
+        self.hosts = {host.node: host for host in hosts}
+        return self
 
     def __enter__(self):
         return self
@@ -92,7 +113,8 @@ class FakeAgents:
 
     @property
     def faults(self):
-        return self.left_out | dict.fromkeys(self.dead, Fault("login", "its agent stopped", "Look"))
+        stopped = Fault("login", "its agent stopped", "Look")
+        return self.left_out | dict.fromkeys(self.dead & self.hosts.keys(), stopped)
 
     def leave_out(self, monitor, fault):
         self.left_out[monitor] = fault
@@ -158,12 +180,18 @@ class FakeAgents:
         return true_ms * (1 + drift) + offset_ms
 
     def _path(self, flow):
-        if flow.target not in self._distances:
-            self._distances[flow.target] = nx.shortest_path_length(
-                self.graph, target=flow.target, weight="weight"
-            )
-        left, path = self._distances[flow.target], [flow.source]
+        address = self.hosts[flow.target].address_for(flow)
+        ends = self._link_at.get(address, ())
+        if address not in self._distances:
+            # As in OSPF, a link's subnet hangs from both its routers, at their interfaces' costs.
+            graph, goal = self.graph.copy(), "subnet" if ends else flow.target
+            for near, far in permutations(ends, 2):
+                graph.add_edge(near, goal, weight=graph[near][far]["weight"])
+            self._distances[address] = nx.shortest_path_length(graph, target=goal, weight="weight")
+        left, path = self._distances[address], [flow.source]
         while (node := path[-1]) != flow.target:
+            if node in ends:
+                return [*path, flow.target]
             hops = sorted(
                 hop
                 for hop, link in self.graph[node].items()

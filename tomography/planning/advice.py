@@ -5,9 +5,11 @@ from collections.abc import Set
 from contextlib import suppress
 
 from linktomo.tomography.effort import Effort, Exhausted
-from linktomo.tomography.plan import BlindSpot, NextMonitor
+from linktomo.tomography.plan import BlindSpot, NextMonitor, Plan
 from linktomo.tomography.planning.placement.problem import JointCoverage, Problem
 from linktomo.tomography.routing.usable_paths import Routing
+
+_NEXT_HOST_S = 2.0  # then the best node so far is given
 
 
 def blind_spots(
@@ -68,3 +70,24 @@ def next_monitor(problem: Problem, monitors: Set[int], effort: Effort) -> NextMo
                     best, most = node, gained
         proven = True
     return None if best is None else NextMonitor(network.nodes[best], network.ends_of(most), proven)
+
+
+def lacks_monitors(plan: Plan) -> bool:
+    """Whether a link is unidentified that a monitor at each of its ends would identify."""
+    unknown = {index for index, link in enumerate(plan.links) if not link.identifiable}
+    return bool(unknown and unknown & _routing(plan).usable)
+
+
+def next_host(plan: Plan) -> NextMonitor | None:
+    """As ``next_monitor``, among all routers: also those that cannot host a monitor yet."""
+    if not lacks_monitors(plan):
+        return None
+    routing = _routing(plan)
+    problem = Problem.constrained(routing, forbidden=routing.forwarding.transit)
+    monitors = {routing.forwarding.index[monitor] for monitor in plan.monitors}
+    return next_monitor(problem, monitors, Effort(seconds=_NEXT_HOST_S))
+
+
+def _routing(plan: Plan) -> Routing:
+    bypassed = frozenset(plan.link_index[ends] for ends in plan.bypass)
+    return Routing(plan.network, avoid_ties=plan.ecmp == "avoid", bypassed=bypassed)

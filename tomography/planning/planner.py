@@ -198,12 +198,14 @@ def plan_with_paths(plan: Plan, paths: Sequence[Path]) -> Plan:
         gains = noise_gains([plan.links_on(path) for path in paths])
     except KeyError as error:
         raise InputError(f"a path crosses {error}, which is not a link") from None
+    crossed, before = ({i for p in each for i in plan.links_on(p)} for each in (paths, plan.paths))
+    dropped = before - crossed
     links = tuple(
         replace(
             link,
             identifiable=i in gains,
             noise_gain=gains.get(i),
-            reason=None if i in gains else link.reason or LOST,
+            reason=None if i in gains else LOST if i in dropped else link.reason or LOST,
         )
         for i, link in enumerate(plan.links)
     )

@@ -2,16 +2,28 @@
 
 import json
 import random
+import re
 from collections import Counter
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
+from types import SimpleNamespace
 
 import networkx as nx
 import pytest
-from fake_routers import FakeAgents, grid, name, router_topology
+from fake_routers import FakeAgents, grid, name, router_topology, without_loopbacks
 
 from linktomo import api
 from linktomo.probes.traceroute import hashing
+from linktomo.storage.result_file import read_result
+
+# A grid of 1 2 3 over 4 5 6, and 7 beside 3 and 6. The plan has a monitor on every router but 5.
+SEVEN = router_topology(
+    [
+        (*ends, 1, 1)
+        for ends in [(1, 2), (2, 3), (4, 5), (5, 6), (1, 4), (2, 5), (3, 6), (3, 7), (6, 7)]
+    ]
+)
 
 
 def given(survey, topology, slack_ms=0.03):
@@ -144,6 +156,114 @@ def test_a_path_that_contradicts_the_database_is_not_used(measure, fault):
     assert ("10.9.9.9" in said(survey)) == (fault == "stranger")
 
 
+@pytest.mark.parametrize(
+    ("fault", "links", "named"),
+    [
+        ("on arrival", 6, f"router {name(5)}, or a link of it, drops our UDP"),
+        ("when forwarding", 6, f"router {name(5)}, or a link of it, drops our UDP"),
+        ("mute", 9, f"router {name(5)} forwards probes, but no ICMP"),
+        ("stranger", 6, "a router answers from 203.0.113.9"),
+    ],
+)
+def test_a_router_in_the_way_is_named_at_once_and_nothing_else_is_blamed(
+    measure, fault, links, named
+):
+    agents, lines = FakeAgents(SEVEN), []
+    if fault == "mute":
+        agents.mute = {name(5)}
+    elif fault == "stranger":
+        agents.answers_from[name(5)] = "203.0.113.9"
+    else:
+        agents.drops_udp[name(5)] = fault
+    survey = measure(SEVEN, agents, progress=lambda line: lines.append((agents.now_s, line)))
+    assert given(survey, SEVEN) == links
+    assert named in said(survey)
+    assert min(at_s for at_s, line in lines if named in line) < 10
+    assert agents.now_s < 35
+    everything = "\n".join([said(survey), *(line for _, line in lines)])
+    assert not re.search("changed|contradicts|losing|cannot be reached|addresses only", everything)
+    assert set(re.findall(r"router (10[\d.]+\d)", everything)) <= {name(5)}
+
+
+def test_a_silent_branch_is_not_guessed_where_the_other_has_never_answered(measure):
+    square = grid(2)
+    agents = FakeAgents(square)
+    agents.mute = {name(2), name(3)}
+    with pytest.raises(api.MachineError, match=f"no ICMP from {name(2)} or {name(3)}"):
+        measure(square, agents, plan=api.plan(square, monitors=[name(1), name(4)]))
+
+
+def test_there_is_a_line_of_progress_every_few_seconds(measure, monkeypatch):
+    agents, times_s = FakeAgents(SEVEN), []
+    agents.drops_udp[name(5)] = "on arrival"
+    monkeypatch.setattr("linktomo.base.progress.time", SimpleNamespace(monotonic=agents.clock_s))
+    measure(SEVEN, agents, probe_rate=5, progress=lambda _: times_s.append(agents.now_s))
+    assert times_s[-1] > 100
+    assert max(later - earlier for earlier, later in pairwise(times_s)) < 10
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_routers_without_loopbacks_lose_no_link(measure, seed):
+    rng = random.Random(seed)
+    graph = nx.connected_watts_strogatz_graph(8, 4, 0.4, seed=seed)
+    costs = [(2, 2)] * 4 + [(3, 3), (2, 3), (5, 1)]
+    plain = router_topology([(a + 1, b + 1, *rng.choice(costs)) for a, b in graph.edges])
+    topology = without_loopbacks(plain)
+    survey = measure(topology)
+    assert given(survey, topology) == sum(link.identifiable for link in api.plan(plain).links)
+    assert said(survey) == ""
+
+
+def test_a_route_that_ends_at_a_links_other_router_contradicts_nothing(measure, tmp_path):
+    topology = without_loopbacks(SEVEN)
+    rows = [f"{router},{own[0]}" for router, own in topology.addresses.items() if router != name(5)]
+    (tmp_path / "hosts.csv").write_text("\n".join(rows))
+    survey = measure(topology, hosts=tmp_path / "hosts.csv")
+    assert given(survey, topology) > 0
+    assert not re.search("contradicts|changed|addresses only", said(survey))
+
+
+def hosts_file(folder, numbers):
+    (folder / "hosts.csv").write_text("\n".join(map(name, numbers)))
+    return folder / "hosts.csv"
+
+
+def test_few_hosts_are_all_used_and_the_best_next_one_is_named(measure, tmp_path):
+    few = list(map(name, (1, 4, 7)))
+    survey = measure(SEVEN, out=tmp_path / "out", hosts=hosts_file(tmp_path, (1, 4, 7)))
+    assert (sorted(survey.monitors), given(survey, SEVEN)) == (few, 1)
+    bounded = [
+        pair for pair in zip(SEVEN.links, survey.estimate.links, strict=True) if pair[1].bounds_ms
+    ]
+    assert len(bounded) == 6  # the links of 1 2 3 7, and of 4 5 6 7
+    for link, found in bounded:
+        assert found.bounds_ms[0] <= link.delay_ms <= found.bounds_ms[1]
+        assert "only in sums" in found.reason
+    gains = {
+        node: sum(link.identifiable for link in api.plan(SEVEN, monitors=[*few, node]).links) - 1
+        for node in set(SEVEN.nodes) - set(few)
+    }
+    advice = survey.next_monitor
+    assert len(advice.links) == gains[advice.node] == max(gains.values())
+    assert read_result(tmp_path / "out/result.json").next_monitor == advice
+
+
+@pytest.mark.parametrize("trouble", [None, "lost at once", "lost later", "drops UDP"])
+def test_a_spare_host_is_used_only_if_links_would_stay_unknown(measure, tmp_path, trouble):
+    agents = FakeAgents(SEVEN)
+    if trouble == "drops UDP":
+        agents.drops_udp[name(5)] = "when forwarding"
+    elif trouble == "lost later":
+        agents.events = [(100, lambda: agents.dead.add(name(2)))]
+    elif trouble:
+        agents.dead.add(name(2))
+    survey = measure(SEVEN, agents, hosts=hosts_file(tmp_path, range(1, 8)))
+    assert given(survey, SEVEN) == 9
+    assert (name(5) in agents.hosts) == (name(5) in survey.monitors) == bool(trouble)
+    assert said(survey).count(f"{name(2)} is left out") == ("lost" in (trouble or ""))
+    assert ("drops our UDP" in said(survey)) == (trouble == "drops UDP")
+
+
 def test_a_router_with_per_packet_load_balancing_is_named(measure):
     topology = grid(4)
     agents = FakeAgents(topology)
@@ -221,10 +341,10 @@ def test_subnets_alone_tell_routers_apart(measure):
 
 
 def test_a_wide_subnet_identifies_its_routers_if_it_is_a_link(measure):
-    """Docker gives each link a /16. A summary that is as wide says nothing of an address."""
+    """Docker gives each link a /16. A summary, which holds other subnets, names no router."""
     topology = router_topology([(1, 2, 1, 1), (2, 3, 1, 1)])
     on_links = {1: ["172.18.0.0/16"], 2: ["172.18.0.0/16", "172.19.0.0/16"], 3: ["172.19.0.0/16"]}
-    subnets = {name(r): (f"{name(r)}/32", "172.20.0.0/16", *own) for r, own in on_links.items()}
+    subnets = {name(r): (f"{name(r)}/32", "10.0.0.0/8", *own) for r, own in on_links.items()}
     subnets[name(2)] = (f"{name(2)}/32", *on_links[2])
     topology, agents = replace(topology, addresses={}, subnets=subnets), FakeAgents(topology)
     plan = api.plan(topology, monitors=[name(1), name(3)])
@@ -232,8 +352,8 @@ def test_a_wide_subnet_identifies_its_routers_if_it_is_a_link(measure):
     survey = measure(topology, agents, plan=plan)
     total_ms = sum(link.delay_ms for link in topology.links)
     assert survey.estimate.links[0].known_sum.estimated_ms == pytest.approx(total_ms, abs=0.03)
-    agents.answers_from[name(2)] = "172.20.0.2"
-    with pytest.raises(api.MachineError, match=r"172\.20\.0\.2"):
+    agents.answers_from[name(2)] = "10.20.0.2"
+    with pytest.raises(api.MachineError, match=r"from 10\.20\.0\.2, which is not in"):
         measure(topology, agents, plan=plan)
 
 
