@@ -1,6 +1,7 @@
 """``measure`` beside traceroute, on the same links of the tests' FRR routers. Needs root.
 
     python benchmarks/real_routers.py [--hashing KIND] [--seeds N...]
+    python benchmarks/real_routers.py --faults [KIND...] [--router N] [--baseline CHECKOUT]
 
 The seed of the routers' ECMP hash decides which way traceroute's probes and answers go, so the
 comparison is repeated for several. Errors are taken over the links that every method measured with
@@ -9,6 +10,10 @@ that seed. Any other link is listed apart.
 Traceroute runs between the same monitors. It keeps one five-tuple for each trace, and is slow
 enough for every hop to answer. A link's value is the median, over all traces that cross it, of half
 the difference between the smallest round-trip times to its two ends.
+
+With ``--faults``, it times ``measure`` on the healthy network, and then with each fault on one
+router. It also gives the longest time between two lines of output. ``--baseline`` does the same for
+another checkout, which needs its own ``.venv``.
 """
 
 import argparse
@@ -19,8 +24,10 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from itertools import pairwise
 from pathlib import Path
 
@@ -108,11 +115,44 @@ def compare(operator, label):
     return outcomes
 
 
+def time_one(operator, executable, label):
+    command = [executable, "measure", "ospf.txt", "--via", "ssh {node}", "--json"]
+    times_s = [time.monotonic()]
+    with tempfile.TemporaryFile() as result:
+        with subprocess.Popen([*operator, *command], stdout=result, stderr=subprocess.PIPE) as run:
+            times_s += [time.monotonic() for _ in run.stderr]
+        result.seek(0)
+        links = json.load(result)["links"]
+    values = {frozenset([k["source"], k["target"]]): k["estimated_ms"] for k in links}
+    errors = errors_ms({ends: ms for ends, ms in values.items() if ms is not None}).values()
+    print(
+        f"{label:32} {times_s[-1] - times_s[0]:4.0f} s, longest silence "
+        f"{max(b - a for a, b in pairwise(times_s)):4.1f} s; {len(errors):2} links, worst error "
+        f"{max(errors):.3f} ms",
+        flush=True,
+    )
+
+
+def time_faults(lab, operator, args):
+    executables = {"this": Path(sys.executable).with_name("linktomo")}
+    if args.baseline:
+        lab.reveal(args.baseline.resolve())
+        executables["baseline"] = args.baseline.resolve() / ".venv/bin/linktomo"
+    lab.hash_by(args.hashing)
+    for fault in [None, *(args.faults or frr_lab.FAULTS)]:
+        for name, executable in executables.items():
+            with lab.fault(args.router, fault) if fault else nullcontext():
+                time_one(operator, executable, f"{fault or 'healthy'}, {name}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     kinds = ["own seeds", "one seed", "addresses"]
     parser.add_argument("--hashing", choices=kinds, default=kinds[0])
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5])
+    parser.add_argument("--faults", nargs="*", choices=frr_lab.FAULTS)
+    parser.add_argument("--router", type=int, default=6)  # the most paths cross it
+    parser.add_argument("--baseline", type=Path)
     args = parser.parse_args()
     if not Path("/proc/sys/net/ipv4/fib_multipath_hash_seed").exists():
         print("This kernel cannot set the hash seed (Linux 6.11 can), so every seed hashes alike.")
@@ -121,6 +161,9 @@ def main():
         operator = lab.as_operator(folder)
         dump = output(*operator, "ssh", "r1", "vtysh -c 'show ip ospf database router'")
         Path(folder, "ospf.txt").write_text(dump)
+        if args.faults is not None:
+            time_faults(lab, operator, args)
+            return
         for seed in args.seeds:
             lab.hash_by(args.hashing, seed)
             runs.append(compare(operator, f"seed {seed}"))

@@ -26,6 +26,7 @@ class Drops:
 
     def record_arrival(self, flow: Flow, routers: Routers) -> None:
         self._passed.update(_role(router, flow) for router in routers)
+        self._blamed -= self._passed
 
     def explain(self, flow: Flow) -> bool:
         """Whether the flow may meet a router that is known to drop probes."""

@@ -79,10 +79,11 @@ class LinkStateDatabase:
         links are left out, since the topology keeps only one of them: the next best links then
         take their place.
         """
-        shared = Counter(r for own in self.subnets[target] for r in self._on_subnet.get(own, ()))
+        subnets = self.subnets.get(target, ())
+        shared = Counter(router for own in subnets for router in self._on_subnet.get(own, ()))
         costs = {
             address: min(self._cost_through(source, other, target) for other in others)
-            for address in self.addresses[target]
+            for address in self.addresses.get(target, ())
             if (others := self._link_partners(target, address))
             and all(shared[other] == 1 for other in others)
         }

@@ -44,12 +44,22 @@ class AccessLinks:
             for _ in range(_ACCESS_PROBES)
         ]
         round_trips: dict[str, list[float]] = {}
+        known = set()  # the monitors whose first hop is the peer, or a router of the database
         for probe, outcome in zip(probes, self._limiter.send_all(probes), strict=True):
             monitor = probe.flow.source
+            if outcome.routers_crossed is not None or database.owners(outcome.expired_at or ""):
+                known.add(monitor)
             if outcome.expiry_ms is not None and outcome.expired_at:
                 self._located.add(monitor)
                 if database.owners(outcome.expired_at) == {monitor}:
                     round_trips.setdefault(monitor, []).append(outcome.expiry_ms)
+        for monitor in dict.fromkeys(probe.flow.source for probe in probes):
+            if monitor not in known and database.has_addresses:
+                text = (
+                    f"no known router answers monitor {monitor} at TTL 1. If it is a host beside "
+                    "its router, give its access_ms in --hosts, or its paths seem a hop too long"
+                )
+                self._notes.add("first hop", monitor, text)
         for monitor, times_ms in round_trips.items():
             # An upper bound: the router may have spent any part of the time on its ICMP reply.
             access_ms = round(max(min(times_ms), 0) / 2, 6)

@@ -28,7 +28,7 @@ class Traceroute:
     target: str
     every_hop: bool  # probe every hop, not only those with equal-cost alternatives
     arrival_tries: int = 8  # with fewer, random loss would look like a router that drops probes
-    skipped: Collection[int] = ()  # hops
+    skipped: Collection[int] = ()  # hops that are not to be probed
     last_hop: int | None = None
     answers: dict[int, str] = field(default_factory=dict)  # the address that replied at each hop
     timeouts: Counter[int] = field(default_factory=Counter)
@@ -36,9 +36,8 @@ class Traceroute:
 
     def tries_left(self, hop: int) -> int:
         most = self.arrival_tries if hop == ARRIVAL else MAX_TIMEOUTS
-        return (
-            0 if hop in self.answers or hop in self.skipped else max(most - self.timeouts[hop], 0)
-        )
+        is_done = hop in self.answers or hop in self.skipped
+        return 0 if is_done else max(most - self.timeouts[hop], 0)
 
     def timed_out(self, hop: int) -> bool:
         return hop not in self.answers and self.timeouts[hop] > 0
@@ -207,8 +206,11 @@ class Tracer:
         return TtlProbe(flow, hop + (flow.source in self.on_separate_host), routers)
 
     def _copies(self, trace: Traceroute, hop: int, probe: TtlProbe) -> int:
-        """Each batch with a lost probe takes a second, so retries go together unless a rate limit
-        may be what stopped the first answer."""
+        """How many copies of this probe to send now.
+
+        A batch with a lost probe takes a second. So retries go together, unless all the routers
+        have answered before: then a rate limit may be the cause.
+        """
         is_explained = hop == ARRIVAL or not self.answered.issuperset(probe.routers)
         return trace.tries_left(hop) if trace.timeouts[hop] and is_explained else 1
 
@@ -240,7 +242,7 @@ class Tracer:
                 self._record_silence(trace, hop, probe)
 
     def _record_silence(self, trace: Traceroute, hop: int, probe: TtlProbe) -> None:
-        unheard = set(probe.routers) - self.answered
+        unheard = set(probe.routers) - self.answered - self._in_doubt
         if not unheard:
             self._limiter.empty_buckets(probe)
         elif unheard <= self.silent_routers:

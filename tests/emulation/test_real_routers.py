@@ -140,6 +140,21 @@ def test_the_check_asks_one_login_at_a_time_and_finds_a_firewall(
     assert "and the next hop is 10.255.0.9" in user.written
 
 
+def test_every_link_is_measured_without_loopbacks_past_a_silent_router(
+    lab, operator, executable, tmp_path
+):
+    with lab.without_loopbacks(), lab.fault(4, "sends no ICMP"):
+        dump = output(*operator, "ssh", "r1", "vtysh -c 'show ip ospf database router'")
+        (tmp_path / "ospf.txt").write_text(dump)
+        result = json.loads(output(*operator, executable, "measure", *VIA, "--probes=5", "--json"))
+    errors = errors_ms(result["links"])
+    assert errors.keys() == frr_lab.true_ms().keys() - {ONE_WAY}
+    assert max(errors.values()) <= 0.3
+    said = "\n".join(result["warnings"])
+    assert "router 10.255.0.4 forwards probes, but no ICMP" in said
+    assert not re.search("contradicts|changed|hash", said), said
+
+
 def test_a_watch_finds_a_slower_link_and_a_new_route(lab, operator, executable, tmp_path):
     with running([*operator, executable, "watch", *VIA], tmp_path) as watch:
         watch.wait_for("watching until")

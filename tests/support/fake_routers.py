@@ -5,13 +5,14 @@ It shares no code with the product: NetworkX finds the routes.
 
 import hashlib
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise, permutations
+from itertools import pairwise
 
 import networkx as nx
 
+from linktomo.probes.agent_pool import Host
 from linktomo.probes.flows import Outcome, Sample
 from linktomo.probes.remote.faults import Fault
 from linktomo.topologies.model import Link, Topology
@@ -50,13 +51,23 @@ def grid(size, **options):
 
 
 def without_loopbacks(topology):
-    """Each link gets a /30, and those are the routers' only addresses."""
-    addresses, subnets = (dict.fromkeys(topology.nodes, ()) for _ in range(2))
+    """Each link and LAN gets a subnet, and those hold the routers' only addresses."""
+    addresses, subnets = defaultdict(tuple), defaultdict(tuple)
+    for index, costs in enumerate(_segments(topology)):
+        for place, router in enumerate(costs, 1):
+            addresses[router] += (f"10.0.{index}.{place}",)
+            subnets[router] += (f"10.0.{index}.0/24",)
+    return replace(topology, addresses=dict(addresses), subnets=dict(subnets))
+
+
+def _segments(topology):
+    """For each link and LAN, its routers and the costs of their interfaces."""
+    costs = defaultdict(dict)
     for index, link in enumerate(topology.links):
-        for side, router in enumerate((link.source, link.target), 1):
-            addresses[router] += (f"10.0.{index}.{side}",)
-            subnets[router] += (f"10.0.{index}.0/30",)
-    return replace(topology, addresses=addresses, subnets=subnets)
+        ends = link.source, link.target
+        segment = next((end for end in ends if end in topology.transit), index)
+        costs[segment] |= {r: w for r, w in zip(ends, link.weights, strict=True) if r != segment}
+    return list(costs.values())
 
 
 def name(number):
@@ -77,14 +88,15 @@ class FakeAgents:
             for end, weight, ms in zip(ends, link.weights, link.delays_ms, strict=True):
                 self.graph.add_edge(*end, weight=weight, ms=ms)
         self.transit, self.hashing = topology.transit, hashing
+        self.hosts = {node: Host(node, node, ()) for node in topology.nodes}
         self.per_packet, self.mute, self.dead = set(), set(), set()
         self.drops_udp = {}  # of others: by router, "on arrival" or "when forwarding"
         self.access_ms = {}  # of the monitors that are hosts
         self.answers_from = {r: own[-1] for r, own in topology.addresses.items() if own}
-        self._link_at = {  # the link of each address that ``without_loopbacks`` gives
-            f"10.0.{index}.{side}": (link.source, link.target)
-            for index, link in enumerate(topology.links)
-            for side in (1, 2)
+        self._segment_at = {  # of each address that ``without_loopbacks`` gives
+            f"10.0.{index}.{place}": costs
+            for index, costs in enumerate(_segments(topology))
+            for place in range(1, len(costs) + 1)
         }
         self.left_out, self.clock_faults = {}, {}
         self.loss = 0.0
@@ -181,17 +193,17 @@ class FakeAgents:
 
     def _path(self, flow):
         address = self.hosts[flow.target].address_for(flow)
-        ends = self._link_at.get(address, ())
+        ends = self._segment_at.get(address, {})
         if address not in self._distances:
-            # As in OSPF, a link's subnet hangs from both its routers, at their interfaces' costs.
+            # As in OSPF, a subnet hangs from each of its routers, at their interfaces' costs.
             graph, goal = self.graph.copy(), "subnet" if ends else flow.target
-            for near, far in permutations(ends, 2):
-                graph.add_edge(near, goal, weight=graph[near][far]["weight"])
+            graph.add_weighted_edges_from((router, goal, cost) for router, cost in ends.items())
             self._distances[address] = nx.shortest_path_length(graph, target=goal, weight="weight")
         left, path = self._distances[address], [flow.source]
         while (node := path[-1]) != flow.target:
             if node in ends:
-                return [*path, flow.target]
+                lans = [n for n in self.transit if set(self.graph[n]) == ends.keys()]
+                return [*path, *lans, flow.target]
             hops = sorted(
                 hop
                 for hop, link in self.graph[node].items()

@@ -131,6 +131,12 @@ class Lab:
                 assert time.monotonic() < deadline, "OSPF did not converge"
                 time.sleep(0.1)
 
+    def reveal(self, folder):
+        """Let the operator see a folder, even one under /var/tmp."""
+        if folder.is_relative_to("/var/tmp"):
+            outside = "/run/var-tmp" / folder.relative_to("/var/tmp")
+            _run(*self._enter, "mount", "--mkdir", "--rbind", outside, folder)
+
     def set_delay(self, link, there_ms, back_ms):
         print(json.dumps([link, there_ms, back_ms]), file=self._process.stdin, flush=True)
 
@@ -234,6 +240,7 @@ def _lay_links():
         settings = [
             "ipv4.ip_forward=1",
             "ipv4.conf.all.rp_filter=0",
+            "ipv4.conf.all.accept_local=1",  # answers from STRANGE_ADDRESS may come back through it
             "ipv6.conf.all.disable_ipv6=1",
         ]
         settings += [f"ipv4.conf.e{i}.rp_filter=0" for i in range(len(LINKS))]

@@ -214,6 +214,17 @@ def test_routers_without_loopbacks_lose_no_link(measure, seed):
     assert said(survey) == ""
 
 
+def test_a_lan_needs_no_loopbacks(measure):
+    spokes = [(1, "lan", 1, 0), (2, "lan", 2, 0), (3, "lan", 3, 0)]
+    links = [*spokes, (1, 4, 1, 1), (4, 5, 1, 1), (5, 3, 2, 2), (2, 6, 1, 1)]
+    topology = without_loopbacks(router_topology(links, transit=["lan"]))
+    survey = measure(topology)
+    assert (
+        given(survey, topology) == sum(link.identifiable for link in api.plan(topology).links) > 4
+    )
+    assert said(survey) == ""
+
+
 def test_a_route_that_ends_at_a_links_other_router_contradicts_nothing(measure, tmp_path):
     topology = without_loopbacks(SEVEN)
     rows = [f"{router},{own[0]}" for router, own in topology.addresses.items() if router != name(5)]
@@ -221,6 +232,19 @@ def test_a_route_that_ends_at_a_links_other_router_contradicts_nothing(measure, 
     survey = measure(topology, hosts=tmp_path / "hosts.csv")
     assert given(survey, topology) > 0
     assert not re.search("contradicts|changed|addresses only", said(survey))
+
+
+def test_no_probe_goes_to_an_address_on_the_costlier_of_parallel_links(measure):
+    topology = without_loopbacks(SEVEN)
+    addresses, subnets = dict(topology.addresses), dict(topology.subnets)
+    for router in (1, 2):
+        addresses[name(router)] = (f"10.0.99.{router}", *addresses[name(router)])
+        subnets[name(router)] += ("10.0.99.0/30",)
+    agents = FakeAgents(topology)
+    measure(replace(topology, addresses=addresses, subnets=subnets), agents)
+    used = {agents.hosts[shot.flow.target].address_for(shot.flow) for shot in agents.shots}
+    assert used
+    assert not [address for address in used if address.startswith("10.0.99.")]
 
 
 def hosts_file(folder, numbers):
@@ -322,6 +346,15 @@ def test_the_access_link_of_a_host_is_taken_off(measure, tmp_path, stated):
     widest_ms = max(link.ci95_ms[1] - link.ci95_ms[0] for link in survey.estimate.links)
     assert (widest_ms > 1.4) == ("beside its router" in said(survey)) == (not stated)
     assert api.solve(out / "plan.json", out / "measurements.csv").links == survey.estimate.links
+
+
+def test_a_host_beside_a_silent_router_is_told_to_give_its_access_delay(measure, tmp_path):
+    agents = FakeAgents(SEVEN)
+    agents.access_ms[name(1)], agents.mute = 0.7, {name(1)}
+    (tmp_path / "hosts.csv").write_text(f"node,address\n{name(1)},10.8.0.2\n{name(3)},\n{name(7)},")
+    survey = measure(SEVEN, agents, hosts=tmp_path / "hosts.csv")
+    assert given(survey, SEVEN) == 1
+    assert f"no known router answers monitor {name(1)} at TTL 1" in said(survey)
 
 
 def test_addresses_are_learnt_where_the_topology_has_none(measure):

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from ospf_dumps import Cabling, cisco, segment
 from running import running, wait_until
 from terminal import terminal_for
 
@@ -222,6 +223,20 @@ def test_a_login_that_hangs_is_named_meanwhile_and_is_ended(tmp_path):
         assert agents.faults[NODES[0]][:2] == ("login", "its login froze, with no answer in 0.5 s")
         assert not Path("/proc", (tmp_path / NODES[0]).read_text().strip()).exists()
     assert waits == {f"monitors; waiting for '{NODES[0]}'"}
+
+
+def test_a_dry_run_uses_every_host_and_names_the_next(linktomo, tmp_path):
+    routers = [f"10.255.0.{number}" for number in range(1, 5)]
+    line = Cabling(routers, [segment(i, dict.fromkeys(routers[i : i + 2], 1)) for i in range(3)])
+    (tmp_path / "ospf.txt").write_text(cisco(line))
+    (tmp_path / "hosts.csv").write_text("\n".join(["node", *routers[:2], routers[3]]))
+    command = "measure", "ospf.txt", "--via", "touch {node}", "--hosts", "hosts.csv", "--dry-run"
+    assert f"One more monitor, at {routers[2]}, would identify 2 more" in linktomo(*command).stdout
+    shown = json.loads(linktomo(*command, "--json").stdout)
+    assert shown["monitors"] == [*routers[:2], routers[3]]
+    assert shown["next_monitor"]["links"] == [routers[1:3], routers[2:]]
+    budgeted = json.loads(linktomo(*command, "--json", "--budget=2").stdout)
+    assert budgeted["monitors"] == routers[:2]
 
 
 def test_a_dry_run_runs_nothing(linktomo, tmp_path):
