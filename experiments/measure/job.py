@@ -161,7 +161,10 @@ def assemble_real(
     bundled = database.network.ends_of(database.bundles)
     listed = list(rows) if callable(plan) and may_add_monitors else []
     if callable(plan):
-        plan = fit_plan(plan(forbid=without_host, bypass=bundled), topology)
+        plan = plan(forbid=without_host, bypass=bundled)
+        if set(listed).difference(plan.monitors) and lacks_monitors(plan):
+            plan = with_every_host(plan, listed, seed)
+        plan = fit_plan(plan, topology)
     else:
         plan = fit_plan(plan, topology) if isinstance(plan, Plan) else _saved(plan, topology)
     if rows and (unlisted := sorted(without_host.intersection(plan.monitors))):
@@ -169,8 +172,7 @@ def assemble_real(
     spare = [node for node in listed if node not in plan.monitors]
     all_hosts = hosts_for([*plan.monitors, *spare], words, rows, database)
     used, unused = all_hosts[: len(plan.monitors)], all_hosts[len(plan.monitors) :]
-    job = RealNetworkJob(topology, plan, seed, database, used, probe_rate, unused)
-    return job.with_spare_hosts() if spare and lacks_monitors(plan) else job
+    return RealNetworkJob(topology, plan, seed, database, used, probe_rate, unused)
 
 
 def database_of(topology: Topology) -> LinkStateDatabase:

@@ -272,6 +272,14 @@ def test_few_hosts_are_all_used_and_the_best_next_one_is_named(measure, tmp_path
     assert read_result(tmp_path / "out/result.json").next_monitor == advice
 
 
+def test_hosts_that_identify_no_link_still_give_a_sum(measure, tmp_path):
+    survey = measure(SEVEN, hosts=hosts_file(tmp_path, (1, 3)))
+    first, second = SEVEN.links[:2]
+    total_ms = survey.estimate.links[0].known_sum.estimated_ms
+    assert total_ms == pytest.approx(first.delay_ms + second.delay_ms, abs=0.03)
+    assert survey.next_monitor
+
+
 @pytest.mark.parametrize("trouble", [None, "lost at once", "lost later", "drops UDP"])
 def test_a_spare_host_is_used_only_if_links_would_stay_unknown(measure, tmp_path, trouble):
     agents = FakeAgents(SEVEN)
