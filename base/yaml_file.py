@@ -30,6 +30,11 @@ class YamlValue:
     def is_list(self) -> bool:
         return isinstance(self.node, yaml.SequenceNode)
 
+    @property
+    def is_null(self) -> bool:
+        is_plain = isinstance(self.node, yaml.ScalarNode) and not self.node.style  # not quoted
+        return is_plain and self.node.value in ("null", "~")
+
     def error(self, cause: str) -> InputError:
         return InputError(cause, self.path, self.line)
 
@@ -73,8 +78,8 @@ def read_yaml(path: str | Path) -> YamlValue:
         node = yaml.compose(file.text(), yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         cause = ", ".join(filter(None, (error.context, error.problem)))
-        mark = error.problem_mark
-        raise InputError(f"this is not valid YAML: {cause}", path, mark and mark.line + 1) from None
+        line = error.problem_mark.line + 1 if error.problem_mark else None
+        raise InputError(f"this is not valid YAML: {cause}", path, line) from None
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"this is not valid YAML: {str(error).splitlines()[0]}", path) from None
     if node is None:

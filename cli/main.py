@@ -26,6 +26,10 @@ COMMANDS = {
     "link": ("watch.md", "change a link of a watched testbed"),
     "shell": ("watch.md", "open a shell, or Mininet's prompt, in a watched testbed"),
     "noise": ("noise.md", "describe your own delay samples, or study a testbed's noise"),
+    "experiment": (
+        "experiments.md",
+        "run every combination of a file's values, and plot the errors",
+    ),
     "reproduce": ("paper.md", "make the paper's figures and tables"),
     "send": ("real.md", "send STAMP probes to a reflector"),
     "reflect": ("real.md", "answer STAMP probes"),

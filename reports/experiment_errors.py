@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from linktomo.base.spreadsheet.tables import unescape_cell
 from linktomo.tomography.inference.path_statistics import student95
@@ -32,7 +32,8 @@ class Summary(NamedTuple):
     seeds: int
 
 
-def read_errors(folder: Path, varied: Sequence[str]) -> list[TrialError]:
+def read_errors(folder: Path, varied: Sequence[str], guesses: bool = True) -> list[TrialError]:
+    """Without ``guesses``, a link is recovered only if the measured paths determine it."""
     errors: dict[tuple[str, str], TrialError] = {}
     with (folder / RESULTS).open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file):
@@ -41,7 +42,11 @@ def read_errors(folder: Path, varied: Sequence[str]) -> list[TrialError]:
                 errors[key] = TrialError(values)
             error = errors[key]
             error.links += 1
-            if row["estimated_ms"] and row["true_ms"]:
+            if (
+                row["estimated_ms"]
+                and row["true_ms"]
+                and (guesses or row["identifiable"] == "True")
+            ):
                 error.recovered += 1
                 error.total_ms += abs(float(row["estimated_ms"]) - float(row["true_ms"]))
     return list(errors.values())
@@ -75,6 +80,38 @@ def _summary(errors: Sequence[TrialError]) -> Summary:
         margin_ms = float(student95(count - 1)) * statistics.stdev(means) / count**0.5
     share = sum(error.recovered for error in errors) / sum(error.links for error in errors)
     return Summary(statistics.fmean(means) if means else None, margin_ms, 100 * share, len(seeds))
+
+
+def ranking(folder: Path, varied: Sequence[str]) -> list[dict[str, Any]]:
+    """A row for each method and estimator, with the best first on each back end and clock.
+
+    Mean errors over different links cannot be compared. So guesses do not count, and neither does
+    leaving hard links out: the most links identified ranks first, and then the least error.
+    """
+    by = ["backend", "clock", *{"method"}.intersection(varied), "estimator"]
+    errors = read_errors(folder, [*by, "monitor_count", "failure"], guesses=False)
+    identified, estimated = summarise(errors, by), summarise(read_errors(folder, by), by)
+
+    def merit(key: tuple[str, ...]) -> tuple[object, ...]:
+        return key[:2], -identified[key].recovered_pct, round(identified[key].error_ms or 0, 6)
+
+    merits, rows = sorted(map(merit, identified)), []
+    for key, trials in sorted(grouped(errors, by).items(), key=lambda item: merit(item[0])):
+        rivals = [other for other in merits if other[0] == key[:2]]
+        rows.append(
+            {
+                "rank": 1 + rivals.index(merit(key)),
+                **dict(zip(by, key, strict=True)),
+                "monitors": statistics.fmean(int(t.values["monitor_count"]) for t in trials),
+                "identified_pct": identified[key].recovered_pct,
+                "error_ms": identified[key].error_ms,
+                "margin_ms": identified[key].margin_ms,
+                "estimated_pct": estimated[key].recovered_pct,
+                "estimated_error_ms": estimated[key].error_ms,
+                "failed_trials": sum(bool(trial.values["failure"]) for trial in trials),
+            }
+        )
+    return rows
 
 
 def source_sentence(errors: Iterable[TrialError]) -> str:

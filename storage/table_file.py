@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 
 from linktomo.base.atomic import FilePath, write_atomically
 from linktomo.base.spreadsheet.tables import escape_cell
@@ -10,11 +10,17 @@ from linktomo.base.spreadsheet.tables import escape_cell
 Row = Mapping[str, object]
 
 
-def write_table(rows: Sequence[Row], path: FilePath) -> None:
+def write_table(rows: Iterable[Row], path: FilePath) -> None:
     """Write the rows, escaping text so that a spreadsheet does not run it as a formula."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
+    write_atomically(_lines(rows), path)
+
+
+def _lines(rows: Iterable[Row]) -> Iterator[str]:
+    text, writer = io.StringIO(), None
     for row in rows:
+        if not writer:
+            writer = csv.DictWriter(text, list(row), lineterminator="\n")
+            writer.writeheader()
         writer.writerow({k: escape_cell(v) if isinstance(v, str) else v for k, v in row.items()})
-    write_atomically(text.getvalue(), path)
+        yield text.getvalue()
+        text.truncate(text.seek(0))

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -11,7 +12,9 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
+import yaml
 from running import QUICK, stored
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
@@ -91,6 +94,58 @@ def test_solve_pings(output_of):
     rows = re.findall(r"^(\w+) - (\w+): ([\d.]+) ms", output_of("solve_pings.py"), re.M)
     recovered = {(source, target): float(ms) for source, target, ms in rows}
     assert recovered == pytest.approx(campus_delays(), abs=0.05)
+
+
+def shorten(file, **values):
+    """An experiment on GÉANT in the VM takes minutes, so its copy gets quicker values."""
+    file.write_text(yaml.safe_dump(yaml.safe_load(file.read_text()) | values))
+
+
+def errors_ms(folder, **wanted):
+    with open(folder / "results.csv", newline="") as table:
+        rows = [row for row in csv.DictReader(table) if wanted.items() <= row.items()]
+    return [abs(float(r["estimated_ms"]) - float(r["true_ms"])) for r in rows if r["estimated_ms"]]
+
+
+@pytest.mark.slow
+def test_error_by_probes(output_of, folder):
+    shorten(folder / "error_by_probes.yaml", backend="simulated", jitter=0.5, seeds=1)
+    output_of("error_by_probes.yaml")
+    few, many = (sum(errors_ms(folder / "by-probes", probes=n)) for n in ("4", "256"))
+    assert 4 < few / many < 16  # 64 times the probes
+    assert (folder / "by-probes/error-by-probes.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.slow
+def test_fewer_monitors(output_of, folder):
+    shorten(folder / "fewer_monitors.yaml", backend="simulated", seeds=1, budget=4, time_limit=0.2)
+    assert "simulated back end" in output_of("fewer_monitors.yaml")
+    ours, l1, ridge = (
+        errors_ms(folder / "by-monitors", estimator=name)
+        for name in ("least-squares", "l1", "ridge.py:estimate")
+    )
+    assert 0 < len(ours) < len(l1) == len(ridge) < 36
+    assert max(ours) < 0.1 < max(l1)
+
+
+@pytest.mark.emulation
+def test_controller_timing(output_of, folder):
+    values = {"backend": "userspace", "clock": "real", "seeds": 1, "jitter": 0, "statistic": "min"}
+    shorten(folder / "controller_timing.yaml", topology="campus.csv", **values)
+    assert "userspace back end, real clock" in output_of("controller_timing.yaml")
+    ours, timed = (
+        errors_ms(folder / "by-controller", estimator=name)
+        for name in ("least-squares", "controller")
+    )
+    assert len(ours) == len(timed) == 6
+    assert ours != timed
+    assert sorted(timed)[3] < 1.5  # the links' delays are 2 to 8 ms
+
+
+def test_ridge():
+    estimate = runpy.run_path(str(EXAMPLES / "ridge.py"))["estimate"]
+    found = estimate(np.array([[1.0, 1, 0, 0], [0, 0, 1, 0]]), np.array([6.0, 1]))
+    assert found == pytest.approx([3, 3, 1, np.nan], abs=0.001, nan_ok=True)
 
 
 @pytest.mark.slow

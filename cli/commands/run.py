@@ -2,6 +2,7 @@
 
 import argparse
 from contextlib import closing
+from typing import Any
 
 from linktomo.cli import console
 from linktomo.cli.arguments import between
@@ -54,12 +55,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--pcap", action="store_true", help="save the probes as DIR/probes.pcap")
 
 
+def probing_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags as keywords of ``settings_for``."""
+    same = {name: getattr(args, name) for name in ("probes", "statistic", "round_trip", "pcap")}
+    return {"tolerance_ms": args.tolerance, "width_ms": args.width, **same}
+
+
 def execute(args: argparse.Namespace) -> int:
     progress = console.timed_progress()
     job = job_from(args, args.clock, args.routing)
-    settings = settings_for(
-        job, args.tolerance, args.probes, args.width, args.statistic, args.round_trip, args.pcap
-    )
+    settings = settings_for(job, **probing_keywords(args))
     interrupt_on_termination()
     with closing(OpenTestbed(job, progress)) as testbed:
         result = testbed.run(settings, args.out)

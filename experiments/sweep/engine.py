@@ -26,12 +26,14 @@ def sweep(
     total, left = (sum(len(batch.trials) for batch in each) for each in (batches, unfinished))
     earlier = total - left
     progress(count(total, "trial") + (f"; resuming after {earlier:,}" if earlier else ""))
-    began = time.monotonic()
     with closing(_run(unfinished, workers, dask)) as finished:
         for done, (key, outcome) in enumerate(finished, 1):
             journal.record(key, outcome)
-            to_go = (time.monotonic() - began) / done * (left - done)
-            progress.advance(earlier + done, total, f"done, about {to_go:.0f} s left")
+            if done == 1:
+                began = time.monotonic()  # the first trial also paid for starting everything
+            else:
+                to_go = (time.monotonic() - began) / (done - 1) * (left - done)
+                progress.advance(earlier + done, total, f"done, about {to_go:.0f} s left")
 
 
 def _run(batches: Sequence[Batch], workers: int | None, dask: str | None) -> Finished:

@@ -8,6 +8,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
 from importlib import import_module
@@ -21,6 +22,7 @@ Finished = Generator[tuple[str, Outcome], None, None]  # each trial's key and ou
 
 CONNECT_SECONDS = 10  # timeout for connecting to a Dask scheduler
 WORKER_SECONDS = 60  # timeout for its first worker to join
+_POLL_SECONDS = 0.1  # for its outcomes. A wait with a timeout would fill the scheduler's log
 
 
 class Batch(NamedTuple):
@@ -36,11 +38,13 @@ def in_this_process(batches: Sequence[Batch]) -> Finished:
         yield from batch.work(batch.trials)
 
 
+def usable_cores() -> int:
+    usable = getattr(os, "sched_getaffinity", None)
+    return len(usable(0)) if usable else os.cpu_count() or 1
+
+
 def on_cores(batches: Sequence[Batch], workers: int | None) -> Finished:
-    if workers is None:
-        usable = getattr(os, "sched_getaffinity", None)
-        workers = len(usable(0)) if usable else os.cpu_count() or 1
-    if (workers := min(workers, len(batches))) < 2:
+    if (workers := min(workers or usable_cores(), len(batches))) < 2:
         yield from in_this_process(batches)
         return
     # The standard library's pools neither report from within a task nor interrupt one.
@@ -118,16 +122,13 @@ def on_dask(batches: Sequence[Batch], address: str) -> Finished:
             ]
             left = {trial.key for batch in batches for trial in batch.trials}
             while left:
-                try:
-                    key, outcome = json.loads(queue.get(timeout=1))
-                except distributed.TimeoutError:
-                    for task in tasks:
-                        if task.done():
-                            task.result()  # raises what the task raised
-                    continue
-                if key in left:  # Dask repeats the whole batch of a worker that it has lost
-                    left.remove(key)
-                    yield key, outcome
+                time.sleep(_POLL_SECONDS)
+                failed = [task for task in tasks if task.status in ("error", "cancelled")]
+                for key, outcome in map(json.loads, queue.get(batch=True)):
+                    if key in left:  # Dask repeats the whole batch of a worker that it has lost
+                        left.remove(key)
+                        yield key, outcome
+                client.gather(failed)  # raises what they raised
             client.gather(tasks)
         except Exception as error:  # whatever a remote machine raises
             raise MachineError(

@@ -4,6 +4,7 @@ import os
 import random
 from array import array
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -91,7 +92,7 @@ def with_traces(topology: Topology, seed: int) -> Topology:
     """Read the file of each replay, and give each direction of its links a place to start."""
     links, warnings, rng = list(topology.links), topology.warnings, random.Random(seed)
     for file in dict.fromkeys(link.replay.file for link in links if link.replay):
-        trace, notes = _read_trace(file)
+        trace, notes = _read_trace(file, os.path.exists(file) and os.stat(file).st_ctime_ns)
         warnings += tuple(notes)
         users = [i for i, link in enumerate(links) if link.replay == trace]
         # Equal spacing keeps the stretches as far apart as the file allows.
@@ -103,7 +104,8 @@ def with_traces(topology: Topology, seed: int) -> Topology:
     return replace(topology, links=tuple(links), warnings=warnings)
 
 
-def _read_trace(file: str) -> tuple[Replay, list[str]]:
+@lru_cache(maxsize=4)  # an experiment replays a file in every trial
+def _read_trace(file: str, _changed_ns: int) -> tuple[Replay, list[str]]:
     samples = read_samples(file)
     notes, own_s = list(samples.warnings), samples.interval_s
     excess_ms = samples.delays_ms[:_MOST_REPLAYED] - np.nanmin(samples.delays_ms)

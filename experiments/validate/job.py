@@ -44,6 +44,7 @@ class TestbedJob(Job):
     may_spin: bool = True
     detects_stalls: bool = True  # and so sets aside the probes that met one
     app: str | None = None  # the absolute path of a user's Ryu app
+    more_hosts: frozenset[str] = frozenset()  # monitors of the jobs that share its testbed
 
     emulated = True
     __test__ = False  # not for pytest to collect
@@ -60,11 +61,16 @@ class TestbedJob(Job):
         )
 
     @property
+    def hosts(self) -> tuple[str, ...]:
+        """The nodes that get a host."""
+        return (*self.plan.monitors, *sorted(self.more_hosts.difference(self.plan.monitors)))
+
+    @property
     def hardware(self) -> Hashable:
         """What cannot change once a testbed is built. Jobs that agree in it can share one."""
         backend, topology = self.backend, self.topology
         return (
-            (topology.nodes, frozenset(self.plan.monitors)),
+            (topology.nodes, frozenset(self.hosts)),
             tuple((link.source, link.target, link.cross_mbit) for link in topology.links),
             (backend.name, backend.clock, backend.routing, backend.shaper),
             (tuple(self.controller_command or ()), self.app, self.may_spin, self.detects_stalls),
@@ -88,7 +94,7 @@ class TestbedJob(Job):
         backend = self.backend
         progress(f"{backend.name} back end, {backend.clock} clock: {backend.description}")
         progress(f"  because {backend.reason}")
-        layout = Layout(self.topology, self.plan.monitors)
+        layout = Layout(self.topology, self.hosts)
         options = self.controller_command, self.may_spin, self.detects_stalls, for_watch
         return open_testbed(layout, backend, self.seed, progress, *options, app=self.app)
 
@@ -130,13 +136,7 @@ def assemble(
         progress(f"warning: {warning}")
     if isinstance(plan, str | os.PathLike):
         plan = fit_plan(read_plan(plan), topology, plan)
-    control_plane(routing).check_input(topology)
-    if (controller_command or app) and not control_plane(routing).has_controller:
-        raise InputError(
-            "these routers have no controller, so they take no controller command and no app"
-        )
-    app_file = None if app is None else _checked_app(app)
-    command = _with_full_path(controller_command) if controller_command else None
+    command, app_file = checked_controller(topology, routing, controller_command, app)
     chosen = replace(choose(backend, clock, routing), replay="; ".join(replay_sentences(topology)))
     check_memory(chosen.megabytes(len(topology.nodes)), f"{topology.name} on {chosen.name}")
     progress(
@@ -154,6 +154,19 @@ def assemble(
         f"{count(len(plan.paths), 'path')} for {count(identifiable, 'identifiable link')}"
     )
     return TestbedJob(topology, plan, seed, chosen, command, may_spin, app=app_file)
+
+
+def checked_controller(
+    topology: Topology, routing: str, command: Sequence[str] | None, app: str | Path | None
+) -> tuple[list[str] | None, str | None]:
+    """Refuse what this routing cannot do. Returns the command and the app with full paths."""
+    control_plane(routing).check_input(topology)
+    if (command or app) and not control_plane(routing).has_controller:
+        raise InputError(
+            "these routers have no controller, so they take no controller command and no app"
+        )
+    app_file = None if app is None else _checked_app(app)
+    return _with_full_path(command) if command else None, app_file
 
 
 def _checked_app(file: str | Path) -> str:
