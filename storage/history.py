@@ -103,16 +103,7 @@ class History:
             "GROUP BY CAST(time_s / ? AS INTEGER) ORDER BY 1",
             *(1 + link * size, size, span_s, span_s / CHART_POINTS),
         )
-        return [
-            {"time_s": time_s}
-            | {
-                name: None if math.isnan(value) else round(value, 4)
-                for name, value in zip(
-                    CHART_COLUMNS, np.frombuffer(row, "<f4").tolist(), strict=True
-                )
-            }
-            for time_s, row in rows[-CHART_POINTS:]
-        ]
+        return [{"time_s": time_s} | _chart_point(row) for time_s, row in rows[-CHART_POINTS:]]
 
     def thin(self, most: int) -> None:
         """Drop states until ``most`` are left. The first, and the latest ones, always stay.
@@ -210,11 +201,14 @@ def _chart_row(link: Document) -> list[float | None]:
     return [*delays, link["loss_pct"], link["configured_loss_pct"]]
 
 
+def _chart_point(row: bytes) -> dict[str, float | None]:
+    values = (None if math.isnan(x) else round(x, 4) for x in np.frombuffer(row, "<f4").tolist())
+    return dict(zip(CHART_COLUMNS, values, strict=True))
+
+
 def _rounded(state: Document) -> Any:
-    """To four decimals, which halves its packed size. A tiny weight must not become zero."""
-    return json.loads(
-        json.dumps(state), parse_float=lambda text: round(float(text), 4) or float(text)
-    )
+    """To four decimals, as further digits do not compress. A tiny weight must not become zero."""
+    return json.loads(json.dumps(state), parse_float=lambda x: round(float(x), 4) or float(x))
 
 
 def _pack(document: Document) -> bytes:

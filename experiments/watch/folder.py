@@ -41,6 +41,9 @@ def open_history(job: Job, settings: WatchSettings, progress: Progress) -> Itera
                     progress(f"wrote {write_replay(folder, history)}")
                 except (OSError, InputError) as error:
                     progress(f"warning: no replay was written ({error}); try `linktomo report`")
+            elif not before:  # leave the folder empty, so that any job can use it
+                for name in (TOKEN, HISTORY):
+                    (folder / name).unlink(missing_ok=True)
 
 
 def open_server(settings: WatchSettings, history: History, progress: Progress) -> Server:

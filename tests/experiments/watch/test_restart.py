@@ -237,6 +237,12 @@ def test_a_folder_that_is_not_for_this_watch_is_refused_and_left_as_it_is(
             assert "starting agents" not in watch.log
         assert files == {path: path.read_bytes() for path in folder.iterdir()}
 
+    unreachable = routers()
+    unreachable.dead = set(TOPOLOGY.nodes)
+    with start(unreachable) as watch:
+        assert watch.end() == 3
+    assert list(folder.iterdir()) == []  # a watch that failed to start has not used it up
+
     with start() as running:
         with start() as watch:
             assert watch.end() == 2
