@@ -112,7 +112,7 @@ def _import_app() -> None:
     module.__file__ = _FILE
     loader.exec_module(module)
     if not app_manager.AppManager.get_instance().load_app(_MODULE):
-        raise ImportError("the file defines no subclass of RyuApp or OSKenApp")
+        _report_crash(ImportError, ImportError("it has no subclass of RyuApp or OSKenApp"), None)
 
 
 _redirect_output()

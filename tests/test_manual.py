@@ -56,7 +56,7 @@ def test_every_flag_is_in_the_manual_and_help_points_there(command, capsys, monk
 
 @pytest.mark.emulation
 def test_the_python_example(tmp_path):
-    [example] = re.findall(r"```python\n(.+?)```", (ROOT / "docs/api.md").read_text(), re.S)
+    example, *_ = re.findall(r"```python\n(.+?)```", (ROOT / "docs/api.md").read_text(), re.S)
     quicker = example.replace("progress=print", "backend='userspace', probes=5")
     lines = subprocess.check_output([sys.executable, "-c", quicker], cwd=tmp_path, text=True)
     first, second, *links = lines.splitlines()

@@ -6,10 +6,11 @@ import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from linktomo.base.errors import InputError
+from linktomo.base.errors import InputError, MachineError
 from linktomo.base.progress import Progress
 from linktomo.experiments import output
 from linktomo.experiments.link_change import apply_change, read_change
@@ -17,7 +18,7 @@ from linktomo.experiments.pipeline import Pipeline
 from linktomo.experiments.validate.controller_timing import link_delays_ms
 from linktomo.experiments.validate.job import TestbedJob
 from linktomo.experiments.validate.run import RunSettings, settings_for, validate
-from linktomo.storage.result import Result
+from linktomo.storage.result import FAILED, Result
 from linktomo.testbed.shell.attach import describe, find_place
 from linktomo.testbed.testbed import Testbed
 
@@ -123,8 +124,18 @@ class OpenTestbed:
 
     def validate(self, settings: RunSettings, folder: Path) -> Result:
         """Only the plan, the probes and the calibration are saved, in a folder that exists."""
+        app = Path(self.job.app or "").name
+        hint = f"the rules of the app {app} may be the cause; try without it"
         with self.running():
-            return validate(self.pipeline, settings, folder)
+            try:
+                result = validate(self.pipeline, settings, folder)
+            except MachineError as error:
+                if not app or f"the app {app}" in str(error):
+                    raise
+                raise MachineError(f"{error}\n  {hint}") from None
+        if app and result.verdict == FAILED:
+            return replace(result, problems=(*result.problems, hint))
+        return result
 
     def time_by_controller(self, probes: int, statistic: str) -> list[float | None]:
         """Each link's delay by the baseline without monitors, from so many frames each way."""

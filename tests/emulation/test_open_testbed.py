@@ -89,7 +89,10 @@ def test_a_link_that_routes_avoid_keeps_its_place(testbed, tmp_path, change, rea
 def test_with_every_link_cut_nothing_is_validated(testbed):
     for source, target in ENDS:
         testbed.set_link(source, target, cut=True)
-    assert testbed.measure().problems == ("no link was identified, so nothing was validated",)
+    assert testbed.measure().problems == (
+        "no link was identified, so nothing was validated",
+        "the rules of the app flooding_app.py may be the cause; try without it",
+    )
 
 
 def test_another_job_brings_its_conditions_its_seed_and_its_pace(testbed):
