@@ -9,6 +9,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -20,6 +21,7 @@ from running import QUICK, stored
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 FILES = sorted(file.name for file in EXAMPLES.glob("*.*") if file.name != "README.md")
 INDEX = (EXAMPLES / "README.md").read_text()
+INSTRUCTOR = (EXAMPLES.parent / "docs/instructor.md").read_text()
 
 
 def campus_delays():
@@ -146,6 +148,26 @@ def test_ridge():
     estimate = runpy.run_path(str(EXAMPLES / "ridge.py"))["estimate"]
     found = estimate(np.array([[1.0, 1, 0, 0], [0, 0, 1, 0]]), np.array([6.0, 1]))
     assert found == pytest.approx([3, 3, 1, np.nan], abs=0.001, nan_ok=True)
+
+
+@pytest.mark.slow
+def test_lab_faults(output_of):
+    """Keys that were printed for a class must hold in later releases too."""
+    assert f"```\n{output_of('lab_faults.yaml')}```" in INSTRUCTOR
+
+
+@pytest.mark.slow
+def test_lab_solver(output_of, folder):
+    """The starter fails the lab's mark, and the instructor's answer passes it."""
+    [answer] = re.findall(r"```python\n(.+?)```", INSTRUCTOR, re.S)
+    (folder / "answer.py").write_text(f"import numpy as np\n{textwrap.dedent(answer)}")
+    file = folder / "lab_solver.yaml"
+    text = file.read_text().replace("seeds: 10", "seeds: 2")
+    file.write_text(text.replace("estimator: [", "estimator: [answer.py:estimate, "))
+    summary = json.loads(output_of("lab_solver.yaml", "--json", "--workers", "1"))["summary"]
+    error_ms = {row["estimator"]: row["error_ms"] for row in summary}
+    mark_ms = 1.2 * error_ms["least-squares"]
+    assert error_ms["answer.py:estimate"] < mark_ms < error_ms["lab_solver.py:estimate"]
 
 
 @pytest.mark.slow

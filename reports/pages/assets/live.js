@@ -177,7 +177,7 @@ async function showChosen() {
   if (past && asked.link === view.link && asked.span === view.span) {
     drawHistory("#history", past.points, SPANS[view.span], QUANTITIES[view.quantity]);
   } else if (!past && state.ended) {
-    d3.select("#history").text("The history went with the watch. A recorded watch has it in replay.html.");
+    d3.select("#history").text("The watch has ended. If it was recorded, its replay.html has this history.");
   }
 }
 

@@ -1,54 +1,58 @@
-"""One real watch: docs/lab.md as it is written, then the page, then the end."""
+"""docs/lab.md on real watches: its commands, then the page, the shells and the end."""
 
 import os
 import re
 import shlex
 import signal
+import time
 from pathlib import Path
 
 import pytest
 from browser import chromium, console_errors, find, texts
-from running import running, wait_until
+from running import running, stored, wait_until
 from terminals import terminal
 
+from linktomo.base.errors import InputError
 from linktomo.experiments.watch import registry
 from linktomo.experiments.watch.client import Client
 
 LAB = Path(__file__).parents[3] / "docs" / "lab.md"
 
 
-def lab_steps():
-    """Each command's words, what is then typed into it, and the lines that it should print."""
-    blocks = re.findall(r"```console\n(.*?)```", LAB.read_text(), re.DOTALL)
+def lab_steps(part):
+    """The words of each command in a part of the lab, and the lines that it should print."""
+    text = LAB.read_text().split("\n## Part ")[part]
+    blocks = re.findall(r"```console\n(.*?)```", text, re.DOTALL)
     for step in re.split(r"^\$ ", "".join(blocks), flags=re.MULTILINE)[1:]:
-        command, *lines = step.splitlines()
-        typed = [line.removeprefix("mininet> ") for line in lines if line.startswith("mininet> ")]
+        # The VM would take minutes. tests/emulation/test_shell_in_vm.py has a watch in it.
+        command, *lines = step.replace("--clock virtual", "--backend userspace").splitlines()
         program, *words = shlex.split(command)
         assert program == "linktomo"
-        yield words, typed, [line for line in lines if not line.startswith("mininet> ")]
+        yield words, lines
 
 
 def without_measurements(text):
     return " ".join(re.sub(r"(?<![\d.])\d+\.\d+(?![\d.])", "#", text).split())
 
 
-def follow_the_lab(steps, linktomo, executable, home):
-    for words, typed, expected in steps:
-        if typed:
-            with terminal([executable, *words], home) as (screen, process):
-                printed = "".join(screen.type(k, "mininet> ") for k in _keys(typed[:-1]))
-                screen.type(f"{typed[-1]}\n", "\n")
-                assert process.wait(20) == 0
-        else:
-            done = linktomo(*words)
-            assert done.returncode == 0, done.stderr
-            printed = done.stdout + done.stderr
+def follow_the_lab(steps, linktomo):
+    for words, expected in steps:
+        done = linktomo(*words)
+        assert done.returncode == 0, done.stderr
+        printed = done.stdout + done.stderr
         for line in expected:
             assert without_measurements(line) in without_measurements(printed), printed
 
 
-def _keys(lines):
-    return ["", *(f"{line}\n" for line in lines)]
+def use_mininet_s_prompt(executable, home):
+    with terminal([executable, "shell"], home) as (screen, process):
+        screen.type("", "mininet> ")
+        screen.type("link s1 s10 down\n", "mininet> ")
+        wait_until(lambda: not Client().state()["links"][2]["up"])
+        screen.type("link s1 s10 up\n", "mininet> ")
+        assert "1 received" in screen.type("h9 ping -c 1 h21\n", "mininet> ")
+        screen.type("exit\n", "\n")
+        assert process.wait(20) == 0
 
 
 def slow_a_link_from_the_page(client):
@@ -68,12 +72,13 @@ def slow_a_link_from_the_page(client):
 
 @pytest.mark.emulation
 def test_the_lab_the_page_and_the_shells_on_a_real_watch(linktomo, executable, tmp_path):
-    (start, _, _), *steps = lab_steps()
-    assert len(steps) > 10
+    (start, _), *steps = lab_steps(1)
+    assert len(steps) >= 10
     with running([executable, *start], tmp_path) as watch:
         watch.wait_for("watching until")
-        follow_the_lab(steps, linktomo, executable, tmp_path)
+        follow_the_lab(steps, linktomo)
         slow_a_link_from_the_page(Client())
+        use_mininet_s_prompt(executable, tmp_path)
 
         assert linktomo("shell", "h2", "sh", "-c", "exit 7").returncode == 7
         assert linktomo("shell", "h2", "no-such-program").returncode == 127
@@ -93,3 +98,36 @@ def test_the_lab_the_page_and_the_shells_on_a_real_watch(linktomo, executable, t
         wait_until(lambda: not watch.processes(), 10)
     assert not list(Path(os.environ["TMPDIR"]).glob("*/*.token"))
     assert not registry.running()
+
+
+@pytest.mark.emulation
+def test_the_lab_s_hidden_scenario_on_a_small_network_and_sped_up(linktomo, executable, tmp_path):
+    [(words, _)] = lab_steps(2)
+    examples = LAB.parents[1] / "examples"
+    words[words.index("sndlib/geant")] = examples / "campus.csv"
+    (tmp_path / "examples").mkdir()
+    (tmp_path / "examples/lab_faults.yaml").write_text(
+        re.sub(
+            r"(?<=_s: )\d+",
+            lambda seconds: str(int(seconds[0]) / 100),
+            (examples / "lab_faults.yaml").read_text(),
+        )
+    )
+    with running([executable, *words], tmp_path) as watch:
+        watch.wait_for("watching for 6 s")
+        client = Client()
+        with pytest.raises(InputError, match="plays a scenario"):
+            client.change("north", "south", cut=True)
+        while (state := client.state())["hidden"]:
+            assert {link["configured_ms"] for link in state["links"]} == {None}
+            time.sleep(0.2)
+        assert watch.finish()[0] == 0
+    score = stored(tmp_path / "faults", "score.json")
+    assert score == state["score"]
+    assert score["completed"]
+    assert score["events"][0]["found_by"] == "probes"
+    assert (tmp_path / "faults/replay.html").is_file()
+    words[words.index("--scenario") + 1] = tmp_path / "examples/lab_faults.yaml"
+    key = linktomo(*words, "--key").stdout.splitlines()[1:]
+    links = [f"{event['source']} – {event['target']}" for event in score["events"]]
+    assert [row.split("  ")[0] for row in key] == links
