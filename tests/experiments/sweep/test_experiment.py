@@ -24,7 +24,9 @@ SOLVE = "return np.linalg.pinv(A) @ y"
 
 def write_function(path, body, head="estimate(A, y)"):
     path.parent.mkdir(exist_ok=True)
-    path.write_text(f"import gc, os, signal, sys\nimport numpy as np\ndef {head}:\n    {body}\n")
+    path.write_text(
+        f"import gc, os, signal, sys, time\nimport numpy as np\ndef {head}:\n    {body}\n"
+    )
 
 
 def rows_of(folder, **wanted):
@@ -175,9 +177,9 @@ def test_a_version_1_journal_still_resumes(run, out):
 @pytest.mark.slow
 def test_a_killed_experiment_resumes_with_the_same_numbers(run, executable, tmp_path, out):
     gate = tmp_path / "gate"  # until it exists, trials with many paths wait
-    wait = f"while len(y) > 1 and not os.path.exists({str(gate)!r}): os.sched_yield()"
+    wait = f"while len(y) > 1 and not os.path.exists({str(gate)!r}): time.sleep(0.02)"
     write_function(tmp_path / "f.py", f"{wait}\n    {SOLVE} + np.random.rand()")
-    text = START + "seeds: 6\njitter: 0.5\nbudget: [2, 3]\nestimator: f.py:estimate"
+    text = START + "timeout: 100\nseeds: 6\njitter: 0.5\nbudget: [2, 3]\nestimator: f.py:estimate"
     (tmp_path / "e.yaml").write_text(text)
     command = [executable, "experiment", "e.yaml", "--out", out, "--workers", "2"]
     journal, deadline = out / "journal.jsonl", time.monotonic() + 100
