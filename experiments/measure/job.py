@@ -16,7 +16,13 @@ from linktomo.probes.discovery import Timing
 from linktomo.probes.network import Pace
 from linktomo.probes.remote.check import OK, Check, Findings
 from linktomo.probes.remote.faults import ICMP, UDP
-from linktomo.probes.remote.hosts import command_words, hosts_for, read_hosts, usual_address
+from linktomo.probes.remote.hosts import (
+    command_words,
+    hosts_for,
+    read_hosts,
+    usable_hosts,
+    usual_address,
+)
 from linktomo.probes.remote.pool import RemoteAgents
 from linktomo.probes.replanning import with_every_host
 from linktomo.probes.traceroute.link_state import LinkStateDatabase
@@ -159,11 +165,11 @@ def assemble_real(
         set(routers).difference(rows) if rows else _addressless(routers, database, progress)
     )
     bundled = database.network.ends_of(database.bundles)
-    listed = list(rows) if callable(plan) and may_add_monitors else []
+    listed = usable_hosts(words, rows, database) if callable(plan) and may_add_monitors else []
     if callable(plan):
         plan = plan(forbid=without_host, bypass=bundled)
         if set(listed).difference(plan.monitors) and lacks_monitors(plan):
-            plan = with_every_host(plan, listed, seed)
+            plan = with_every_host(plan, {*listed, *plan.monitors}, seed)
         plan = fit_plan(plan, topology)
     else:
         plan = fit_plan(plan, topology) if isinstance(plan, Plan) else _saved(plan, topology)

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import NamedTuple
@@ -105,6 +106,17 @@ def hosts_for(
         command = _fill_template(template, node, address)
         hosts[address] = Host(node, address, command, row.access_ms, by_source)
     return list(hosts.values())
+
+
+def usable_hosts(
+    via: Sequence[str] | None, rows: Mapping[str, HostRow], database: LinkStateDatabase
+) -> list[str]:
+    """The listed nodes that have an address and a command. The others matter only if planned."""
+    usable = []
+    for node in rows:
+        with suppress(InputError):
+            usable += [host.node for host in hosts_for([node], via, rows, database)]
+    return usable
 
 
 def _fill_template(template: Sequence[str], node: str, address: str) -> list[str]:

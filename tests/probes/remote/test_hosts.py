@@ -69,6 +69,13 @@ def test_a_row_may_give_an_address_or_a_command(hosts_of):
     }
 
 
+def test_a_listed_host_that_is_not_needed_may_lack_a_command(hosts_of):
+    line = api.load(nx.path_graph([A, B]))
+    line = replace(line, nodes=(*line.nodes, C))
+    table = f"node,command\n{A},ssh a\n{B},ssh b\n{C},\n"
+    assert hosts_of(line, table, via=None).keys() == {A, B}
+
+
 def test_a_router_id_that_the_network_does_not_route_is_never_probed(hosts_of):
     topology = replace(
         SQUARE,
