@@ -13,9 +13,9 @@ from linktomo.base.limits import MAX_RESULT_ROWS, MAX_TRIALS, check_limit
 from linktomo.base.yaml_file import read_yaml
 from linktomo.cli import console
 from linktomo.cli.arguments import between
-from linktomo.cli.commands import run
 from linktomo.cli.experiment_values import Choice, ValueReader, flags_by_key, typed
 from linktomo.cli.plan_options import plan_keywords, refuse_planning_flags
+from linktomo.cli.run_options import probing_keywords
 from linktomo.cli.testbed_options import conditions_from, testbed_keywords, topology_from
 from linktomo.cli.topology_options import add_topology_arguments
 from linktomo.experiments.sweep.estimators import OURS
@@ -121,7 +121,7 @@ class _SetupMaker:
             planning=plan_keywords(args, first),
             placement=placement,
             testbed=testbed,
-            probing=run.probing_keywords(args),
+            probing=probing_keywords(args),
             estimators=self._estimators,
             timeout_s=self._timeout_s,
         )

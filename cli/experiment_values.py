@@ -17,7 +17,7 @@ from linktomo.base.wording import quote
 from linktomo.base.yaml_file import YamlValue, suggestion
 from linktomo.cli import console
 from linktomo.cli.arguments import between
-from linktomo.cli.commands import run
+from linktomo.cli.run_options import add_run_arguments
 from linktomo.experiments.sweep.estimators import BUILT_IN
 from linktomo.experiments.sweep.functions import UserFunction
 from linktomo.experiments.sweep.settings import SIMULATED
@@ -47,7 +47,7 @@ def flags_by_key(
 class ValueReader:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self.flags = flags_by_key(run.add_arguments)
+        self.flags = flags_by_key(add_run_arguments)
         self.hashes: dict[str, str] = {}  # of every file that a value has named
 
     def seeds(self, fields: dict[str, YamlValue]) -> Sequence[int]:

@@ -207,6 +207,19 @@ class Testbed(ProbedNetwork):
         """A process in each host's and switch's network, numbered as inside the testbed."""
         return dict(self._call("pids"))
 
+    def describe(self) -> dict[str, Any]:
+        """All that another process needs to open a shell in the testbed, as JSON."""
+        topology = self.layout.topology
+        return {
+            "backend": self.backend.name,
+            "pid": self.pid,
+            "pids": self.pids(),
+            "socket": self.shell_socket,
+            "nodes": topology.nodes,
+            "monitors": self.layout.monitors,
+            "links": [(link.source, link.target) for link in topology.links],
+        }
+
     def versions(self) -> dict[str, str]:
         programs = self.backend.control_plane.program_versions()  # a guest runs the host's
         return {**self._call("versions"), **programs, "runs_in": self._worker.label}

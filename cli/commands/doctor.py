@@ -1,6 +1,7 @@
 """``linktomo doctor``: what this machine can run, and how to mend what is missing."""
 
 import argparse
+import os
 
 from linktomo.base.errors import MachineError
 from linktomo.cli import console
@@ -32,9 +33,11 @@ def execute(args: argparse.Namespace) -> int:
     if all(obstacles.values()):
         raise MachineError("no back end can run here")
     console.show(f"\n`linktomo run` takes the {backends.choose().name} back end.")
-    console.show(
-        f"`watch` and `noise` take {backends.choose(clock='real').name}, on the real clock."
-    )
+    real = backends.choose(clock="real").name
+    if real == "vm" and os.geteuid() != 0:
+        console.show("`watch` takes vm on the virtual clock, and `noise` vm on the real clock.")
+    else:
+        console.show(f"`watch` and `noise` take {real}, on the real clock.")
     return 0
 
 

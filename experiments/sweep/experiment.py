@@ -15,7 +15,7 @@ from linktomo.experiments.sweep.settings import SIMULATED, Experiment, Trial
 from linktomo.experiments.sweep.trials import OUTCOME_FIELDS, run_on_testbeds, run_simulated
 from linktomo.experiments.sweep.workers import Batch, usable_cores
 from linktomo.reports.experiment_errors import RESULTS, ranking
-from linktomo.reports.pages.experiment import write_experiment_report
+from linktomo.reports.experiment_report import write_experiment_report
 from linktomo.storage import run_folder
 from linktomo.storage.result import FAILED
 from linktomo.storage.table_file import Row, write_table

@@ -19,7 +19,7 @@ from linktomo.experiments.validate.controller_timing import link_delays_ms
 from linktomo.experiments.validate.job import TestbedJob
 from linktomo.experiments.validate.run import RunSettings, settings_for, validate
 from linktomo.storage.result import FAILED, Result
-from linktomo.testbed.shell.attach import describe, find_place
+from linktomo.testbed.shell.attach import find_place
 from linktomo.testbed.testbed import Testbed
 
 
@@ -68,8 +68,15 @@ class OpenTestbed:
         The keywords are ``api.run``'s, and default to those that the testbed was opened with.
         ``out`` is a new folder for the run's files. Without it, nothing is left on disk.
         """
-        given = {name: value for name, value in locals().items() if value is not None}
-        probing = self._probing | {name: given[name] for name in given.keys() - {"self", "out"}}
+        given: dict[str, Any] = {
+            "tolerance_ms": tolerance_ms,
+            "probes": probes,
+            "width_ms": width_ms,
+            "statistic": statistic,
+            "round_trip": round_trip,
+            "pcap": pcap,
+        }
+        probing = self._probing | {name: own for name, own in given.items() if own is not None}
         settings = settings_for(self.job, **probing)
         if out is not None:
             return self.run(settings, out)
@@ -105,7 +112,7 @@ class OpenTestbed:
         if not (isinstance(timeout_s, int | float) and 0 < timeout_s < math.inf):
             raise InputError(f"timeout_s must be a positive number, not {timeout_s!r}")
         with self.running() as testbed:
-            place = find_place(describe(testbed), str(node))
+            place = find_place(testbed.describe(), str(node))
             printed = testbed.execute(place, list(map(os.fspath, words)), timeout_s)
             testbed.routes()  # which passes on what a user's app printed meanwhile
             return printed

@@ -23,7 +23,6 @@ from linktomo.probes.traceroute.network import TracerouteNetwork
 from linktomo.reports.pages.html import live_page
 from linktomo.storage.documents import Document
 from linktomo.storage.run_folder import SCORE
-from linktomo.testbed.shell.attach import describe
 from linktomo.testbed.testbed import Testbed
 from linktomo.tomography.changes.baselines import Baselines
 
@@ -96,7 +95,7 @@ def watch(
         if isinstance(network, Testbed):  # a real network cannot be changed from here
             controls = Controls(network, board.ordered)
             submit = None if scenario else controls.submit
-            site = site._replace(submit=submit, testbed=describe(network))
+            site = site._replace(submit=submit, testbed=network.describe())
         loop = Loop(job, network, board, controls, settings.database, settings.threshold_ms)
         while board.state["phase"] != "watching":
             loop.turn()

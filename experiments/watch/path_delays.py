@@ -15,7 +15,7 @@ class PathDelays:
         if not (plan and reading):
             return []
         self._baselines = {p: self._baselines[p] for p in plan.paths if p in self._baselines}
-        rows = []
+        rows: list[Document] = []
         for measured in reading.paths:
             path, delay_ms = plan.paths[measured.path], measured.delay_ms
             if delay_ms is not None and measured.return_path is not None:

@@ -125,7 +125,7 @@ class _Handler(BaseHTTPRequestHandler):
             raise _Refusal(HTTPStatus.UNAUTHORIZED, cause)
 
     def _get(self, path: str, parameters: dict[str, str]) -> tuple[str, str]:
-        site, reveal = self.server.site, parameters.get("reveal") == "1"
+        site, reveal = self.server.site, parameters.get("reveal") != "0"
         state = site.view.state(site.board.state, reveal)
         match path:
             case "/":

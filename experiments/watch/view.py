@@ -1,7 +1,7 @@
 """What a watch shows of its dashboard. This is the one filter behind ``--hide``.
 
-Until a hidden watch ends, a viewer gets the paths' measurements alone. One who asks to reveal more
-also gets the estimates and findings, but never what was set.
+Until a hidden watch ends, nobody sees what was set. The page and ``link`` also do without the
+estimates and findings, until their user asks to reveal them.
 """
 
 import re

@@ -16,23 +16,8 @@ from linktomo.base.wording import quote, some
 from linktomo.testbed import tools
 from linktomo.testbed.shell import relay
 from linktomo.testbed.shell.inside import layout_of
-from linktomo.testbed.testbed import Testbed
 
 Description = Mapping[str, Any]
-
-
-def describe(testbed: Testbed) -> dict[str, Any]:
-    """All that another process needs to attach, as JSON."""
-    layout = testbed.layout
-    return {
-        "backend": testbed.backend.name,
-        "pid": testbed.pid,
-        "pids": testbed.pids(),
-        "socket": testbed.shell_socket,
-        "nodes": layout.topology.nodes,
-        "monitors": layout.monitors,
-        "links": [(link.source, link.target) for link in layout.topology.links],
-    }
 
 
 def find_place(description: Description, name: str) -> str:

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from linktomo.reports.experiment_errors import read_errors, summarise
+from linktomo.reports.experiment_report import write_experiment_report
 from linktomo.reports.figures.experiment import error_figure
 from linktomo.reports.figures.style import print_style
-from linktomo.reports.pages.experiment import write_experiment_report
 from linktomo.storage.table_file import write_table
 
 HOSTILE = "=<b>$\\x$.py:estimate"
