@@ -20,8 +20,8 @@ Pair = tuple[str, str]  # a flow's source monitor, and the address that it is se
 # lower threshold is used once something is known to hide branches. It misses 1 in 32 of the others.
 _SURE_BITS, _LIKELY_BITS = 16, 5
 # Consecutive failed traces, after which a pair of monitors is given up. Each takes a second or two.
-# The higher limit is for silence at a tie, which an answer from the other branch would explain.
-_MAX_FAILURES, _MAX_UNDECIDED = 4, 8
+# The higher limit is for a pair with a tie: 1 in 16 meets a faulty branch four times running.
+_MAX_FAILURES, _MAX_AT_A_TIE = 4, 8
 
 UNTESTED = "too few ties were met to tell how routers hash"
 ADDRESSES = "routers hash addresses only, so each pair of monitors has one path each way"
@@ -51,6 +51,7 @@ class Hashing:
         self._bits_from: dict[Pair, float] = defaultdict(float)  # each pair's share of that
         self._incomplete: set[Pair] = set()  # the pairs with a failed trace
         self._blocked: set[Pair] = set()  # those of them with a path that cannot be used
+        self._tied: set[Pair] = set()  # and those with a tie
         # Set when the database is stale, so a branch may no longer exist.
         self.gives_up_early = False
         # ``is_first`` of the points with an unreachable branch.
@@ -91,17 +92,19 @@ class Hashing:
                         self._unreachable.add(is_first)
                 is_first = False
 
-    def record_failure(self, pair: Pair, is_blocked: bool) -> None:
+    def record_failure(self, pair: Pair, is_blocked: bool, has_tie: bool) -> None:
         """``is_blocked`` unless a later trace might yet identify the path that this one took."""
         self._failures[pair] += 1
         self._incomplete.add(pair)
         if is_blocked:
             self._blocked.add(pair)
+        if has_tie:
+            self._tied.add(pair)
         self._address_only_bits -= self._bits_from.pop(pair, 0)
 
     def keeps_failing(self, pair: Pair) -> bool:
-        may_recover = self._varied and pair not in self._blocked
-        return self._failures[pair] >= (_MAX_UNDECIDED if may_recover else _MAX_FAILURES)
+        may_recover = self._varied and pair in self._tied
+        return self._failures[pair] >= (_MAX_AT_A_TIE if may_recover else _MAX_FAILURES)
 
     def varies_for(self, pair: Pair) -> bool:
         """Whether flows between these monitors may take different paths."""

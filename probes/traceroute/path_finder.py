@@ -148,7 +148,8 @@ class PathFinder:
             self._drops.record_arrival(flow, routers)
             return routers
         is_undecided = trace.last_hop and any(map(trace.timed_out, range(1, trace.last_hop)))
-        self.hashing.record_failure(pair, is_blocked=not is_undecided)
+        has_tie = bool(self._tied_routers(flow))
+        self.hashing.record_failure(pair, is_blocked=not is_undecided, has_tie=has_tie)
         if self.hashing.keeps_failing(pair) and is_undecided and trace.was_sent:
             for hop, expected in enumerate(tracer.shortest_path_candidates(trace)):
                 is_explained = not expected or expected & tracer.silent_routers
