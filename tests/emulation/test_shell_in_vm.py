@@ -9,7 +9,7 @@ import time
 
 import pytest
 from running import running, wait_until
-from terminals import terminal
+from terminal import terminal_for
 
 from linktomo.experiments.watch.client import Client
 
@@ -69,7 +69,8 @@ def test_shells_in_a_watch_on_the_virtual_clock(linktomo, executable, tmp_path):
         # Left alone, the virtual clock of so small a network would run several times too fast.
         assert uptime_s() - guest_began_s < time.monotonic() - began_s + 3
 
-        with terminal([*shell, "h1"], tmp_path) as (screen, process):
+        with terminal_for([*shell, "h1"], cwd=tmp_path, HOME=str(tmp_path)) as screen:
+            process = screen.process
             screen.type("", "h1:")
             assert str(tmp_path) in screen.type("echo $PWD; ping h2\n", "icmp_seq=1")
             screen.type("\x03", "packet loss")  # ends ping, and not the shell

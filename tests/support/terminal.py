@@ -42,8 +42,12 @@ class Terminal:
         assert ERASE_LINE.encode() not in self._written[self._seen :], self.written
         self.type(keys)
 
-    def type(self, keys):
+    def type(self, keys, until=""):
+        """Returns what was printed from now up to the text ``until``."""
+        start = self._seen
         os.write(self._descriptor, keys.encode())
+        self.wait_for(until)
+        return self._written[start : self._seen].decode()
 
     def finish(self):
         while self._read():

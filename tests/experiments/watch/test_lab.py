@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from browser import chromium, console_errors, find, texts
 from running import running, stored, wait_until
-from terminals import terminal
+from terminal import terminal_for
 
 from linktomo.base.errors import InputError
 from linktomo.experiments.watch import registry
@@ -45,7 +45,8 @@ def follow_the_lab(steps, linktomo):
 
 
 def use_mininet_s_prompt(executable, home):
-    with terminal([executable, "shell"], home) as (screen, process):
+    with terminal_for([executable, "shell"], cwd=home, HOME=str(home)) as screen:
+        process = screen.process
         screen.type("", "mininet> ")
         screen.type("link s1 s10 down\n", "mininet> ")
         wait_until(lambda: not Client().state()["links"][2]["up"])
@@ -87,7 +88,10 @@ def test_the_lab_the_page_and_the_shells_on_a_real_watch(linktomo, executable, t
         assert "1 received" in piped
         assert "type=select" in piped
 
-        with terminal([executable, "shell", "fr1.fr"], tmp_path) as (screen, shell):
+        with terminal_for(
+            [executable, "shell", "fr1.fr"], cwd=tmp_path, HOME=str(tmp_path)
+        ) as screen:
+            shell = screen.process
             screen.type("", "h7:")
             assert str(tmp_path) in screen.type("echo $PWD; ping gr1.gr\n", "icmp_seq=1")
             screen.type("\x03", "packet loss")  # ends ping, and not the shell
