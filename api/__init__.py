@@ -238,7 +238,7 @@ def run(
     keywords = {name: value for name, value in locals().items() if name != "out"}
     # Not entered, so that a bad folder is refused before the testbed is built.
     with _closing(open_testbed(**keywords)) as testbed:
-        return testbed.measure(out)
+        return testbed.run(testbed.settings, out)
 
 
 def open_testbed(

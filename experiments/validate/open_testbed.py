@@ -32,7 +32,7 @@ class OpenTestbed:
 
     def __init__(self, job: TestbedJob, progress: Progress, **probing: Any) -> None:
         """``probing`` has keywords of ``measure``, which become its defaults."""
-        settings_for(job, **probing)  # refuses bad ones before anything is built
+        self.settings = settings_for(job, **probing)  # refuses bad ones before anything is built
         self.pipeline = Pipeline(job, progress)
         self.job = self._initial = job  # as the links are now, and before any ``set_link``
         self._progress, self._probing = progress, probing
