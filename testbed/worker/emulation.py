@@ -123,6 +123,7 @@ class Emulation:
             for index, link in links.items()
             for old in [before[index]]
             if replace(link, weight=old.weight, reverse_weight=old.reverse_weight) != old
+            or link.replay  # equal replays may start at different samples
         }
         self._shaper.configure(reshaped)
         for index, link in links.items():

@@ -222,3 +222,16 @@ def test_the_simulation_has_the_errors_of_the_vm(linktomo, tmp_path, out):
     assert sum("start-up" in result["phase_seconds"] for result in results) == 1
     assert {len(result["monitors"]) for result in results} == {3, 4}
     assert "simulated: no packets were sent" in (out / "report.html").read_text()
+
+
+@pytest.mark.emulation
+def test_each_seed_replays_its_own_stretches_on_a_shared_testbed(run, tmp_path, out):
+    """The trace is a slow ramp, so a link's delay shows where its replay began."""
+    (tmp_path / "ramp.csv").write_text(
+        "delay_ms\n" + "".join(f"{i / 500}\n" for i in range(20_000))
+    )
+    lines = "backend: [simulated, userspace]\nseeds: 2\nprobes: 5\nstatistic: min\nreplay: ramp.csv"
+    run("topology: star.csv\n" + lines)
+    wanted = column(rows_of(out, backend="simulated"), "true_ms")
+    assert wanted[:3] != pytest.approx(wanted[3:], abs=3)
+    assert column(rows_of(out, backend="userspace"), "true_ms") == pytest.approx(wanted, abs=1)
