@@ -13,7 +13,7 @@ import numpy as np
 from linktomo.base.errors import MachineError
 from linktomo.probes.flows import Flow
 from linktomo.tomography.inference.observations import Calibration, Offset
-from linktomo.tomography.inference.path_statistics import reduce_path
+from linktomo.tomography.inference.path_statistics import reduce_paths
 from linktomo.tomography.plan import Plan
 
 _PORT = 19_999  # just below those that discovery tries
@@ -52,12 +52,15 @@ def calibrate(
     for flow, delay_ms in delays:
         if delay_ms is not None:
             by_target[flow.target].append(delay_ms)
-    offsets = {}
-    for flow in calibration_flows(plan):
+    flows = calibration_flows(plan)
+    for flow in flows:
         if not by_target[flow.target]:
             raise MachineError(f"no calibration probe came back to the agent on {flow.source}")
-        reduced = reduce_path(by_target[flow.target], statistic)
-        offsets[flow.target] = Offset(reduced.delay_ms, reduced.sd_ms or reduced.delay_ms)
+    reduced = reduce_paths([by_target[flow.target] for flow in flows], statistic)
+    offsets = {
+        flow.target: Offset(each.delay_ms, each.sd_ms or each.delay_ms)
+        for flow, each in zip(flows, reduced, strict=True)
+    }
     hosts = offsets[None]
     measured = {m: Offset(offsets[m].ms - hosts.ms, offsets[m].sd_ms) for m in plan.monitors}
     typical_ms = float(np.median([offset.ms for offset in measured.values()]))

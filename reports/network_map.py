@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from linktomo.base.threads import one_thread
 from linktomo.base.wording import one_line
 from linktomo.reports.node_positions import HEIGHT, WIDTH, Positions, lay_out
 from linktomo.reports.text.table import text_width
@@ -42,7 +42,7 @@ class NetworkMap:
 
 
 def network_map(plan: Plan, positions: Positions, geographic: bool) -> NetworkMap:
-    with threadpool_limits(1):  # BLAS threads make small matrices slower
+    with one_thread():  # BLAS threads make small matrices slower
         layout = lay_out(plan.network, positions, geographic)
     index = {node: i for i, node in enumerate(plan.nodes)}
     links = tuple((index[link.source], index[link.target]) for link in plan.links)

@@ -5,10 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import shortest_path
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from linktomo.base.errors import InputError
 from linktomo.tomography.least_squares import Floats
@@ -62,6 +58,9 @@ def lay_out(network: Network, positions: Positions, geographic: bool) -> NodePla
 
 
 def _hops(network: Network) -> Floats:
+    from scipy import sparse
+    from scipy.sparse.csgraph import shortest_path
+
     index = {node: i for i, node in enumerate(network.nodes)}
     graph = sparse.lil_matrix((len(index), len(index)))
     for link in network.links:
@@ -71,6 +70,8 @@ def _hops(network: Network) -> Floats:
 
 def _stress_layout(hops: Floats) -> Floats:
     """Make distances proportional to hop counts: classical MDS, then stress majorisation."""
+    from scipy.spatial.distance import cdist
+
     joined = np.isfinite(hops)
     wanted = np.where(joined, hops, 0.7 * hops[joined].max() + 1)
     squares = wanted**2 - (wanted**2).mean(axis=0)
@@ -140,6 +141,8 @@ def _fit(points: Floats, stretch: float) -> Floats:
 
 def _spread_out(points: Floats, hops: Floats, evenness: float) -> Floats:
     """Push apart nodes that are closer than ``evenness`` times the spacing of a uniform grid."""
+    from scipy.spatial import KDTree
+
     links = np.argwhere(np.triu(hops == 1))
     page = np.array([WIDTH, HEIGHT])
     spacing = min(evenness * (np.prod(page - 2 * MARGIN) / len(points)) ** 0.5, 100 * evenness + 10)

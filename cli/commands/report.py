@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from linktomo.cli.console import show
-from linktomo.reports.figures.run import write_figures
 from linktomo.reports.pages.html import write_report
 from linktomo.reports.pages.replay import write_replay
 from linktomo.reports.saved_run import read_run
@@ -25,6 +24,8 @@ def execute(args: argparse.Namespace) -> int:
     if (args.folder / HISTORY).exists():
         written = [write_replay(args.folder, History(args.folder / HISTORY))]
     else:
+        from linktomo.reports.figures.run import write_figures  # Matplotlib is slow to import
+
         run = read_run(args.folder)
         written = [write_report(args.folder, run), *write_figures(run, args.folder / "figures")]
     show("\n".join(map(str, written)))

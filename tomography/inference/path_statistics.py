@@ -44,10 +44,12 @@ def _robust(probes: Floats) -> tuple[Floats, Floats]:
     cutoff = np.maximum(BIWEIGHT_CUTOFF * caution * _robust_sd(probes), RESOLUTION_MS)[:, None]
     centre = _sorted_median(probes)
     for _ in range(BIWEIGHT_STEPS):
-        closeness = np.maximum(1 - ((probes - centre[:, None]) / cutoff) ** 2, 0)
-        centre += np.average(probes - centre[:, None], axis=1, weights=closeness**2)
+        offsets = probes - centre[:, None]
+        closeness = np.maximum(1 - (offsets / cutoff) ** 2, 0)
+        weights = closeness**2
+        centre += (offsets * weights).sum(axis=1) / weights.sum(axis=1)
     # The sandwich formula for an M-estimator's standard error: √Σψ² / Σψ'.
-    psi = (probes - centre[:, None]) * closeness**2
+    psi = (probes - centre[:, None]) * weights
     slope = (closeness * (5 * closeness - 4)).sum(axis=1)
     freedom = np.maximum((closeness > 0).sum(axis=1) - 1, 1)
     error = np.sqrt((psi**2).sum(axis=1) * (1 + 1 / freedom)) / np.maximum(slope, 1)

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence, Set
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from linktomo.base.errors import InputError
+from linktomo.base.threads import one_thread
 from linktomo.tomography.inference import solver_warnings
 from linktomo.tomography.inference.additivity import find_gaps
 from linktomo.tomography.inference.delay_fit import SharedError, fit_delays, widened
@@ -110,7 +110,7 @@ class SolvedSystem:
         inflation = variance_inflation(paths, gaps.statistic)
         crossings = np.array([row.total() for row in self._rows], float)
         bias = gaps.bias(crossings, np.sqrt(variances * inflation))
-        with threadpool_limits(1):  # more threads would spin, and disturb probes being timed
+        with one_thread():  # more threads would spin, and disturb probes being timed
             self._system = LeastSquares(self._rows, len(plan.links))
             fit = fit_delays(
                 self._system,

@@ -7,9 +7,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from random import Random
 
-from threadpoolctl import threadpool_limits
-
 from linktomo.base.errors import InputError
+from linktomo.base.threads import one_thread
 from linktomo.tomography.effort import STEPS_PER_SECOND, Effort
 from linktomo.tomography.network import LinkEnds, Network, Path
 from linktomo.tomography.plan import Plan
@@ -168,7 +167,7 @@ def _tuned_runtime() -> Iterator[None]:
     thresholds = gc.get_threshold()
     gc.set_threshold(GC_THRESHOLD)
     try:
-        with threadpool_limits(1):
+        with one_thread():
             yield
     finally:
         gc.set_threshold(*thresholds)
