@@ -1,5 +1,6 @@
 """Fixtures for every test."""
 
+import gc
 import subprocess
 import sys
 from contextlib import closing
@@ -26,6 +27,12 @@ def pytest_collection_modifyitems(items):
         if item.get_closest_marker("emulation") and not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group("testbeds"))  # one at a time
     items.sort(key=_turn)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from scanning the modules and tests again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def _turn(item):

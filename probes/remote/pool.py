@@ -97,7 +97,8 @@ class RemoteAgents(AgentPool):
     def leave_out(self, monitor: str, fault: Fault) -> None:
         """End a monitor's agent for good."""
         if monitor in self._agents:
-            self._drop(monitor, fault, retry_s=math.inf).close()
+            self._drop(monitor, fault).close()
+            self._next_try_s[monitor] = math.inf
 
     def clock_s(self) -> float:
         return raw_s()
@@ -159,9 +160,9 @@ class RemoteAgents(AgentPool):
         cause = f"its connection or its machine froze, with no answer in {ANSWER_TIMEOUT_S:g} s"
         self._drop(monitor, Fault(LOGIN, cause, _RECONNECT)).close(at_once=True)
 
-    def _drop(self, monitor: str, fault: Fault, retry_s: float = RETRY_S) -> RemoteAgent:
+    def _drop(self, monitor: str, fault: Fault) -> RemoteAgent:
         del self.pipes[monitor]
-        self.faults[monitor], self._next_try_s[monitor] = fault, time.monotonic() + retry_s
+        self.faults[monitor], self._next_try_s[monitor] = fault, time.monotonic() + RETRY_S
         return self._agents.pop(monitor)
 
     def _advance_starts(self, monitors: Sequence[str]) -> None:

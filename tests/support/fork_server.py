@@ -4,6 +4,7 @@ Most commands of the tests take far less time than importing SciPy and Matplotli
 gets a process of its own, with the caller's current environment, and enters at the real ``main``.
 """
 
+import gc
 import json
 import os
 import subprocess
@@ -15,6 +16,7 @@ from pathlib import Path
 
 # Besides what the commands' modules import at their top.
 LATE_IMPORTS = ["highspy", "jinja2", "networkx", "scipy.sparse.linalg", "scipy.spatial"]
+LATE_IMPORTS += ["scipy.sparse.csgraph", "linktomo.reports.figures.run"]
 LATE_IMPORTS += [f"matplotlib.backends.backend_{kind}" for kind in ("pdf", "svg")]
 
 
@@ -45,6 +47,7 @@ def serve():
 
     for module in [*LATE_IMPORTS, *(f"linktomo.cli.commands.{name}" for name in COMMANDS)]:
         import_module(module)
+    gc.freeze()  # or each command's collector would scan, and so copy, all that was imported
     for line in sys.stdin:
         timeout, *arguments = json.loads(line)
         command = get_context("fork").Process(target=run_command, args=arguments)

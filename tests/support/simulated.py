@@ -54,7 +54,7 @@ def simulate(plan, delays, count, rng, jitter=0.0, loss=0.0, round_trip=False):
         back = index if round_trip else None
         probes += [
             Probe(index, None if gone else delay, back)
-            for delay, gone in zip(taken.tolist(), lost, strict=True)
+            for delay, gone in zip(taken.tolist(), lost.tolist(), strict=True)
         ]
     return probes
 

@@ -45,8 +45,10 @@ def test_delay_intervals(plan, count, round_trip):
 def test_loss_intervals(plan, count, loss, round_trip):
     rng = np.random.default_rng(count)
     losses = loss * rng.uniform(0.5, 1.5, 24)
-    estimates = [
-        estimate(plan, simulate(plan, DELAYS, count, rng, 0.1, losses, round_trip))
+    estimates = [  # the statistic plays no part in loss, and the mean is the fastest
+        estimate(
+            plan, simulate(plan, DELAYS, count, rng, 0.1, losses, round_trip), statistic="mean"
+        )
         for _ in range(RUNS)
     ]
     assert 0.9 <= coverage(estimates, "loss_ci95_pct", 100 * losses) <= 0.99

@@ -78,9 +78,9 @@ def test_every_way_to_find_distances_is_exact(name, weights):
         assert found == [known.get(node, 0) for node in network.nodes]
 
 
-@pytest.mark.slow
+# The most work is more than all of a row's searches need. One for an unreachable node uses it up.
 @examples(150)
-@given(uneven_networks(most=9), st.sampled_from([0, 60, 10**6]), st.sampled_from([400, 10**6]))
+@given(uneven_networks(most=9), st.sampled_from([0, 60, 20_000]), st.sampled_from([400, 10**6]))
 def test_searching_finds_what_the_table_holds(network, row_work, most_bytes):
     tabled = Forwarding(network)
     with patch.object(forwarding_module, "distance_table", lambda arcs: None):
