@@ -1,6 +1,7 @@
 """Tests what a measurement needs of each monitor: a login, Python, UDP, ICMP and a steady clock."""
 
 from collections.abc import Collection, Iterable, Sequence
+from itertools import cycle
 from typing import NamedTuple
 
 from linktomo.base.progress import Progress
@@ -134,10 +135,10 @@ class Check:
         # One answer is enough, and leaves the routers' ICMP rate limits to the measurement.
         heard = self._send([ScheduledProbe(0, own[0][0], 1) for own in flows.values()])
         silent = flows.keys() - {flow.source for flow, outcome in heard if outcome.expired_at}
-        again = [
-            ScheduledProbe(0, flow, ttl)
+        again = [  # from other ports, whose paths may avoid a router that never answers
+            ScheduledProbe(0, flow._replace(port=port), ttl)
             for monitor in sorted(silent)
-            for flow, routers in (_PEERS * flows[monitor])[: 2 * _PEERS]
+            for port, (flow, routers) in zip(_PORTS, cycle(flows[monitor]))
             for ttl in range(1, min(routers, _MOST_HOPS) + 1)
         ]
         silent -= {flow.source for flow, outcome in self._send(again) if outcome.expired_at}
