@@ -166,7 +166,7 @@ def _as_text(path: Path, content: bytes | DiskBytes, encoding: str | None) -> Te
                 break  # probably damaged UTF-8 or an Asian code page; names would be garbled
             note = "the file is not UTF-8, and was read as Windows-1252 (see --encoding)"
             return TextFile(path, content, candidate, (note,) if guessed else ())
-    cause = f"this is not {candidates[0]} text: save it as UTF-8, or give --encoding"
+    cause = f"this is not {candidates[0]} text: save it as UTF-8. For a topology, see --encoding"
     raise InputError(cause, path, _first_bad_line(content, candidates[0]))
 
 

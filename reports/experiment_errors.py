@@ -21,19 +21,19 @@ class TrialError:
 
     values: Mapping[str, str]  # the trial's value for each key
     links: int = 0
-    recovered: int = 0  # links with both an estimate and a ground truth
+    estimated: int = 0  # links with both an estimate and a ground truth
     total_ms: float = 0.0  # of those links' absolute errors
 
 
 class Summary(NamedTuple):
-    error_ms: float | None  # the mean absolute error of the recovered links; None without any
+    error_ms: float | None  # the mean absolute error of the estimated links; None without any
     margin_ms: float | None  # half of its 95% confidence interval; None with a single seed
-    recovered_pct: float  # of the links
+    estimated_pct: float  # of the links
     seeds: int
 
 
 def read_errors(folder: Path, varied: Sequence[str], guesses: bool = True) -> list[TrialError]:
-    """Without ``guesses``, a link is recovered only if the measured paths determine it."""
+    """Without ``guesses``, a link is estimated only if the measured paths determine it."""
     errors: dict[tuple[str, str], TrialError] = {}
     with (folder / RESULTS).open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file):
@@ -47,7 +47,7 @@ def read_errors(folder: Path, varied: Sequence[str], guesses: bool = True) -> li
                 and row["true_ms"]
                 and (guesses or row["identifiable"] == "True")
             ):
-                error.recovered += 1
+                error.estimated += 1
                 error.total_ms += abs(float(row["estimated_ms"]) - float(row["true_ms"]))
     return list(errors.values())
 
@@ -71,14 +71,14 @@ def _summary(errors: Sequence[TrialError]) -> Summary:
     # Links of one trial share its probes, so only the seeds are independent samples.
     seeds = grouped(errors, ["seed"]).values()
     means = [
-        sum(error.total_ms for error in seed) / recovered
+        sum(error.total_ms for error in seed) / estimated
         for seed in seeds
-        if (recovered := sum(error.recovered for error in seed))
+        if (estimated := sum(error.estimated for error in seed))
     ]
     margin_ms = None
     if (count := len(means)) > 1:
         margin_ms = float(student95(count - 1)) * statistics.stdev(means) / count**0.5
-    share = sum(error.recovered for error in errors) / sum(error.links for error in errors)
+    share = sum(error.estimated for error in errors) / sum(error.links for error in errors)
     return Summary(statistics.fmean(means) if means else None, margin_ms, 100 * share, len(seeds))
 
 
@@ -93,7 +93,7 @@ def ranking(folder: Path, varied: Sequence[str]) -> list[dict[str, Any]]:
     identified, estimated = summarise(errors, by), summarise(read_errors(folder, by), by)
 
     def merit(key: tuple[str, ...]) -> tuple[object, ...]:
-        return key[:2], -identified[key].recovered_pct, round(identified[key].error_ms or 0, 6)
+        return key[:2], -identified[key].estimated_pct, round(identified[key].error_ms or 0, 6)
 
     merits, rows = sorted(map(merit, identified)), []
     for key, trials in sorted(grouped(errors, by).items(), key=lambda item: merit(item[0])):
@@ -103,10 +103,10 @@ def ranking(folder: Path, varied: Sequence[str]) -> list[dict[str, Any]]:
                 "rank": 1 + rivals.index(merit(key)),
                 **dict(zip(by, key, strict=True)),
                 "monitors": statistics.fmean(int(t.values["monitor_count"]) for t in trials),
-                "identified_pct": identified[key].recovered_pct,
+                "identified_pct": identified[key].estimated_pct,
                 "error_ms": identified[key].error_ms,
                 "margin_ms": identified[key].margin_ms,
-                "estimated_pct": estimated[key].recovered_pct,
+                "estimated_pct": estimated[key].estimated_pct,
                 "estimated_error_ms": estimated[key].error_ms,
                 "failed_trials": sum(bool(trial.values["failure"]) for trial in trials),
             }

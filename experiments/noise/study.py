@@ -21,7 +21,7 @@ from linktomo.experiments.pipeline import Pipeline
 from linktomo.experiments.probing import MAX_PROBES_A_RUN, Sampling
 from linktomo.experiments.sweep.engine import sweep
 from linktomo.experiments.sweep.journal import NAME, Outcome, open_journal
-from linktomo.experiments.sweep.workers import Batch, Finished
+from linktomo.experiments.sweep.workers import Finished, TrialBatch
 from linktomo.experiments.validate.conditions import with_conditions
 from linktomo.experiments.validate.job import TestbedJob
 from linktomo.reports.figures.noise import write_noise_figures
@@ -66,8 +66,8 @@ def study(
     jitters = [share * most_jitter_ms for share in _JITTER_SHARES]
     levels = [_Trial(f"jitter-{ms:g}ms", rounds, ms) for ms in jitters]
     batches = [
-        Batch(partial(_probe_levels, job, folder, progress), levels, alone=True),
-        Batch(partial(_time_peers, job, progress), [_Trial("peers", rounds)], alone=True),
+        TrialBatch(partial(_probe_levels, job, folder, progress), levels, alone=True),
+        TrialBatch(partial(_time_peers, job, progress), [_Trial("peers", rounds)], alone=True),
     ]
     setup = job.topology.links, job.plan.paths, job.controller_command, job.may_spin
     header = {"backend": backend.name, "seed": job.seed, "probes": rounds, "jitter": jitters}

@@ -9,7 +9,7 @@ from linktomo.experiments.paper.settings import FULL, QUICK, isp_trials, random_
 from linktomo.experiments.paper.trials import is_outcome, run_trials
 from linktomo.experiments.sweep.engine import sweep
 from linktomo.experiments.sweep.journal import open_journal
-from linktomo.experiments.sweep.workers import Batch
+from linktomo.experiments.sweep.workers import TrialBatch
 
 
 def reproduce(
@@ -27,7 +27,9 @@ def reproduce(
     trials = isp_trials(scale, seed, rocketfuel) if rocketfuel else []
     trials += random_trials(scale, seed)
     with open_journal(folder, {"seed": seed, "quick": quick}, is_outcome) as journal:
-        sweep([Batch(run_trials, [trial]) for trial in trials], journal, progress, workers, dask)
+        sweep(
+            [TrialBatch(run_trials, [trial]) for trial in trials], journal, progress, workers, dask
+        )
         progress("drawing the figures")
         outcomes = defaultdict(list)
         for trial in trials:

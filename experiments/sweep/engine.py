@@ -7,11 +7,17 @@ from contextlib import closing
 from linktomo.base.progress import Progress
 from linktomo.base.wording import count
 from linktomo.experiments.sweep.journal import Journal
-from linktomo.experiments.sweep.workers import Batch, Finished, in_this_process, on_cores, on_dask
+from linktomo.experiments.sweep.workers import (
+    Finished,
+    TrialBatch,
+    in_this_process,
+    on_cores,
+    on_dask,
+)
 
 
 def sweep(
-    batches: Sequence[Batch],
+    batches: Sequence[TrialBatch],
     journal: Journal,
     progress: Progress,
     workers: int | None = None,
@@ -36,7 +42,7 @@ def sweep(
                 progress.advance(earlier + done, total, f"done, about {to_go:.0f} s left")
 
 
-def _run(batches: Sequence[Batch], workers: int | None, dask: str | None) -> Finished:
+def _run(batches: Sequence[TrialBatch], workers: int | None, dask: str | None) -> Finished:
     if parallel := [batch for batch in batches if not batch.alone]:
         yield from on_dask(parallel, dask) if dask else on_cores(parallel, workers)
     yield from in_this_process([batch for batch in batches if batch.alone])

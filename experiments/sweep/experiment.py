@@ -13,7 +13,7 @@ from linktomo.experiments.sweep.engine import sweep
 from linktomo.experiments.sweep.journal import Outcome, open_journal
 from linktomo.experiments.sweep.settings import SIMULATED, Experiment, Trial
 from linktomo.experiments.sweep.trials import OUTCOME_FIELDS, run_on_testbeds, run_simulated
-from linktomo.experiments.sweep.workers import Batch, usable_cores
+from linktomo.experiments.sweep.workers import TrialBatch, usable_cores
 from linktomo.reports.experiment_errors import RESULTS, ranking
 from linktomo.reports.experiment_report import write_experiment_report
 from linktomo.storage import run_folder
@@ -67,7 +67,7 @@ def run_experiment(
         return ranking(folder, experiment.varied), failures
 
 
-def _batches(trials: Sequence[Trial], folder: Path, workers: int) -> list[Batch]:
+def _batches(trials: Sequence[Trial], folder: Path, workers: int) -> list[TrialBatch]:
     """A batch for each network on a testbed, and equal batches of the simulated trials."""
     simulated, networks = [], defaultdict(list)
     for trial in sorted(trials, key=_plan_order):
@@ -78,12 +78,12 @@ def _batches(trials: Sequence[Trial], folder: Path, workers: int) -> list[Batch]
             networks[ends, repr(trial.setup.testbed)].append(trial)
     work = partial(run_on_testbeds, folder.absolute() / TRIALS)
     batches = [
-        Batch(work, group, alone=group[0].setup.testbed["clock"] == "real")
+        TrialBatch(work, group, alone=group[0].setup.testbed["clock"] == "real")
         for group in networks.values()
     ]
     size = math.ceil(len(simulated) / (_BATCHES_A_WORKER * workers)) or 1
     starts = range(0, len(simulated), size)
-    return batches + [Batch(run_simulated, simulated[i : i + size]) for i in starts]
+    return batches + [TrialBatch(run_simulated, simulated[i : i + size]) for i in starts]
 
 
 def _plan_order(trial: Trial) -> tuple[object, ...]:
@@ -92,7 +92,7 @@ def _plan_order(trial: Trial) -> tuple[object, ...]:
     return trial.topology.name, repr(setup.planning), setup.values.get("method"), trial.seed
 
 
-def _check_memory(batches: Sequence[Batch], workers: int) -> None:
+def _check_memory(batches: Sequence[TrialBatch], workers: int) -> None:
     """For the VMs that may be up at once. Each one checks only for itself."""
     firsts = [batch.trials[0] for batch in batches if not batch.alone]
     sizes = [

@@ -25,7 +25,7 @@ WORKER_SECONDS = 60  # timeout for its first worker to join
 _POLL_SECONDS = 0.1  # for its outcomes. A wait with a timeout would fill the scheduler's log
 
 
-class Batch(NamedTuple):
+class TrialBatch(NamedTuple):
     """Trials that one worker runs in turn, so that they can share something costly: a testbed."""
 
     work: Callable[[Sequence[Any]], Finished]
@@ -33,7 +33,7 @@ class Batch(NamedTuple):
     alone: bool = False  # it runs in the main process, while no other batch does
 
 
-def in_this_process(batches: Sequence[Batch]) -> Finished:
+def in_this_process(batches: Sequence[TrialBatch]) -> Finished:
     for batch in batches:
         yield from batch.work(batch.trials)
 
@@ -43,7 +43,7 @@ def usable_cores() -> int:
     return len(usable(0)) if usable else os.cpu_count() or 1
 
 
-def on_cores(batches: Sequence[Batch], workers: int | None) -> Finished:
+def on_cores(batches: Sequence[TrialBatch], workers: int | None) -> Finished:
     if (workers := min(workers or usable_cores(), len(batches))) < 2:
         yield from in_this_process(batches)
         return
@@ -90,7 +90,7 @@ def _serve(pipe: Connection) -> None:
             pipe.send(error)
 
 
-def _report(batch: Batch, send: Callable[[tuple[str, Outcome]], None]) -> None:
+def _report(batch: TrialBatch, send: Callable[[tuple[str, Outcome]], None]) -> None:
     with closing(batch.work(batch.trials)) as finished:
         for each in finished:
             send(each)
@@ -102,7 +102,7 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
-def on_dask(batches: Sequence[Batch], address: str) -> Finished:
+def on_dask(batches: Sequence[TrialBatch], address: str) -> Finished:
     try:
         distributed = import_module("distributed")
     except ImportError:
@@ -139,4 +139,4 @@ def on_dask(batches: Sequence[Batch], address: str) -> Finished:
 
 def _to_queue(work: Callable[[Sequence[Any]], Finished], trials: Sequence[Any], name: str) -> None:
     queue = import_module("distributed").Queue(name)
-    _report(Batch(work, trials), lambda finished: queue.put(json.dumps(finished)))
+    _report(TrialBatch(work, trials), lambda finished: queue.put(json.dumps(finished)))

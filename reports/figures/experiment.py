@@ -20,8 +20,15 @@ from linktomo.reports.figures.style import AMBER, BLUE, COLUMN, INK, PAGE, RED
 # These keys get a line for each value. Simulated and real trials must never be averaged together.
 LINE_KEYS = ("estimator", "method", "backend", "clock")
 _MOST_PANELS = 9  # with more, the other keys are averaged over
-_Y_LABELS = "mean absolute error (ms)", "recovered (%)"
-_UNITS = {"jitter": "ms", "loss": "%", "rate": "Mbit/s", "cross_traffic": "Mbit/s", "width": "ms"}
+_Y_LABELS = "mean absolute error (ms)", "links estimated (%)"
+_UNITS = {
+    "budget": "monitors",
+    "jitter": "ms",
+    "loss": "%",
+    "rate": "Mbit/s",
+    "cross_traffic": "Mbit/s",
+    "width": "ms",
+}
 # Five colours and seven markers make 35 pairs. The markers also serve black-and-white printing.
 _COLOURS, _MARKERS = (BLUE, RED, AMBER, INK, "#2a9d6f"), "os^Dv<>"
 
@@ -29,7 +36,7 @@ _COLOURS, _MARKERS = (BLUE, RED, AMBER, INK, "#2a9d6f"), "os^Dv<>"
 def error_figure(errors: Sequence[TrialError], key: str, varied: Sequence[str]) -> Figure:
     """A line for each method, and a panel for each combination of the other keys' values.
 
-    Where some links are not recovered, each panel also shows the share that is: a method can have
+    Where some links have no estimate, each panel also shows the share that has: a method can have
     a small error only because it leaves the hard links out.
     """
     others = [other for other in varied if other != key]
@@ -42,7 +49,7 @@ def error_figure(errors: Sequence[TrialError], key: str, varied: Sequence[str]) 
     looks = zip(cycle(_COLOURS), cycle(_MARKERS))
     lines = dict(zip(grouped(errors, line_keys), looks, strict=False))
     places = _places([value for (value,) in grouped(errors, [key])])
-    shows_share = any(error.recovered < error.links for error in errors)
+    shows_share = any(error.estimated < error.links for error in errors)
 
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows, wide = math.ceil(len(panels) / columns), columns > 1 or len(places) > 8

@@ -50,7 +50,7 @@ def test_a_band_is_students_interval_over_the_seeds(rows, tmp_path):
     interval = stats.ttest_1samp(means, 0).confidence_interval()
     assert summary.error_ms - summary.margin_ms == pytest.approx(interval.low, abs=1e-4)
     assert summary.error_ms + summary.margin_ms == pytest.approx(interval.high, abs=1e-4)
-    assert summary.recovered_pct == 75
+    assert summary.estimated_pct == 75
 
 
 def test_a_figure_has_a_line_for_each_estimator_and_says_that_it_is_simulated(rows, tmp_path):
