@@ -122,7 +122,7 @@ def test_a_link_that_loses_everything_is_marked(linktomo, diamond, tmp_path):
     links = json.loads(done.stdout)["links"]
     assert [link["estimated_ms"] for link in links[:3]] == pytest.approx(DELAYS[:3], abs=1.4)
     assert (done.returncode, links[3]["estimated_ms"], links[3]["ci95_ms"]) == (1, None, None)
-    assert "no probe came through link c – d" in done.stderr
+    assert "no probe could be traced across 1 link: 'c – d'" in done.stderr
     plans = [stored(tmp_path / "run", name) for name in ("requested-plan.json", "plan.json")]
     assert [plan["links"][3]["identifiable"] for plan in plans] == [True, False]
 
