@@ -39,3 +39,6 @@ def save(figure: Figure, path: Path, dpi: int = 250) -> None:
     content = io.BytesIO()
     figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
     write_atomically(content.getvalue(), path)
+    # The layout takes most of the time, so keep it for the next format.
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
