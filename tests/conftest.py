@@ -15,6 +15,8 @@ from linktomo.topologies.load import load
 
 pytest_plugins = ["harness"]
 
+gc.set_threshold(20_000)  # imports and simulations make many objects, and few cycles
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.register_profile("quick", settings.get_profile("seeded"), max_examples=20)
 settings.load_profile("seeded")
@@ -32,7 +34,6 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """Spare the garbage collector from scanning the modules and tests again and again."""
     gc.freeze()
-    gc.set_threshold(20_000)
 
 
 def _turn(item):

@@ -39,17 +39,15 @@ def folder(tmp_path):
 
 
 @pytest.fixture
-def output_of(folder):
+def output_of(folder, linktomo, request):
     def run(name, *more, stream="stdout"):
         [command] = re.findall(rf"^\| \[{re.escape(name)}\].*\| `(.+)` \|$", INDEX, re.M)
-        variables = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-        done = subprocess.run(
-            [*shlex.split(command), *more],
-            cwd=folder,
-            env=variables,
-            capture_output=True,
-            text=True,
-        )
+        words = [*shlex.split(command), *more]
+        if words[0] == "linktomo" and not request.node.get_closest_marker("emulation"):
+            done = linktomo(*words[1:])  # forked, since these take less time than their imports
+        else:
+            variables = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+            done = subprocess.run(words, cwd=folder, env=variables, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         return getattr(done, stream)
 

@@ -44,9 +44,11 @@ class ForkServer:
 
 def serve():
     from linktomo.cli.main import COMMANDS
+    from linktomo.probes.remote.shipping import modules_line
 
     for module in [*LATE_IMPORTS, *(f"linktomo.cli.commands.{name}" for name in COMMANDS)]:
         import_module(module)
+    modules_line()  # imports Scapy, and packs it for the agents
     gc.freeze()  # or each command's collector would scan, and so copy, all that was imported
     for line in sys.stdin:
         timeout, *arguments = json.loads(line)

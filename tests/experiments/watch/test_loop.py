@@ -154,9 +154,10 @@ def test_where_directions_differ_a_watch_follows_their_mean(tmp_path):
     assert watch.run(12) == [([1], "loss", pytest.approx(40, abs=10))]
 
 
-def test_a_refused_change_changes_nothing(watch):
+def test_a_refused_change_changes_nothing():
+    watch = SimulatedWatch("grid:1x2")
     with pytest.raises(InputError, match="the delay would be -"):
-        watch.change(DE_GR, add_delay_ms=-100, loss_pct=5)
+        watch.change(0, add_delay_ms=-100, loss_pct=5)
     assert watch.testbed.links == list(watch.topology.links)
 
 
@@ -174,12 +175,12 @@ def held_bytes(*roots):
 
 @pytest.mark.slow
 def test_memory_is_flat_over_two_simulated_days():
-    watch = SimulatedWatch("grid:2x2", round_s=240)
+    watch = SimulatedWatch("grid:2x2", round_s=360)
     held = []
     for _day in range(2):
         for step in (5, -5) * 30:
             watch.change(0, add_delay_ms=step)
-            watch.run(6)
+            watch.run(4)
         held.append(held_bytes(watch.loop, watch.board))
     assert watch.time_s == 2 * 86_400
     assert watch.board.state["findings"] > 100

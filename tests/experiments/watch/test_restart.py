@@ -13,6 +13,8 @@ from multiprocessing import get_context
 from urllib.request import urlopen
 
 import pytest
+import scipy.sparse.csgraph
+import scipy.spatial  # noqa: F401  (for the map; or each forked watch would import them)
 from fake_routers import FakeAgents, grid
 from running import wait_until
 

@@ -61,6 +61,8 @@ exec(sys.stdin.readline(), {"__name__": "__main__"})
 @pytest.fixture(autouse=True)
 def triangle(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))  # where a watch registers itself
+    # Ahead of any wrapper for python3, such as pyenv's, which is slow to start.
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     a, b, c = NODES
     (tmp_path / "net.csv").write_text(f"source,target\n{a},{b}\n{b},{c}\n{a},{c}\n")
 
