@@ -33,7 +33,7 @@ class Summary(NamedTuple):
 
 
 def read_errors(folder: Path, varied: Sequence[str], guesses: bool = True) -> list[TrialError]:
-    """Without ``guesses``, a link is estimated only if the measured paths determine it."""
+    """Without ``guesses``, a link counts only if the measured paths determine it."""
     errors: dict[tuple[str, str], TrialError] = {}
     with (folder / RESULTS).open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file):

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     instead.add_argument(
         "--check",
         action="store_true",
-        help="only test each monitor's login, Python, UDP, ICMP and clock, and say what to mend",
+        help="only test each monitor's login, Python, UDP, ICMP and clock, and give the remedies",
     )
     instead.add_argument(
         "--dry-run",

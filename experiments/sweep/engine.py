@@ -32,14 +32,24 @@ def sweep(
     total, left = (sum(len(batch.trials) for batch in each) for each in (batches, unfinished))
     earlier = total - left
     progress(count(total, "trial") + (f"; resuming after {earlier:,}" if earlier else ""))
-    with closing(_run(unfinished, workers, dask)) as finished:
-        for done, (key, outcome) in enumerate(finished, 1):
-            journal.record(key, outcome)
-            if done == 1:
-                began = time.monotonic()  # the first trial also paid for starting everything
-            else:
-                to_go = (time.monotonic() - began) / (done - 1) * (left - done)
-                progress.advance(earlier + done, total, f"done, about {to_go:.0f} s left")
+    try:
+        with closing(_run(unfinished, workers, dask)) as finished:
+            _record(finished, journal, progress, earlier, total)
+    except KeyboardInterrupt:
+        progress("finished trials are saved; repeat the command with the same folder to resume")
+        raise
+
+
+def _record(
+    finished: Finished, journal: Journal, progress: Progress, earlier: int, total: int
+) -> None:
+    for done, (key, outcome) in enumerate(finished, 1):
+        journal.record(key, outcome)
+        if done == 1:
+            began = time.monotonic()  # the first trial also paid for starting everything
+        else:
+            to_go = (time.monotonic() - began) / (done - 1) * (total - earlier - done)
+            progress.advance(earlier + done, total, f"done, about {to_go:.0f} s left")
 
 
 def _run(batches: Sequence[TrialBatch], workers: int | None, dask: str | None) -> Finished:

@@ -140,6 +140,8 @@ def _load(function: UserFunction) -> Any:
     module.__file__ = function.path
     sys.path.append(os.path.dirname(function.path))  # it may import the files beside it
     exec(code, vars(module))
+    if not hasattr(module, function.name):
+        raise FunctionError(f"its file has no function {function.name}")
     return getattr(module, function.name)
 
 

@@ -54,7 +54,9 @@ def error_figure(errors: Sequence[TrialError], key: str, varied: Sequence[str]) 
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows, wide = math.ceil(len(panels) / columns), columns > 1 or len(places) > 8
     legend_columns = 3 if wide else 2
-    height = rows * (2.3 + 0.9 * shows_share) + 0.17 * math.ceil(len(lines) / legend_columns)
+    slanted_labels = 0 if _are_numbers(list(places)) else 0.03 * max(map(len, places))  # inches
+    height = rows * (2.3 + 0.9 * shows_share + slanted_labels)
+    height += 0.17 * math.ceil(len(lines) / legend_columns)
     figure = Figure((PAGE if wide else COLUMN, height))
     heights = [2, 1] if shows_share else [1]
     grid = figure.add_gridspec(rows * len(heights), columns, height_ratios=rows * heights)

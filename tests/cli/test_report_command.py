@@ -36,6 +36,13 @@ def test_an_unfinished_run_is_pointed_to_solve(linktomo):
     assert "`linktomo solve` reads what an interrupted run measured" in done.stderr
 
 
+def test_an_experiment_is_not_taken_for_an_unfinished_run(linktomo, tmp_path):
+    (tmp_path / "results.csv").write_text("trial\n")
+    done = linktomo("report", ".")
+    assert done.returncode == 2
+    assert "this is an experiment's folder" in done.stderr
+
+
 @pytest.mark.parametrize("probes", [PROBES[:4], [p._replace(delay_ms=7) for p in PROBES]])
 def test_a_result_of_other_measurements_is_refused(tmp_path, probes):
     write_run(tmp_path, PLAN, [1, 2, 3, 9], PROBES)

@@ -66,6 +66,7 @@ def test_a_class_is_graded_and_each_failure_costs_only_its_own_rows(run, tmp_pat
         "exits": ("sys.exit(3)", "SystemExit: 3", "sys.exit(3)"),
         "hangs": ("while True: pass", "within the timeout of 0.5 s", "line 4"),
         "infinite": ("return y * np.inf", "an infinite delay", ""),
+        "misnamed": ("pass\ndel estimate", "its file has no function estimate", ""),
         "raises": ("return 1 / 0", "ZeroDivisionError", "return 1 / 0"),
         "shape": ("return y[:2]", "the shape (2,), not an array of 3", ""),
         "typo": ("return (", "SyntaxError", "line 4"),
@@ -163,6 +164,14 @@ def test_a_folder_is_refused_once_anything_that_it_depends_on_has_changed(run, t
     (tmp_path / "star.csv").write_text(STAR.replace("4", "5"))
     assert "differs in 'file star.csv', 'file f.py'" in run(text, status=2)
     assert {file.name: file.read_text() for file in out.iterdir()} == before
+
+
+def test_ctrl_c_says_how_to_resume(run, monkeypatch):
+    def interrupted(trials):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(experiment, "run_simulated", interrupted)
+    assert "repeat the command with the same folder to resume" in run(START, status=130)
 
 
 def test_a_version_1_journal_still_resumes(run, out):

@@ -63,6 +63,17 @@ def test_a_figure_has_a_line_for_each_estimator_and_says_that_it_is_simulated(ro
     assert "simulated" in figure.get_suptitle()
 
 
+def test_long_names_do_not_push_the_axis_labels_together(rows, tmp_path):
+    errors = read_errors(tmp_path, ["estimator"])
+    for error in errors:
+        error.values = {**error.values, "estimator": "students/" * 3 + error.values["estimator"]}
+    with print_style():
+        figure = error_figure(errors, "estimator", ["estimator"])
+        figure.draw_without_rendering()
+    upper, lower = (axes.yaxis.label.get_window_extent() for axes in figure.axes)
+    assert lower.y1 < upper.y0
+
+
 @pytest.mark.slow
 def test_the_page_keeps_names_and_tracebacks_as_text(rows, tmp_path):
     page = write_experiment_report(tmp_path, "<i>", VARIED, [(HOSTILE, "in <module>")]).read_text()
