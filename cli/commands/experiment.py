@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
 
 
+@console.heartbeat()
 def execute(args: argparse.Namespace) -> int:
     from linktomo.cli.experiment_file import read_experiment
     from linktomo.experiments.sweep.experiment import run_experiment

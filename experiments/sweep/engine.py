@@ -47,6 +47,7 @@ def _record(
         journal.record(key, outcome)
         if done == 1:
             began = time.monotonic()  # the first trial also paid for starting everything
+            progress.advance(earlier + done, total, "done")
         else:
             to_go = (time.monotonic() - began) / (done - 1) * (total - earlier - done)
             progress.advance(earlier + done, total, f"done, about {to_go:.0f} s left")
