@@ -16,6 +16,8 @@ from linktomo.base.limits import MAX_SETTINGS_BYTES
 from linktomo.base.text import read_text
 from linktomo.base.wording import quote
 
+_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
 
 @dataclass(frozen=True)
 class YamlValue:
@@ -50,6 +52,10 @@ class YamlValue:
         if (text := self.text()) not in choices:
             raise self.error(f"{self.name} cannot be {quote(text)}; {suggestion(text, choices)}")
         return text
+
+    def boolean(self) -> bool:
+        word = self.text().lower()
+        return _BOOLEANS[word if word in _BOOLEANS else self.choice(_BOOLEANS)]
 
     def items(self) -> list["YamlValue"]:
         """The items of a list. Any other value counts as a list of one."""

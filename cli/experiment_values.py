@@ -23,7 +23,6 @@ from linktomo.experiments.sweep.functions import UserFunction
 from linktomo.experiments.sweep.settings import SIMULATED
 
 _PATH_KEYS = ("topology", "custom", "plan", "replay", "app")
-_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 class Choice(NamedTuple):
@@ -95,7 +94,7 @@ class ValueReader:
         if "\0" in text:
             raise item.error(f"{key} cannot contain a zero byte")
         if flag.nargs == 0:
-            return _BOOLEANS[text.lower() if text.lower() in _BOOLEANS else item.choice(_BOOLEANS)]
+            return item.boolean()
         if flag.choices:
             return item.choice([*flag.choices, *[SIMULATED] * (key == "backend")])
         if key == "controller_command" and re.match(r"[^\s/~'\"]+/", text):

@@ -21,8 +21,6 @@ from linktomo.experiments.link_change import (
 from linktomo.tomography.plan import Plan
 from linktomo.topologies.model import Link, Topology
 
-_BOOLEANS = {"true": True, "yes": True, "false": False, "no": False}
-
 
 @dataclass(frozen=True)
 class Event:
@@ -102,7 +100,7 @@ def _change(entry: YamlValue, topology: Topology, index: int) -> LinkChange:
     document: dict[str, object] = {"source": link.source, "target": link.target}
     for name, value in _fields(entry).items():
         if name in ("cut", "restore"):
-            document[name] = _BOOLEANS.get(value.text().lower())
+            document[name] = value.boolean()
         elif name in CHANGE_FIELDS:
             document[name] = _number(value)
     with _at_line_of(entry):

@@ -50,6 +50,8 @@ def read_hosts(
     path: str | Path, database: LinkStateDatabase, encoding: str | None = None
 ) -> tuple[dict[str, HostRow], list[str]]:
     """The nodes that can host a monitor, and warnings about how the file was read."""
+    if encoding and encoding.lower().startswith("utf"):
+        encoding = None  # it may be meant for the topology alone, and Unicode is recognised anyway
     file = read_text(path, MAX_HOSTS_BYTES, encoding)
     routers = set(database.network.nodes) - database.network.transit
 

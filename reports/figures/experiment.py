@@ -20,7 +20,7 @@ from linktomo.reports.figures.style import AMBER, BLUE, COLUMN, INK, PAGE, RED
 # These keys get a line for each value. Simulated and real trials must never be averaged together.
 LINE_KEYS = ("estimator", "method", "backend", "clock")
 _MOST_PANELS = 9  # with more, the other keys are averaged over
-_Y_LABELS = "mean absolute error (ms)", "links estimated (%)"
+_Y_LABELS = "mean absolute error (ms)", "estimated (%)"
 _UNITS = {
     "budget": "monitors",
     "jitter": "ms",

@@ -66,7 +66,7 @@ def looks_like_table(sheet: Sheet) -> bool:
     rows = [cells for _, cells in islice(sheet.rows(), SAMPLE_ROWS)]
     widths = Counter(len(cells) for cells in rows if len(cells) > 1)
     even = max(widths.values(), default=0) >= _EVEN_SHARE * len(rows)
-    return even or Vocabulary(COLUMNS).is_header(rows[0])
+    return even or any(map(Vocabulary(COLUMNS).is_header, rows[:3]))  # a title may come first
 
 
 def read_edge_table(sheet: Sheet, options: Options) -> Draft:

@@ -45,7 +45,7 @@ def scenario_of(watch, *events, seed=0):
         (f"at_s: 5, {AB}", "say what to change"),
         (f"at_s: 5, {AB}, loss_pct: 20%", "must be a number, not '20%'"),
         (f"at_s: 5, {AB}, loss_pct: 101", "from 0 to 100"),
-        (f"at_s: 5, {AB}, cut: maybe", "true or false"),
+        (f"at_s: 5, {AB}, cut: maybe", "cannot be 'maybe'"),
         (f"at_s: 5, {AB}, add_delay_ms: -1.5", "on a – b, the delay would be -0.5 ms"),
         (f"at_s: 0, {AB}, restore: true", "changes nothing"),
     ],
