@@ -93,7 +93,8 @@ def ranking(folder: Path, varied: Sequence[str]) -> list[dict[str, Any]]:
     identified, estimated = summarise(errors, by), summarise(read_errors(folder, by), by)
 
     def merit(key: tuple[str, ...]) -> tuple[object, ...]:
-        return key[:2], -identified[key].estimated_pct, round(identified[key].error_ms or 0, 6)
+        # Errors that are printed alike, to four decimals, share a rank.
+        return key[:2], -identified[key].estimated_pct, round(identified[key].error_ms or 0, 4)
 
     merits, rows = sorted(map(merit, identified)), []
     for key, trials in sorted(grouped(errors, by).items(), key=lambda item: merit(item[0])):

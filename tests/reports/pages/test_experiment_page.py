@@ -7,7 +7,7 @@ import statistics
 import pytest
 from scipy import stats
 
-from linktomo.reports.experiment_errors import read_errors, summarise
+from linktomo.reports.experiment_errors import ranking, read_errors, summarise
 from linktomo.reports.experiment_report import write_experiment_report
 from linktomo.reports.figures.experiment import error_figure
 from linktomo.reports.figures.style import print_style
@@ -61,6 +61,14 @@ def test_a_figure_has_a_line_for_each_estimator_and_says_that_it_is_simulated(ro
     assert list(errors.lines[0].get_xdata()) == [10, 100]
     assert [line.get_ydata()[0] for line in shares.lines] == [100, 75]
     assert "simulated" in figure.get_suptitle()
+
+
+def test_errors_that_are_printed_alike_share_a_rank(rows, tmp_path):
+    link = rows[0] | {"identifiable": True, "monitor_count": 2, "failure": None}
+    estimates = {"a": 5.01721, "b": 5.01723, "c": 5.0174}
+    table = [link | {"estimator": name, "estimated_ms": ms} for name, ms in estimates.items()]
+    write_table(table, tmp_path / "results.csv")
+    assert [row["rank"] for row in ranking(tmp_path, ["estimator"])] == [1, 1, 3]
 
 
 def test_long_names_do_not_push_the_axis_labels_together(rows, tmp_path):
