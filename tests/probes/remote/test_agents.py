@@ -24,8 +24,8 @@ QUICK = ["--probe-rate", 500, "--probes", 10]
 # Like ssh, this joins the words after the name, and hands them to a shell.
 THROUGH_A_SHELL = """sh -c 'shift; echo "Welcome"; exec sh -c "$*"' _ {node}"""
 
-# Stands in for python3, with clocks that are seconds off and run fast or slow. One is set back by a
-# second while it probes, and one is slewed as fast as chrony can. The kernel's stamps are read
+# Stands in for python3, with clocks that are seconds off and run fast or slow. One is set back by
+# seconds while it probes, and one is slewed as fast as chrony can. The kernel's stamps are read
 # through the same clock.
 SKEWED_PYTHON = """
 import os, socket, struct, sys, time
@@ -34,7 +34,7 @@ real, began, sent, stepped_at = time.time_ns, time.time_ns(), 0, []
 def drifted(ns, since):
     return ns + (ns - since) * {1: -100, 2: 0, 3: 83_333}[n] // 10**6 + n * 3 * 10**9
 def skewed(ns):
-    return drifted(ns, began) - 10**9 * any(ns > at for at in stepped_at)
+    return drifted(ns, began) - 10**9 * sum(ns > at for at in stepped_at)
 monotonic, booted = time.monotonic_ns, time.monotonic_ns()
 time.time_ns = lambda: skewed(real())
 time.monotonic_ns = lambda: drifted(monotonic(), booted)
@@ -43,7 +43,7 @@ class Socket(socket.socket):
     def sendto(self, *words):
         global sent
         sent += 1
-        if (n, sent) == (2, 15):
+        if n == 2 and sent in (15, 20, 25):  # so that one step meets timed probes, and not a trace
             stepped_at.append(real())
         return super().sendto(*words)
     def recvmsg(self, *words):
