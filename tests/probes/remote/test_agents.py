@@ -5,6 +5,7 @@ import os
 import shlex
 import shutil
 import signal
+import socket
 import sys
 from pathlib import Path
 
@@ -123,6 +124,16 @@ def test_a_monitor_that_cannot_be_reached_costs_its_own_links(linktomo, tmp_path
     assert [ms is not None for ms in delays(done)] == [True, False, False]
     assert f"monitor {NODES[2]} is left out" in done.stderr
     assert cause in done.stderr
+
+
+@pytest.mark.slow
+def test_a_source_port_that_is_taken_is_named_as_a_cause(linktomo):
+    with socket.socket(type=socket.SOCK_DGRAM) as other_program:
+        other_program.bind((NODES[0], 19_990))  # the check's first port
+        done = linktomo("measure", "net.csv", "--via", "env NODE={node}", "--check")
+    assert f"monitor {NODES[0]} could not send some probes" in done.stderr
+    assert f"monitor {NODES[1]} could not" not in done.stderr
+    assert done.returncode == 0  # other ports work
 
 
 def test_with_no_monitor_reached_the_causes_are_given(linktomo, tmp_path):
