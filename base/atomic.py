@@ -37,3 +37,10 @@ def write_atomically(content: str | bytes | Iterable[str], path: FilePath) -> No
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, FileNotFoundError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"cannot make this folder: {error.strerror}", folder) from None

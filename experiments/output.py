@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
+from linktomo.base.atomic import make_folder
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.progress import Progress
 from linktomo.experiments.job import Job
@@ -50,10 +51,7 @@ def claim_empty_folder(out: str | Path | None, name: str, first_file: str) -> Pa
 def _claim(folder: Path, first_file: str) -> bool:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         return False
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, FileNotFoundError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"cannot make this folder: {error.strerror}", folder) from None
+    make_folder(folder)
     try:
         (folder / first_file).touch(exist_ok=False)  # of two jobs that race, one gets here first
     except FileExistsError:

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
 
-from threadpoolctl import threadpool_limits
-
+from linktomo.base.threads import one_thread
 from linktomo.experiments.sweep.journal import Outcome
 from linktomo.experiments.sweep.workers import Finished
 from linktomo.tomography.effort import STEPS_PER_SECOND, Effort
@@ -74,7 +73,7 @@ def is_outcome(line: Outcome) -> bool:
 
 
 def run_trial(trial: Trial) -> Outcome:
-    with threadpool_limits(1):
+    with one_thread():
         seed, routing = _network(trial)
         start = mmp(routing, Random(seed))
         steps = SEARCH_SHARE * trial.seconds * STEPS_PER_SECOND

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from linktomo.base.atomic import make_folder
 from linktomo.base.errors import InputError
 from linktomo.base.wording import some
 
@@ -63,10 +64,7 @@ def open_journal(
     path = folder / NAME
     if folder.exists() and not path.is_file() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError("this holds something else; name a new or empty folder", folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, FileNotFoundError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"cannot make this folder: {error.strerror}", folder) from None
+    make_folder(folder)
     with path.open("a+b") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

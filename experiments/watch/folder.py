@@ -13,15 +13,17 @@ from linktomo.experiments.job import Job
 from linktomo.experiments.watch import registry
 from linktomo.experiments.watch.server import Server, listening_address
 from linktomo.experiments.watch.settings import WatchSettings
-from linktomo.reports.pages.html import live_data
 from linktomo.reports.pages.replay import write_replay
+from linktomo.storage.documents import Document
 from linktomo.storage.history import HISTORY, History
 
 TOKEN = "token"
 
 
 @contextmanager
-def open_history(job: Job, settings: WatchSettings, progress: Progress) -> Iterator[History]:
+def open_history(
+    job: Job, settings: WatchSettings, page_data: Document, progress: Progress
+) -> Iterator[History]:
     """The folder's history, or a new one. However the watch ends, its replay is then written."""
     if not (folder := settings.out):
         yield History()
@@ -30,7 +32,7 @@ def open_history(job: Job, settings: WatchSettings, progress: Progress) -> Itera
         history = History(folder / HISTORY, progress)
         _check_same_network(history, job, folder)
         links = [[link.source, link.target, *map(str, link.weights)] for link in job.topology.links]
-        history.facts |= {"links": links, "page": live_data(job.topology, job.plan, job.emulated)}
+        history.facts |= {"links": links, "page": page_data}
         before = history.last_state()
         try:
             yield history

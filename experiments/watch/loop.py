@@ -4,9 +4,8 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from threadpoolctl import threadpool_limits
-
 from linktomo.base.progress import Progress
+from linktomo.base.threads import one_thread
 from linktomo.experiments.job import Job
 from linktomo.experiments.watch import registry
 from linktomo.experiments.watch.controls import Controls
@@ -20,7 +19,7 @@ from linktomo.experiments.watch.settings import WatchSettings
 from linktomo.experiments.watch.view import View
 from linktomo.probes.network import ProbedNetwork, RoutesChanged, SteadyRoutes
 from linktomo.probes.traceroute.network import TracerouteNetwork
-from linktomo.reports.pages.html import live_page
+from linktomo.reports.pages.html import live_data, render_live
 from linktomo.storage.documents import Document
 from linktomo.storage.run_folder import SCORE
 from linktomo.testbed.testbed import Testbed
@@ -80,13 +79,14 @@ def watch(
 
     ``ready`` is given the page's address.
     """
-    page = live_page(job.topology, job.plan, controls=job.emulated)
+    page_data = live_data(job.topology, job.plan, controls=job.emulated)
+    page = render_live(page_data)
     view, scenario = View(settings.hide), settings.scenario
     with (
-        open_history(job, settings, progress) as history,
+        open_history(job, settings, page_data, progress) as history,
         open_server(settings, history, progress) as server,
         job.open_network(progress, for_watch=True) as network,
-        threadpool_limits(1),  # more threads for numpy would spin, and disturb the probes
+        one_thread(),  # more threads for numpy would spin, and disturb the probes
     ):
         # A testbed's clock may be virtual, and only this thread may read it.
         clock = network.clock_s if isinstance(network, Testbed) else time.monotonic

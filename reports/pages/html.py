@@ -134,12 +134,8 @@ def _sum(coefficients: Floats, measured: Floats) -> dict[str, object]:
     }
 
 
-def live_page(topology: Topology, plan: Plan, controls: bool = True) -> str:
-    """The live dashboard. ``controls`` is False for a real network, whose links cannot be set."""
-    return render_live(live_data(topology, plan, controls))
-
-
-def live_data(topology: Topology, plan: Plan, controls: bool) -> Document:
+def live_data(topology: Topology, plan: Plan, controls: bool = True) -> Document:
+    """For the live page. ``controls`` is False for a real network, whose links cannot be set."""
     drawing = network_map(plan, topology.positions, topology.geographic)
     return {"name": topology.name, "map": asdict(drawing), "controls": controls}
 

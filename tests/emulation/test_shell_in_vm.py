@@ -9,7 +9,7 @@ import time
 
 import pytest
 from running import running, wait_until
-from terminal import terminal_for
+from terminal import check_that_a_shell_ends_with_its_watch
 
 from linktomo.experiments.watch.client import Client
 
@@ -69,13 +69,5 @@ def test_shells_in_a_watch_on_the_virtual_clock(linktomo, executable, tmp_path):
         # Left alone, the virtual clock of so small a network would run several times too fast.
         assert uptime_s() - guest_began_s < time.monotonic() - began_s + 3
 
-        with terminal_for([*shell, "h1"], cwd=tmp_path, HOME=str(tmp_path)) as screen:
-            process = screen.process
-            screen.type("", "h1:")
-            assert str(tmp_path) in screen.type("echo $PWD; ping h2\n", "icmp_seq=1")
-            screen.type("\x03", "packet loss")  # ends ping, and not the shell
-            assert process.poll() is None
-            watch.process.send_signal(signal.SIGINT)
-            assert watch.finish()[0] == 0
-            assert process.wait(10) == 128 + signal.SIGKILL
+        check_that_a_shell_ends_with_its_watch([*shell, "h1"], "h1:", "h2", watch, tmp_path)
         wait_until(lambda: not watch.processes(), 10)

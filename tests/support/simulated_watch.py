@@ -22,7 +22,7 @@ from linktomo.experiments.watch.settings import WatchSettings
 from linktomo.experiments.watch.view import View
 from linktomo.probes.flows import Sample, Trace
 from linktomo.probes.network import Pace, ProbedNetwork, RoutingState
-from linktomo.reports.pages.html import live_page
+from linktomo.reports.pages.html import live_data, render_live
 from linktomo.testbed.backends import UserspaceBackend
 from linktomo.testbed.layout import Layout
 from linktomo.testbed.link_noise import replayed_ms
@@ -143,7 +143,8 @@ class SimulatedWatch:
     @contextmanager
     def recorded(self, folder):
         """Start afresh, as with ``--out``."""
-        with open_history(self.job, WatchSettings(out=folder), SILENT) as history:
+        page_data = live_data(self.job.topology, self.job.plan, self.job.emulated)
+        with open_history(self.job, WatchSettings(out=folder), page_data, SILENT) as history:
             self._start(SILENT, history)
             yield self
 
@@ -179,7 +180,7 @@ class SimulatedWatch:
     def served(self, testbed=None):
         """The real server, on a port of its own, while the loop turns in the background."""
         self.run(20)
-        page = live_page(self.topology, self.job.plan)
+        page = render_live(live_data(self.topology, self.job.plan))
         site = Site(page, self.topology, self.board, self.controls.submit, testbed or {}, self.view)
         stop = threading.Event()
 

@@ -5,6 +5,7 @@ import os
 import pty
 import re
 import select
+import signal
 import struct
 import subprocess
 import termios
@@ -86,6 +87,18 @@ def on_terminal(command, width=80, cwd=None, **variables):
     """The command's exit status, and all that it wrote to the terminal."""
     with terminal_for(command, width, cwd, **variables) as terminal:
         return terminal.finish(), terminal.written
+
+
+def check_that_a_shell_ends_with_its_watch(command, prompt, peer, watch, folder):
+    """In an interactive shell, Ctrl-C ends only ping. Then the watch is interrupted."""
+    with terminal_for(command, cwd=folder, HOME=str(folder)) as screen:
+        screen.type("", prompt)
+        assert str(folder) in screen.type(f"echo $PWD; ping {peer}\n", "icmp_seq=1")
+        screen.type("\x03", "packet loss")
+        assert screen.process.poll() is None
+        watch.process.send_signal(signal.SIGINT)
+        assert watch.finish()[0] == 0
+        assert screen.process.wait(10) == 128 + signal.SIGKILL
 
 
 def left_on_screen(written):

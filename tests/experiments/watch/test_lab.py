@@ -3,14 +3,13 @@
 import os
 import re
 import shlex
-import signal
 import time
 from pathlib import Path
 
 import pytest
 from browser import chromium, console_errors, find, texts
 from running import running, stored, wait_until
-from terminal import terminal_for
+from terminal import check_that_a_shell_ends_with_its_watch, terminal_for
 
 from linktomo.base.errors import InputError
 from linktomo.experiments.watch import registry
@@ -88,17 +87,8 @@ def test_the_lab_the_page_and_the_shells_on_a_real_watch(linktomo, executable, t
         assert "1 received" in piped
         assert "type=select" in piped
 
-        with terminal_for(
-            [executable, "shell", "fr1.fr"], cwd=tmp_path, HOME=str(tmp_path)
-        ) as screen:
-            shell = screen.process
-            screen.type("", "h7:")
-            assert str(tmp_path) in screen.type("echo $PWD; ping gr1.gr\n", "icmp_seq=1")
-            screen.type("\x03", "packet loss")  # ends ping, and not the shell
-            assert shell.poll() is None
-            watch.process.send_signal(signal.SIGINT)
-            assert watch.finish()[0] == 0
-            assert shell.wait(10) == 128 + signal.SIGKILL
+        shell = [executable, "shell", "fr1.fr"]
+        check_that_a_shell_ends_with_its_watch(shell, "h7:", "gr1.gr", watch, tmp_path)
         wait_until(lambda: not watch.processes(), 10)
     assert not list(Path(os.environ["TMPDIR"]).glob("*/*.token"))
     assert not registry.running()

@@ -15,7 +15,7 @@ from linktomo.experiments.watch.loop import Loop
 from linktomo.experiments.watch.metrics import metrics_text
 from linktomo.experiments.watch.server import Server, Site
 from linktomo.experiments.watch.terminal import links_table
-from linktomo.reports.pages.html import live_page
+from linktomo.reports.pages.html import live_data, render_live
 from linktomo.tomography.network import Network
 from linktomo.tomography.planning.planner import make_plan
 
@@ -118,7 +118,7 @@ def test_the_page_has_no_controls_and_the_server_takes_no_change(watch):
     lost = watch.board.state["monitors"][0]
     watch.agents.dead = {lost}
     watch.run(15)
-    site = Site(live_page(TOPOLOGY, watch.plan, controls=False), TOPOLOGY, watch.board)
+    site = Site(render_live(live_data(TOPOLOGY, watch.plan, controls=False)), TOPOLOGY, watch.board)
     with Server(0) as server, server.serving(site), chromium() as driver:
         driver.get(server.url)
         wait_until(lambda: texts(driver, "#headline") == [f"Monitor {lost} is lost"])
