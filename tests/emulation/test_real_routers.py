@@ -79,8 +79,10 @@ def test_under_poor_hashing_every_value_is_still_right(
     lab, operator, executable, tmp_path, kind, sentence
 ):
     plan = json.loads(output(*operator, executable, "plan", "ospf.txt", "--json"))
-    # These two part at their second tie. With one seed, the first tie decides that one too.
-    for path in [(7, 8, 5, 6, 3), (7, 8, 9, 6, 3)]:
+    # With one seed, the tie at router 6 decides the one at router 5. So just one of these two can
+    # be reached, in whatever order FRR lists the next hops. The sender's own tie would not do:
+    # Linux hashes the packets that it sends differently from those that it forwards.
+    for path in [(3, 6, 5, 4, 7), (3, 6, 5, 8, 7)]:
         plan["paths"].append(list(map(frr_lab.router_id, path)))
     (tmp_path / "plan.json").write_text(json.dumps(plan))
     lab.hash_by(kind)
