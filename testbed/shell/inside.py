@@ -62,11 +62,13 @@ def _enter(request: Mapping[str, Any]) -> int:
 
 def _name_monitors(layout: Layout) -> None:
     """So that ping and tcpdump know monitors by name. The machine's own file is not touched."""
+    # No name server can be reached, so any other name should fail at once, not after a timeout.
+    os.environ["RES_OPTIONS"] = "attempts:0"
     if not os.path.exists("/etc/hosts"):
         return
     with tempfile.NamedTemporaryFile("w", dir=system.RUN_DIR) as hosts:
         print("127.0.0.1 localhost", file=hosts)
-        print(MIRROR_ADDRESS, "own-switch", file=hosts)  # or tcpdump would wait 10 s for DNS
+        print(MIRROR_ADDRESS, "own-switch", file=hosts)
         for monitor in layout.monitors:
             plain = re.fullmatch(r"[A-Za-z][\w.-]*", monitor, re.ASCII)
             names = [monitor] if plain else []

@@ -62,6 +62,8 @@ def test_shells_in_a_watch_on_the_virtual_clock(linktomo, executable, tmp_path):
         check_streams_and_status(shell)
         check_two_at_once_and_ctrl_c(shell)
         assert linktomo("shell", "h1", "no-such-program").returncode == 127
+        # A query to a name server would wait for 5 s of the guest's time, or more.
+        assert linktomo("shell", "h1", "timeout", "4", "ping", "-c1", "nowhere").returncode == 2
         piped = linktomo("shell", input="sh ovs-ofctl -O OpenFlow15 dump-flows s1\n").stdout
         assert "nw_dst=10.0.0.2" in piped
         if os.geteuid() == 0:
