@@ -50,7 +50,7 @@ async function poll() {
   } else if (state?.ends_s) {  // a browser may let a tab in the background sleep through the end
     announce("", "The scenario is over", "The watch's terminal shows what was set, and the score.");
   } else {
-    announce("", "The watch has stopped", "Start it again, and open the new address that it prints.");
+    announce("", "The watch has stopped", "Start it again, and open the address that it prints.");
   }
   setTimeout(poll, fresh ? POLL_MS : 5 * POLL_MS);
 }
@@ -165,7 +165,7 @@ async function showChosen() {
     value.text(`${number(link.estimated_ms, 2)} ms `).append("small")
       .text(`± ${number(margin(link), 2)}, sd ${number(link.sd_ms, 2)}, loss ${number(link.loss_pct, 0)}%`);
   }
-  d3.select("#link-note").text(!link.up ? "Routes go around it."
+  d3.select("#link-note").text(!link.up ? "No route uses it."
     : link.reason ? `${link.reason[0].toUpperCase()}${link.reason.slice(1)}.` : "");
   d3.select("#paths").text(plural(crossing().length, "path")).attr("aria-pressed", view.paths);
   d3.select("#cut").property("disabled", !link.up);
@@ -175,7 +175,8 @@ async function showChosen() {
   const past = pageData.recording ? { points: recordedHistory(asked.link, SPANS[asked.span]) }
     : await ask(`/history?link=${asked.link}&span_s=${SPANS[asked.span]}&reveal=${+view.reveal}`).catch(() => null);
   if (past && asked.link === view.link && asked.span === view.span) {
-    drawHistory("#history", past.points, SPANS[view.span], QUANTITIES[view.quantity]);
+    const restarts = state.events.filter(event => event.kind === "restart");
+    drawHistory("#history", past.points, restarts, SPANS[view.span], QUANTITIES[view.quantity]);
   } else if (!past && state.ended) {
     d3.select("#history").text("The watch has ended. If it was recorded, its replay.html has this history.");
   }

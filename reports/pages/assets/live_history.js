@@ -2,7 +2,7 @@
 "use strict";
 
 /** quantity is {unit, found, set, low, high, leastRange}; found, set, low and high are field names. */
-function drawHistory(container, points, spanS, quantity) {
+function drawHistory(container, points, restarts, spanS, quantity) {
   const [width, height, left, right, top, bottom] = [400, 190, 52, 382, 8, 162];
   const { found, set, low, high, unit, leastRange } = quantity;
   const now = points.length ? points[points.length - 1].time_s : 0;
@@ -25,8 +25,10 @@ function drawHistory(container, points, spanS, quantity) {
   svg.append("g").attr("transform", `translate(${left},0)`).call(d3.axisLeft(y).ticks(4, "~f"));
   svg.append("text").attr("text-anchor", "middle").text(unit)
     .attr("transform", `translate(11,${(top + bottom) / 2}) rotate(-90)`);
+  // A restart has no values, so it breaks the lines where the watch was off.
+  const inOrder = [...restarts, ...points].sort((a, b) => a.time_s - b.time_s);
   const draw = (name, shape, field) => svg.append("path").attr("class", name)
-    .attr("d", shape.x(at).defined(point => point[field] !== null)(points));
+    .attr("d", shape.x(at).defined(point => Number.isFinite(point[field]))(inOrder));
   if (low) draw("band", d3.area().y0(point => y(point[low])).y1(point => y(point[high])), low);
   draw("found", d3.line().y(point => y(point[found])), found);
   draw("set", d3.line().curve(d3.curveStepAfter).y(point => y(point[set])), set);
