@@ -37,7 +37,7 @@ class SavedRun:
 def read_run(folder: FilePath) -> SavedRun:
     folder = Path(folder)
     if not folder.is_dir():
-        raise InputError("is not a folder: name the one that `run` or `measure` wrote", folder)
+        raise InputError("is not a folder: name that of a `run`, `measure` or `watch`", folder)
     if not (folder / run_folder.RESULT).exists():
         raise InputError(
             f"has no {run_folder.RESULT}, so it is not the folder of a finished run. "

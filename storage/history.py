@@ -47,7 +47,7 @@ _LOCK_WAIT_S = 1.0  # for another process that is reading or writing the file
 
 
 class History:
-    """One thread writes, and any may call ``of``. Without a file, only the charts are kept."""
+    """One thread writes, and any may call ``chart``. Without a file, only charts are kept."""
 
     def __init__(self, file: Path | None = None, progress: Progress = SILENT) -> None:
         """Load ``file``, if it exists. ``progress`` is warned if it cannot be written."""
@@ -94,15 +94,15 @@ class History:
         rows = self._run("SELECT state FROM states ORDER BY time_s DESC LIMIT 1")
         return _unpack(rows[0][0]) if rows and self._file else None
 
-    def of(self, link: int, span_s: int) -> list[dict[str, float | None]]:
+    def chart(self, link: int, span_s: int) -> list[dict[str, float | None]]:
         """A link's chart over the last ``span_s`` seconds: the last state of each time slot."""
-        size = 4 * len(CHART_COLUMNS)
-        rows = self._run(
+        size = 4 * len(CHART_COLUMNS)  # a link's bytes in a row; SQLite counts them from 1
+        query = (
             "SELECT max(time_s), substr(chart, ?, ?) FROM states "
             "WHERE time_s > (SELECT max(time_s) FROM states) - ? "
-            "GROUP BY CAST(time_s / ? AS INTEGER) ORDER BY 1",
-            *(1 + link * size, size, span_s, span_s / CHART_POINTS),
+            "GROUP BY CAST(time_s / ? AS INTEGER) ORDER BY 1"
         )
+        rows = self._run(query, 1 + link * size, size, span_s, span_s / CHART_POINTS)
         return [{"time_s": time_s} | _chart_point(row) for time_s, row in rows[-CHART_POINTS:]]
 
     def thin(self, most: int) -> None:

@@ -29,7 +29,6 @@ from linktomo.experiments.validate.conditions import with_conditions
 from linktomo.experiments.watch.database_file import DatabaseFile
 from linktomo.experiments.watch.scenario import read_scenario
 from linktomo.experiments.watch.score import key_entry
-from linktomo.experiments.watch.settings import WatchSettings
 from linktomo.experiments.watch.terminal import key_table, score_table
 from linktomo.storage.plan_file import read_plan
 from linktomo.storage.run_folder import SCORE
@@ -103,14 +102,6 @@ def execute(args: argparse.Namespace) -> int:
         scenario = read_scenario(args.scenario, job.topology, job.plan, job.seed)
         out = claim_empty_folder(out, job.topology.name, SCORE)
         (out / SCORE).unlink()  # so that the folder can be used again if the testbed fails
-    settings = WatchSettings(
-        port=args.port,
-        out=out,
-        scenario=scenario,
-        hide=args.hide,
-        threshold_ms=args.threshold,
-        database=database,
-    )
     interrupt_on_termination()
     if database:
         console.reload_on_hangup(database.request_reading)
@@ -122,7 +113,18 @@ def execute(args: argparse.Namespace) -> int:
         print(url, flush=True)
 
     with suppress(KeyboardInterrupt):  # a normal way to end, even before the watch is ready
-        if score := watch(job, settings, progress, ready):
+        score = watch(
+            job,
+            progress,
+            ready,
+            port=args.port,
+            out=out,
+            scenario=scenario,
+            hide=args.hide,
+            threshold_ms=args.threshold,
+            database=database,
+        )
+        if score:
             console.show(score_table(score))
     return 0
 

@@ -24,7 +24,7 @@ from linktomo.tomography.plan import Plan
 from linktomo.topologies.model import Link
 
 FORMAT_VERSION = 1  # of the state, and of the server's other answers
-KEPT_EVENTS = 100
+_KEPT_EVENTS = 100
 _TICK_S = 0.001  # times are rounded to this
 _REROUTING = "paths are being chosen for the new routes"
 SPANS_S = (120, 3600, 86_400)  # the time spans that the history offers
@@ -43,19 +43,19 @@ class Dashboard:
         """If ``history`` is that of an earlier watch, this one carries on from its end."""
         self.history = history or History()
         self.state: Document = {}
+        self.on_event: Callable[[Document], None] = lambda event: None
         self._job, self._progress = job, progress
         self._clock, self._began = clock, clock()
         self._platform = job.platform
         self._configured = list(job.topology.links)
-        self._changed_at: dict[int, float] = {}
-        self._routes = RoutingState(
-            0, frozenset(), tuple(link.weights for link in self._configured)
-        )
+        self._set_at: dict[int, float] = {}  # when the user last changed each link
+        weights = tuple(link.weights for link in self._configured)
+        self._routes = RoutingState(0, frozenset(), weights)
         self._plan: Plan | None = None
         self._reading: Reading | None = None
         self._alarms = Alarms()
         self._path_delays = PathDelays()
-        self._events: deque[Document] = deque(self.history.events(KEPT_EVENTS), KEPT_EVENTS)
+        self._events: deque[Document] = deque(self.history.events(_KEPT_EVENTS), _KEPT_EVENTS)
         self._rounds = self._findings = 0
         if last := self.history.last_state():
             self._resume(last)
@@ -65,7 +65,8 @@ class Dashboard:
         off_s = max(time.time() - datetime.fromisoformat(last["date"]).timestamp(), 0)
         self._began -= last["time_s"] + off_s + _TICK_S
         self._rounds, self._findings = last["rounds"], last["findings"]
-        alarms, text = self.history.facts["alarms"], f"was off for {timedelta(seconds=int(off_s))}"
+        alarms = self.history.facts["alarms"]
+        text = f"the watch was off for {timedelta(seconds=int(off_s))}"
         if self._job.emulated:
             # The probes will find that a link is back to normal, but only if they know its normal.
             alarms = [row for row in alarms if row["alarm"]["normal"]]
@@ -74,13 +75,18 @@ class Dashboard:
             gone = frozenset(i for i, link in enumerate(last["links"]) if not link["up"])
             self._routes = self._routes._replace(down=gone)
         self._alarms.restore(alarms)
-        self._log_event("restart", [], f"the watch {text}")
+        self._path_delays = PathDelays(last["path_delays"])
+        self._log_event("restart", [], text)
 
-    def ordered(self, change: LinkChange, link: Link, was_up: bool) -> int:
+    def record_change(self, change: LinkChange, link: Link, was_up: bool) -> int:
         """Record a change that the user made to a link, and return the event's number."""
         before, self._configured[change.link] = self._configured[change.link], link
-        self._changed_at[change.link] = self._now()
-        parts = ["cut"] * (change.cut and was_up) + ["up"] * (change.restore and not was_up)
+        self._set_at[change.link] = self._now()
+        parts = []
+        if change.cut and was_up:
+            parts.append("cut")
+        elif change.restore and not was_up:
+            parts.append("up")
         for name, old, new, unit in (
             ("delay", before.delay_ms, link.delay_ms, " ms"),
             ("loss", before.loss_pct, link.loss_pct, "%"),
@@ -93,15 +99,14 @@ class Dashboard:
         self._publish()
         return number
 
-    def rerouting(self, routes: RoutingState) -> None:
+    def record_routes(self, routes: RoutingState) -> None:
         old, self._routes = self._routes, routes
         self._plan = self._reading = None
         for link in sorted(old.down ^ routes.down):
             name, status = self._names([link]), "down" if link in routes.down else "up"
             if self._job.emulated:
-                self._log_event(
-                    "routes", [link], f"{self._platform.routing} saw {name} go {status}"
-                )
+                text = f"{self._platform.routing} saw {name} go {status}"
+                self._log_event("routes", [link], text)
             elif link in routes.down:  # nobody here has cut it, so it is news
                 self._findings += 1
                 text = f"{name}: gone from the link-state database"
@@ -110,14 +115,14 @@ class Dashboard:
                 self._log_event("routes", [link], f"{name} is back in the link-state database")
         self._publish()
 
-    def noted(self, notes: Sequence[str]) -> None:
+    def record_notes(self, notes: Sequence[str]) -> None:
         """Log notes about the network itself, such as a new route or a lost monitor."""
         for note in notes:
             self._log_event("network", [], note)
         if notes:
             self._publish()
 
-    def planned(self, plan: Plan, warnings: Sequence[str]) -> None:
+    def record_plan(self, plan: Plan, warnings: Sequence[str]) -> None:
         self._plan = plan
         for warning in warnings:
             self._log_event("warning", [], warning)
@@ -130,7 +135,7 @@ class Dashboard:
         )
         self._publish()
 
-    def read(self, reading: Reading) -> None:
+    def record_reading(self, reading: Reading) -> None:
         self._reading = reading
         self._rounds += 1
         for finding in reading.findings:
@@ -143,10 +148,8 @@ class Dashboard:
         self._alarms.add(finding)
         size = f"{change.size:+.1f} ms" if change.quantity == "delay" else f"{change.size:+.0f}%"
         text = f"{self._names(change.links)}: {change.quantity} {size}"
-        if changed_at := [
-            self._changed_at[link] for link in change.links if link in self._changed_at
-        ]:
-            text += f", {self._now() - max(changed_at):.1f} s after it was set"
+        if set_at := [self._set_at[link] for link in change.links if link in self._set_at]:
+            text += f", {self._now() - max(set_at):.1f} s after it was set"
         details = {"quantity": change.quantity, "size": change.size, "margin": change.margin}
         self._log_event("found", change.links, text, **details)
 
@@ -155,6 +158,7 @@ class Dashboard:
         event = {"number": number, "time_s": self._now(), "kind": kind, "links": list(links)}
         self._events.append(event | {"text": text, "date": _date()} | details)
         self.history.add_event(self._events[-1])
+        self.on_event(self._events[-1])
         self._progress(f"{kind}: {text}")
         return number
 

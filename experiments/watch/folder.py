@@ -12,7 +12,6 @@ from linktomo.base.wording import name_of_ends
 from linktomo.experiments.job import Job
 from linktomo.experiments.watch import registry
 from linktomo.experiments.watch.server import Server, listening_address
-from linktomo.experiments.watch.settings import WatchSettings
 from linktomo.reports.pages.replay import write_replay
 from linktomo.storage.documents import Document
 from linktomo.storage.history import HISTORY, History
@@ -22,17 +21,17 @@ TOKEN = "token"
 
 @contextmanager
 def open_history(
-    job: Job, settings: WatchSettings, page_data: Document, progress: Progress
+    job: Job, folder: Path | None, page_data: Document, progress: Progress
 ) -> Iterator[History]:
     """The folder's history, or a new one. However the watch ends, its replay is then written."""
-    if not (folder := settings.out):
+    if not folder:
         yield History()
         return
     with _claimed(folder):
         history = History(folder / HISTORY, progress)
         _check_same_network(history, job, folder)
         links = [[link.source, link.target, *map(str, link.weights)] for link in job.topology.links]
-        history.facts |= {"links": links, "page": page_data}
+        history.facts |= {"links": links, "page": page_data, "score": None}
         before = history.last_state()
         try:
             yield history
@@ -48,12 +47,13 @@ def open_history(
                     (folder / name).unlink(missing_ok=True)
 
 
-def open_server(settings: WatchSettings, history: History, progress: Progress) -> Server:
+def open_server(port: int, folder: Path | None, history: History, progress: Progress) -> Server:
     """A server with the token and port of the folder's last watch, as far as they can be had."""
-    if not settings.out:
-        return Server(settings.port)
-    file, last_port = settings.out / TOKEN, history.facts.get("port", 0)
-    token, (_, chosen_port) = registry.read_token(file), listening_address(settings.port)
+    if not folder:
+        return Server(port)
+    file, last_port = folder / TOKEN, history.facts.get("port", 0)
+    token = registry.read_token(file)
+    _, chosen_port = listening_address(port)
     try:
         server = Server(chosen_port or last_port, token)
     except MachineError:

@@ -9,7 +9,6 @@ from prometheus_client.registry import Collector
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-
 # Each gauge's help text, the field of a link that it shows, and that field's units per base unit.
 _GAUGES = {
     "delay_seconds": ("Estimated one-way delay.", "estimated_ms", 1000),

@@ -4,6 +4,7 @@ The score is made from the dashboard's events, so nothing here reaches the measu
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -29,25 +30,19 @@ class Player:
         self._scenario, self._board, self._controls = scenario, board, controls
         self._began_s: float = board.state["time_s"]
         self.ends_s = self._began_s + scenario.duration_s  # on the dashboard's clock
-        self._made = 0
-        self._seen: int = board.state["events"][-1]["number"]
+        self._waiting = deque(scenario.events)
         self._log: list[Document] = []  # the dashboard keeps only its latest events
+        board.on_event = self._add_to_log
 
     def advance(self) -> bool:
         """Make the changes that are due, between two rounds. Returns False at the end."""
-        self._follow_log()
         now_s = self._board.state["time_s"]
-        for event in self._scenario.events[self._made :]:
-            if self._began_s + event.at_s > now_s:
-                break
-            self._controls.apply(event.change)
-            self._made += 1
-            self._follow_log()
+        while self._waiting and self._began_s + self._waiting[0].at_s <= now_s:
+            self._controls.apply(self._waiting.popleft().change)
         return bool(now_s < self.ends_s)
 
     def score(self, job: Job) -> Document:
         """The contents of score.json. Events whose time has not come are left out."""
-        self._follow_log()
         elapsed_s = self._board.state["time_s"] - self._began_s
         return {
             "format_version": FORMAT_VERSION,
@@ -60,11 +55,8 @@ class Player:
             **score_log(self._scenario.events, self._log),
         }
 
-    def _follow_log(self) -> None:
-        for entry in self._board.state["events"]:
-            if entry["number"] > self._seen:
-                self._seen = entry["number"]
-                self._log.append(entry | {"time_s": round(entry["time_s"] - self._began_s, 3)})
+    def _add_to_log(self, entry: Document) -> None:
+        self._log.append(entry | {"time_s": round(entry["time_s"] - self._began_s, 3)})
 
 
 def write_score(score: Document, path: Path, progress: Progress) -> None:
@@ -92,8 +84,8 @@ def score_log(events: Sequence[Event], log: Sequence[Document]) -> Document:
         now_s = entry["time_s"]
         if entry["kind"] == "set":
             event = events[len(scores)]
-            unfound = dict.fromkeys(["found_after_s", "found_by", "finding"])
-            scores.append(key_entry(event) | {"set_at_s": now_s} | unfound)
+            missed = dict.fromkeys(["found_after_s", "found_by", "finding"])
+            scores.append(key_entry(event) | {"set_at_s": now_s} | missed)
             for quantity, step in _steps(event).items():
                 for earlier in sought:
                     if (earlier.link, earlier.quantity) == (event.change.link, quantity):

@@ -27,7 +27,8 @@ from linktomo.storage.documents import Document
 from linktomo.topologies.model import Topology
 
 MAX_BODY_BYTES = 65_536  # room for two names of the greatest length, however escaped
-_JSON = "application/json"
+_PUBLISHED_PORT = "LINKTOMO_PUBLISHED_PORT"  # an environment variable
+_EVERY_ADDRESS = "0.0.0.0"
 _HEADERS = {
     "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",  # the page's address holds the token
@@ -143,7 +144,7 @@ class _Handler(BaseHTTPRequestHandler):
                 links = len(site.topology.links)
                 if link not in map(str, range(links)) or span_s not in map(str, SPANS_S):
                     raise InputError(f"link must be 0 to {links - 1}, and span_s one of {SPANS_S}")
-                points = site.board.history.of(int(link), int(span_s))
+                points = site.board.history.chart(int(link), int(span_s))
                 return _json(points=[site.view.values(point, reveal) for point in points])
         raise _Refusal(HTTPStatus.NOT_FOUND, "there is no such page")
 
@@ -165,11 +166,8 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 def _json(**fields: object) -> tuple[str, str]:
-    return _JSON, json.dumps({"format_version": FORMAT_VERSION, **fields}, allow_nan=False)
-
-
-_VARIABLE = "LINKTOMO_PUBLISHED_PORT"
-_EVERY_ADDRESS = "0.0.0.0"
+    document = {"format_version": FORMAT_VERSION, **fields}
+    return "application/json", json.dumps(document, allow_nan=False)
 
 
 def listening_address(port: int) -> tuple[str, int]:
@@ -179,8 +177,8 @@ def listening_address(port: int) -> tuple[str, int]:
     not to its loopback, so that one port is opened on every address. The Host header must still
     name the loopback address, which is then that of the container's host.
     """
-    if not (named := os.environ.get(_VARIABLE)):
+    if not (named := os.environ.get(_PUBLISHED_PORT)):
         return ADDRESS, port
     if not (named.isdecimal() and len(named) <= 5 and 0 < int(named) < 2**16):
-        raise InputError(f"{_VARIABLE} is {quote(named)}, and must be a port from 1 to 65535")
+        raise InputError(f"{_PUBLISHED_PORT} is {quote(named)}, and must be a port from 1 to 65535")
     return (_EVERY_ADDRESS, int(named)) if port in (0, int(named)) else (ADDRESS, port)

@@ -43,17 +43,16 @@ def links_table(state: Mapping[str, Any]) -> Printout:
 
 
 def paths_table(state: Mapping[str, Any]) -> Printout:
-    rows = []
+    """The paths that have changed come first, as on the page."""
+    ranked = []
     for path in state["path_delays"]:
-        before, now = path["baseline_ms"], path["delay_ms"]
-        rows.append(
-            [
-                name_of_run(path["nodes"]),
-                *("-" if ms is None else f"{ms:.2f}" for ms in (before, now)),
-                "-" if None in (before, now) else f"{round(now - before, 1) + 0:+.1f}",
-                f"{path['loss_pct']:.0f}",
-            ]
-        )
+        before, now, loss_pct = path["baseline_ms"], path["delay_ms"], path["loss_pct"]
+        change_ms = None if None in (before, now) else round(now - before, 1) + 0  # never -0.0
+        delays = ["-" if ms is None else f"{ms:.2f}" for ms in (before, now)]
+        change = "-" if change_ms is None else f"{change_ms:+.1f}"
+        rank = -round(abs(change_ms or 0)), -loss_pct  # in whole ms, to ignore noise
+        ranked.append((rank, [name_of_run(path["nodes"]), *delays, change, f"{loss_pct:.0f}"]))
+    rows = [row for _, row in sorted(ranked)]
     return Printout(
         TextTable.of_rows(["path", "baseline, ms", "now, ms", "change", "lost, %"], rows),
         "",

@@ -1,17 +1,14 @@
-"""What a watch shows of its dashboard. This is the one filter behind ``--hide``.
+"""What a watch shows of its dashboard. With ``--hide``, every answer passes through here.
 
 Until a hidden watch ends, nobody sees what was set. The page and ``link`` also do without the
 estimates and findings, until their user asks to reveal them.
 """
 
 import re
-from collections import deque
 from collections.abc import Callable
 
 from linktomo.base.errors import InputError
-from linktomo.base.progress import Progress
 from linktomo.experiments.link_change import LinkChange
-from linktomo.experiments.watch.dashboard import KEPT_EVENTS
 from linktomo.storage.documents import Document
 
 _SET_FIELDS = ("configured_ms", "configured_loss_pct", "weight")
@@ -24,7 +21,6 @@ class View:
     def __init__(self, hidden: bool = False) -> None:
         self.hidden = hidden
         self.extras: Document = {}  # further fields of the state, such as when a scenario ends
-        self._held_lines: deque[str] = deque(maxlen=KEPT_EVENTS)
 
     def state(self, state: Document, reveal: bool = False) -> Document:
         state = state | self.extras | {"hidden": self.hidden}
@@ -63,18 +59,7 @@ class View:
             raise InputError("that would put the link's delay out of range") from None
         return None
 
-    def filtered(self, progress: Progress) -> Progress:
-        """For the dashboard's lines in the terminal. Those that are hidden wait for the end."""
-
-        def say(line: str) -> None:
-            shown = not self.hidden or line.startswith(f"{_NEUTRAL_EVENT}:")
-            (progress if shown else self._held_lines.append)(line)
-
-        return Progress(say)
-
-    def end(self, score: Document | None, progress: Progress) -> None:
+    def end(self, score: Document | None) -> None:
         """Show everything from now on."""
         self.hidden = False
         self.extras = self.extras | {"ended": True, "score": score}
-        for line in self._held_lines:
-            progress(line)

@@ -29,7 +29,7 @@ def test_without_root_the_default_is_the_virtual_clock(monkeypatch, capsys, user
     monkeypatch.setattr(os, "geteuid", lambda: user)
     monkeypatch.setattr(backends, "obstacle", lambda *_: None)
     monkeypatch.setattr(watch, "interrupt_on_termination", lambda: None)
-    monkeypatch.setattr(loop, "watch", lambda job, *_: jobs.append(job))
+    monkeypatch.setattr(loop, "watch", lambda job, *_, **flags: jobs.append(job))
     assert main(["watch", "grid:1x2", *flags]) == 0
     assert [job.backend.clock for job in jobs] == [clock]
     assert ("on the virtual clock" in capsys.readouterr().err) == (clock == "virtual")

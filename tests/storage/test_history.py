@@ -36,9 +36,9 @@ def test_old_states_are_thinned_but_not_those_near_an_event(tmp_path, monkeypatc
     assert 0.98 * MAX_STATES < len(times) <= MAX_STATES
     assert {0, *range(995, 1005), *range(end_s - 400, end_s)} <= set(times)
     assert 4 <= np.diff(times).max() <= 32
-    chart = [(point["time_s"], point["estimated_ms"]) for point in history.of(1, 120)]
+    chart = [(point["time_s"], point["estimated_ms"]) for point in history.chart(1, 120)]
     assert chart == [(time_s, time_s) for time_s in range(end_s - 120, end_s)]
-    assert len(history.of(1, 3600)) == 400
+    assert len(history.chart(1, 3600)) == 400
 
 
 def test_only_the_latest_events_are_kept():

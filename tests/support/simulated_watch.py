@@ -18,7 +18,6 @@ from linktomo.experiments.watch.dashboard import Dashboard
 from linktomo.experiments.watch.folder import open_history
 from linktomo.experiments.watch.loop import Loop
 from linktomo.experiments.watch.server import Server, Site
-from linktomo.experiments.watch.settings import WatchSettings
 from linktomo.experiments.watch.view import View
 from linktomo.probes.flows import Sample, Trace
 from linktomo.probes.network import Pace, ProbedNetwork, RoutingState
@@ -135,22 +134,20 @@ class SimulatedWatch:
         self.job = TestbedJob(self.topology, plan, seed, SimulatedBackend("real", "this is a test"))
         self.time_s, self._round_s = 0.0, round_s
         self.testbed = SimulatedTestbed(self.job, lambda: self.time_s)
-        self.view, self.printed = View(hide), []
-        progress = self.view.filtered(self.printed.append) if hide else lambda message: None
-        self._threshold_ms = threshold_ms
-        self._start(progress)
+        self.view, self._threshold_ms = View(hide), threshold_ms
+        self._start()
 
     @contextmanager
     def recorded(self, folder):
         """Start afresh, as with ``--out``."""
         page_data = live_data(self.job.topology, self.job.plan, self.job.emulated)
-        with open_history(self.job, WatchSettings(out=folder), page_data, SILENT) as history:
-            self._start(SILENT, history)
+        with open_history(self.job, folder, page_data, SILENT) as history:
+            self._start(history)
             yield self
 
-    def _start(self, progress, history=None):
-        self.board = Dashboard(self.job, progress, lambda: self.time_s, history)
-        self.controls = Controls(self.testbed, self.board.ordered)
+    def _start(self, history=None):
+        self.board = Dashboard(self.job, SILENT, lambda: self.time_s, history)
+        self.controls = Controls(self.testbed, self.board.record_change)
         self.loop = Loop(
             self.job, self.testbed, self.board, self.controls, threshold_ms=self._threshold_ms
         )

@@ -36,14 +36,13 @@ def test_what_is_shown_does_not_depend_on_what_the_controls_know(watch, tmp_path
     def shown(each, reveal):
         state = each.view.state(each.board.state, reveal) | {"date": None}
         state["events"] = [event | {"date": None} for event in state["events"]]
-        points = [each.view.values(point, reveal) for point in each.board.history.of(0, 120)]
-        return state, points, metrics_text(state), each.printed
+        points = [each.view.values(point, reveal) for point in each.board.history.chart(0, 120)]
+        return state, points, metrics_text(state)
 
     for reveal in (False, True):
         assert shown(watch, reveal) == shown(other, reveal)
-    watch.view.end(None, watch.printed.append)
+    watch.view.end(None)
     assert watch.view.state(watch.board.state)["links"][0]["configured_ms"] == 7.718281
-    assert [line.split(":")[0] for line in watch.printed] == ["paths", "set", "found", "found"]
 
 
 def test_a_path_moves_by_the_change_of_the_link_that_it_crosses(watch):
@@ -72,13 +71,14 @@ def test_neither_the_server_nor_link_gives_an_answer_away(watch, capsys):
             url = server.url.replace("?", path)
             return build_opener(ProxyHandler({})).open(url).read().decode()
 
-        assert link("a", "hub", "--add-delay", "5") == ""
+        assert link("b", "hub", "--add-delay", "5") == ""
         wait_until(lambda: watch.board.state["findings"])
         assert "out of range" in link("a", "hub", "--add-delay", "-100", status=2)
         assert "give the answer away" in link("a", "hub", "--cut", "--wait", status=2)
         assert "changed by +" in link("--reveal")
         assert "as set" not in link("--reveal")
-        assert re.search(r"a – hub – b .* \+[45]\.\d", link())
+        changes = re.findall(r" ([+-]\d+\.\d) ", link())
+        assert list(map(float, changes)) == pytest.approx([5, 5, 0], abs=0.5)  # largest first
         Client().change("b", "hub", weight=1.123456, cut=True)
         wait_until(lambda: not watch.links[1]["up"])
         for path in ("?", "state?", "metrics?", "history?link=0&", "testbed?"):
@@ -122,7 +122,7 @@ def test_a_student_names_the_link_reveals_ours_and_sees_the_end(watch):
 
             event = {"source": "<img src=x>", "target": "hub", "found_after_s": None}
             score = {"events": [event | {"change": {"cut": True}}], "false_alarms": 1}
-            watch.view.end(score, watch.printed.append)
+            watch.view.end(score)
             shown("found 0 of 1 change, with 1 false alarm")
             assert texts(driver, "#score td") == ["<img src=x> – hub", "cut", "missed"]
             assert texts(driver, "#links td:nth-child(4)") == ["7.72", "3.14", "1.41"]

@@ -115,7 +115,10 @@ def test_the_lab_s_hidden_scenario_on_a_small_network_and_sped_up(linktomo, exec
         while (state := client.state())["hidden"]:
             assert {link["configured_ms"] for link in state["links"]} == {None}
             time.sleep(0.2)
+        said = watch.process.stderr.read()
         assert watch.finish()[0] == 0
+    # The terminal lists the events only at the end, so each line says when its event happened.
+    assert len(re.findall(r"\] at 0:\d\d:\d\d, set: ", said)) == said.count("set: ") == 3, said
     score = stored(tmp_path / "faults", "score.json")
     assert score == state["score"]
     assert score["completed"]

@@ -185,6 +185,6 @@ def test_memory_is_flat_over_two_simulated_days():
     assert watch.time_s == 2 * 86_400
     assert watch.board.state["findings"] > 100
     assert held[1] == pytest.approx(held[0], rel=0.01)
-    times = [point["time_s"] for point in watch.board.history.of(0, SPANS_S[-1])]
+    times = [point["time_s"] for point in watch.board.history.chart(0, SPANS_S[-1])]
     assert times == sorted(times)
     assert 85_000 < times[-1] - times[0] < 86_400

@@ -55,6 +55,18 @@ def test_the_replay_plays_from_a_file_and_names_stay_text(tmp_path):
         find(driver, "#slider")[0].send_keys(Keys.HOME)
         assert not find(driver, "#events .set")
 
+        with SimulatedWatch(triangle).recorded(tmp_path) as watch:
+            watch.run(12)
+        driver.refresh()
+        shown("#headline", "All quiet")
+        find(driver, "#chooser option")[1].click()
+        find(driver, "#slider")[0].send_keys(Keys.END)
+        assert find(driver, "#history .set")[0].get_attribute("d").count("M") == 2  # with a gap
+
+        phone = {"width": 390, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+        driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        assert driver.execute_script("return document.documentElement.scrollWidth") <= 390
+
         assert not find(driver, "img")
         assert not driver.execute_script("return performance.getEntriesByType('resource')")
         assert not console_errors(driver)
@@ -67,6 +79,7 @@ def test_a_testbed_starts_afresh_and_the_probes_find_that_out(tmp_path):
         watch.change(0, add_delay_ms=5)
         watch.change(1, loss_pct=50)
         assert len(watch.run(30)) == 2
+        paths = watch.board.state["path_delays"]
     with SimulatedWatch("grid:2x2").recorded(tmp_path) as watch:
         assert watch.board.state["rounds"] == 50
         assert watch.links[0]["configured_ms"] == watch.topology.links[0].delay_ms
@@ -75,6 +88,8 @@ def test_a_testbed_starts_afresh_and_the_probes_find_that_out(tmp_path):
             ([0], "delay", pytest.approx(-5, abs=0.3)),
             ([1], "loss", pytest.approx(-50, abs=10)),
         ]
+        baselines = [path["baseline_ms"] for path in watch.board.state["path_delays"]]
+        assert baselines == pytest.approx([path["baseline_ms"] for path in paths], abs=1e-4)
         assert not any(link["changed_ms"] or link["changed_loss_pct"] for link in watch.links)
     with pytest.raises(InputError, match="a watch of another network"):  # noqa: SIM117
         with SimulatedWatch("grid:1x3").recorded(tmp_path):
