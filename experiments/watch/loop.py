@@ -124,12 +124,13 @@ def watch(
                 while not player or player.advance():
                     loop.turn()
 
-            for event in board.state["events"] if hide else []:
-                time_of_event = timedelta(seconds=int(event["time_s"]))
-                progress(f"at {time_of_event}, {event['kind']}: {event['text']}")
             if player and out:
                 score = history.facts["score"] = player.score(job)
                 write_score(score, out / SCORE, progress)
+            if hide:  # the terminal has shown none of these
+                for event in board.state["events"]:
+                    time_of_event = timedelta(seconds=int(event["time_s"]))
+                    progress(f"at {time_of_event}, {event['kind']}: {event['text']}")
             if scenario or hide:
                 view.end(score)
                 time.sleep(_LAST_LOOK_S)

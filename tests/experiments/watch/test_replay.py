@@ -80,8 +80,10 @@ def test_a_testbed_starts_afresh_and_the_probes_find_that_out(tmp_path):
         watch.change(1, loss_pct=50)
         assert len(watch.run(30)) == 2
         paths = watch.board.state["path_delays"]
+        watch.board.history.facts["score"] = {"events": []}
     with SimulatedWatch("grid:2x2").recorded(tmp_path) as watch:
         assert watch.board.state["rounds"] == 50
+        assert not watch.board.history.facts["score"]  # or a replay would end with the old one
         assert watch.links[0]["configured_ms"] == watch.topology.links[0].delay_ms
         assert watch.links[0]["changed_ms"] == pytest.approx(5, abs=0.3)
         assert sorted(watch.run(40)) == [
