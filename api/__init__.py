@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from linktomo.base.errors import InputError, MachineError
 from linktomo.base.progress import Progress as _Progress
+from linktomo.base.scalars import plain as _plain
 from linktomo.storage.result import Result, Survey
 from linktomo.tomography.inference.estimate import Estimate
 from linktomo.tomography.network import Network as _Network
@@ -121,7 +122,7 @@ def plan(
         _Network.of(load(topology, seed=seed)),
         method=method,
         time_limit=time_limit,
-        seed=seed,
+        seed=_plain(seed),
         redundancy=redundancy,
         require=require,
         forbid=forbid,
@@ -272,12 +273,7 @@ def open_testbed(
     -------
     OpenTestbed
         With the methods ``measure``, ``set_link``, ``execute`` and ``close``. Leaving its ``with``
-        block closes it, which removes everything that it started.
-
-    Raises
-    ------
-    InputError, MachineError
-        As ``run`` does.
+        block closes it, which removes everything that it started. Its errors are ``run``'s.
 
     Examples
     --------
@@ -305,7 +301,7 @@ def open_testbed(
         report,
         backend=backend,
         clock=clock,
-        seed=seed,
+        seed=_plain(seed),
         controller_command=controller_command,
         routing=routing,
         app=app,
@@ -394,14 +390,14 @@ def measure(
     report, loaded = _Progress(progress), load(topology, seed=seed)
     job = assemble_real(
         loaded,
-        _partial(make_plan, _Network.of(loaded), seed=seed) if plan is None else plan,
+        _partial(make_plan, _Network.of(loaded), seed=_plain(seed)) if plan is None else plan,
         report,
         via=via,
         hosts=hosts,
-        probe_rate=probe_rate,
-        seed=seed,
+        probe_rate=_plain(probe_rate),
+        seed=_plain(seed),
     )
-    return measure_job(job, sampling_for(job, probes, statistic), out, report)
+    return measure_job(job, sampling_for(job, _plain(probes), statistic), out, report)
 
 
 def solve(

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from linktomo.base.errors import InputError
+from linktomo.base.scalars import plain
 from linktomo.base.wording import count, link_name
 from linktomo.storage.samples_file import read_samples
 from linktomo.testbed.layout import check_limits
@@ -61,7 +62,7 @@ def with_conditions(topology: Topology, **conditions: Any) -> Topology:
 
 def _changes(conditions: Conditions) -> dict[str, Any]:
     """The conditions that were given, checked, as fields of ``Link``."""
-    changes = {name: value for name, value in conditions._asdict().items() if value is not None}
+    changes = {name: plain(v) for name, v in conditions._asdict().items() if v is not None}
     for name, value in changes.items():
         low, high = _RANGES.get(name, (0, 1e6))
         if name == "jitter_shape":

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -52,35 +53,17 @@ class OpenTestbed:
         self._closed = True
         self.pipeline.__exit__()
 
-    def measure(
-        self,
-        out: str | Path | None = None,
-        *,
-        tolerance_ms: float | None = None,
-        probes: int | None = None,
-        width_ms: float | None = None,
-        statistic: str | None = None,
-        round_trip: bool | None = None,
-        pcap: bool | None = None,
-    ) -> Result:
+    def measure(self, out: str | Path | None = None, **probing: Any) -> Result:
         """Probe the links as they are now, and check the estimates against the ground truth.
 
-        The keywords are ``api.run``'s, and default to those that the testbed was opened with.
+        It takes ``api.run``'s ``probes``, ``width_ms``, ``statistic``, ``tolerance_ms``,
+        ``round_trip`` and ``pcap``, which default to what the testbed was opened with.
         ``out`` is a new folder for the run's files. Without it, nothing is left on disk.
         """
-        given: dict[str, Any] = {
-            "tolerance_ms": tolerance_ms,
-            "probes": probes,
-            "width_ms": width_ms,
-            "statistic": statistic,
-            "round_trip": round_trip,
-            "pcap": pcap,
-        }
-        probing = self._probing | {name: own for name, own in given.items() if own is not None}
-        settings = settings_for(self.job, **probing)
+        settings = settings_for(self.job, **self._probing | probing)
         if out is not None:
             return self.run(settings, out)
-        if pcap:
+        if probing.get("pcap"):
             raise InputError("pcap needs out, a folder to save it in")
         with tempfile.TemporaryDirectory() as folder:
             return self.validate(settings, Path(folder))
@@ -103,17 +86,16 @@ class OpenTestbed:
         end of what it printed. The testbed can still be used.
         """
         words = list(command) if isinstance(command, list | tuple) else []
-        if not words or not all(
-            isinstance(w, str | os.PathLike) and "\0" not in str(w) for w in words
-        ):
+        is_word = [isinstance(word, str | os.PathLike) and "\0" not in str(word) for word in words]
+        if not (words and all(is_word)):
             raise InputError(
                 f"a command is a list of strings, as in ['ip', 'route'], not {command!r}"
             )
-        if not (isinstance(timeout_s, int | float) and 0 < timeout_s < math.inf):
+        if not (isinstance(timeout_s, Real) and 0 < float(timeout_s) < math.inf):
             raise InputError(f"timeout_s must be a positive number, not {timeout_s!r}")
         with self.running() as testbed:
             place = find_place(testbed.describe(), str(node))
-            printed = testbed.execute(place, list(map(os.fspath, words)), timeout_s)
+            printed = testbed.execute(place, list(map(os.fspath, words)), float(timeout_s))
             testbed.routes()  # which passes on what a user's app printed meanwhile
             return printed
 
@@ -146,13 +128,10 @@ class OpenTestbed:
 
     def time_by_controller(self, probes: int, statistic: str) -> list[float | None]:
         """Each link's delay by the baseline without monitors, from so many frames each way."""
-        if not self.job.backend.control_plane.has_controller:
-            raise InputError("these routers have no controller to time their links")
         with self.running() as testbed:
             answers = []
             for done in range(1, probes + 1):
                 answers += testbed.time_links(last=done == probes)
-                self._progress.advance(done, probes, "rounds of the controller's timing")
             return link_delays_ms(testbed.layout.ends, answers, statistic)
 
     def switch_to(self, job: TestbedJob) -> None:
@@ -161,8 +140,7 @@ class OpenTestbed:
         The switches keep their hash seeds. So while the plan and the weights stay the same, the
         five-tuples that were found are used again.
         """
-        if job.hardware != self.job.hardware:
-            raise ValueError("this job needs a testbed of its own")
+        assert job.hardware == self.job.hardware
         with self.running() as testbed:
             wanted = enumerate(zip(job.topology.links, testbed.links, strict=True))
             # Links that replay one file are equal even if they start at different samples.

@@ -32,6 +32,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from linktomo.base.errors import InputError, MachineError
+from linktomo.base.scalars import plain
 from linktomo.base.wording import count, link_name
 from linktomo.experiments.pipeline import Pipeline
 from linktomo.experiments.probing import Measurement, Sampling, check_choices, widest_ms
@@ -71,6 +72,7 @@ def settings_for(
     pcap: bool = False,
 ) -> RunSettings:
     """Fill in the defaults. Even the tolerances are fixed before the first packet is sent."""
+    tolerance_ms, probes, width_ms, pcap = map(plain, (tolerance_ms, probes, width_ms, pcap))
     for name, value in {"tolerance_ms": tolerance_ms, "width_ms": width_ms}.items():
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{name} must be a positive number, not {value}")

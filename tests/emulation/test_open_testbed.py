@@ -31,8 +31,9 @@ def shared(tmp_path_factory):
     """It is built by a thread that then ends, as can happen in a notebook."""
     file = tmp_path_factory.mktemp("open") / "net.csv"
     file.write_text(DIAMOND)
-    plan = api.plan(file, monitors=list("abcd"))
+    plan = api.plan(file, monitors=list("abcd"), seed=np.int64(0))
     options = {"backend": "vm", "probes": 5, "app": FLOODING_APP, "progress": SAID.append}
+    options |= {"seed": np.int64(0), "loss_pct": np.float32(0)}  # as from a notebook's loop
     with closing(api.open_testbed(file, plan=plan, **options)) as testbed:
         builder = threading.Thread(target=testbed.__enter__)
         builder.start()
@@ -62,7 +63,7 @@ def test_a_new_delay_is_measured_and_nothing_is_left_on_disk(testbed, tmp_path, 
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     before = testbed.measure()
     testbed.set_link("d", "b", delay_ms=np.float64(9))
-    after = testbed.measure(probes=315)  # this fills the capture's ring more than once
+    after = testbed.measure(probes=np.int64(315))  # this fills the capture's ring more than once
     assert delays(before) == near(DELAYS)
     assert delays(after) == near([3, 9, 12, 24])
     assert [result.estimate.paths[0].sent for result in (before, after)] == [5, 315]
