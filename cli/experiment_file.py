@@ -32,8 +32,8 @@ _Combination = Mapping[str, Choice]
 
 def read_experiment(path: Path) -> Experiment:
     values = ValueReader(path.parent.absolute())
-    fields = read_yaml(path).fields([*values.flags, "seeds", "estimator", "timeout"])
-    for key in fields.keys() & {"out", "json"}:
+    fields = read_yaml(path).fields([*values.flags, "seeds", "estimator", "timeout", "workers"])
+    for key in fields.keys() & {"out", "json", "workers"}:
         raise fields[key].error(f"give --{key} on the command line, not in this file")
     if not fields.keys() & {"topology", "custom", "topo"}:
         raise InputError("the key topology is missing, as in `topology: sndlib/geant`", path)
@@ -90,17 +90,21 @@ class _SetupMaker:
             return self._setup(combination)
         except InputError as error:
             message = str(error)
-
-        def blame(key: str) -> tuple[bool, ...]:
-            """The key at fault is the one without which the error goes away, or else changes."""
-            try:
-                self._setup({k: c for k, c in combination.items() if k != key})
-            except (InputError, MachineError) as other:
-                return False, str(other) != message, key != "topology"
-            return (True,)
-
+        # The message names run's flags, which the file spells as keys.
         cause = re.sub(r"(?<![\w/-])--([a-z][a-z-]+)", lambda m: m[1].replace("-", "_"), message)
-        raise combination[max(reversed(list(combination)), key=blame)].source.error(cause)
+        raise combination[self._key_at_fault(combination, message)].source.error(cause)
+
+    def _key_at_fault(self, combination: _Combination, message: str) -> str:
+        """The last key without which the error goes away, or else changes."""
+        suspect = None
+        for key in reversed(list(combination)):
+            try:
+                self._setup({other: each for other, each in combination.items() if other != key})
+                return key
+            except (InputError, MachineError) as error:
+                if str(error) != message and suspect in (None, "topology"):
+                    suspect = key
+        return suspect or next(iter(combination))
 
     def _setup(self, combination: _Combination) -> tuple[Setup, Iterator[Topology]]:
         args = argparse.Namespace(**{flag.dest: flag.default for flag in self._flags.values()})

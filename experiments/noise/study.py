@@ -59,9 +59,8 @@ def study(
     folder = Path(out) if out is not None else claim_empty_folder(None, job.topology.name, NAME)
     backend = job.backend
     about: Row = {"format_version": FORMAT_VERSION, "backend": backend.name, "clock": backend.clock}
-    for warning in with_conditions(job.topology, jitter_ms=most_jitter_ms).warnings[
-        len(job.topology.warnings) :
-    ]:
+    noisiest = with_conditions(job.topology, jitter_ms=most_jitter_ms)
+    for warning in noisiest.warnings[len(job.topology.warnings) :]:
         progress(f"warning: {warning}")
     jitters = [share * most_jitter_ms for share in _JITTER_SHARES]
     levels = [_Trial(f"jitter-{ms:g}ms", rounds, ms) for ms in jitters]

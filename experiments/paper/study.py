@@ -26,10 +26,9 @@ def reproduce(
     scale = QUICK if quick else FULL
     trials = isp_trials(scale, seed, rocketfuel) if rocketfuel else []
     trials += random_trials(scale, seed)
+    batches = [TrialBatch(run_trials, [trial]) for trial in trials]
     with open_journal(folder, {"seed": seed, "quick": quick}, is_outcome) as journal:
-        sweep(
-            [TrialBatch(run_trials, [trial]) for trial in trials], journal, progress, workers, dask
-        )
+        sweep(batches, journal, progress, workers, dask)
         progress("drawing the figures")
         outcomes = defaultdict(list)
         for trial in trials:

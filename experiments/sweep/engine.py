@@ -29,28 +29,22 @@ def sweep(
         for batch in batches
         if (trials := [trial for trial in batch.trials if trial.key not in journal.outcomes])
     ]
-    total, left = (sum(len(batch.trials) for batch in each) for each in (batches, unfinished))
-    earlier = total - left
+    total = sum(len(batch.trials) for batch in batches)
+    earlier = total - sum(len(batch.trials) for batch in unfinished)
     progress(count(total, "trial") + (f"; resuming after {earlier:,}" if earlier else ""))
     try:
         with closing(_run(unfinished, workers, dask)) as finished:
-            _record(finished, journal, progress, earlier, total)
+            for done, (key, outcome) in enumerate(finished, 1):
+                journal.record(key, outcome)
+                if done == 1:
+                    began, note = time.monotonic(), "done"  # this trial also paid for start-up
+                else:
+                    each_s = (time.monotonic() - began) / (done - 1)
+                    note = f"done, about {each_s * (total - earlier - done):.0f} s left"
+                progress.advance(earlier + done, total, note)
     except KeyboardInterrupt:
         progress("finished trials are saved; repeat the command with the same folder to resume")
         raise
-
-
-def _record(
-    finished: Finished, journal: Journal, progress: Progress, earlier: int, total: int
-) -> None:
-    for done, (key, outcome) in enumerate(finished, 1):
-        journal.record(key, outcome)
-        if done == 1:
-            began = time.monotonic()  # the first trial also paid for starting everything
-            progress.advance(earlier + done, total, "done")
-        else:
-            to_go = (time.monotonic() - began) / (done - 1) * (total - earlier - done)
-            progress.advance(earlier + done, total, f"done, about {to_go:.0f} s left")
 
 
 def _run(batches: Sequence[TrialBatch], workers: int | None, dask: str | None) -> Finished:

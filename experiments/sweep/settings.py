@@ -44,8 +44,8 @@ class Setup(NamedTuple):
             raise InputError(f"this network allows {MAX_PROBES_A_RUN // paths:,} probes a path")
         backend, routing = self.testbed["backend"], self.testbed["routing"]
         if backend != SIMULATED:
-            controller = self.testbed["controller_command"], self.testbed["app"]
-            checked_controller(topology, routing, *controller)
+            command, app = self.testbed["controller_command"], self.testbed["app"]
+            checked_controller(topology, routing, command, app)
         elif self.probing["width_ms"] or self.probing["pcap"]:
             raise InputError("width and pcap need real packets, not the simulated back end")
         if CONTROLLER in self.estimators and (

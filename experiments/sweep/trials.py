@@ -75,22 +75,20 @@ def run_simulated(trials: Sequence[Trial]) -> Finished:
 def run_on_testbeds(folder: Path, trials: Sequence[Trial]) -> Finished:
     """The trials have the same nodes and links. Each saves its probes in ``folder``/NUMBER."""
     with closing(_Steps(trials)) as steps:
-        jobs = {}
+        jobs = []
         for trial in trials:
-            setup = trial.setup
             try:
-                parts = trial.topology, steps.plan(trial), setup.conditions, SILENT
-                jobs[trial.key] = assemble(*parts, seed=trial.seed, **setup.testbed)
+                parts = trial.topology, steps.plan(trial), trial.setup.conditions, SILENT
+                jobs.append((trial, assemble(*parts, seed=trial.seed, **trial.setup.testbed)))
             except (InputError, FunctionError) as error:
                 yield trial.key, _unmeasured(trial, error)
         # With a host on every trial's monitors, trials can share a testbed whatever their plans.
-        hosts = frozenset(node for job in jobs.values() for node in job.plan.monitors)
+        hosts = frozenset(node for _, job in jobs for node in job.plan.monitors)
         sharing: dict[Hashable, list[tuple[Trial, TestbedJob]]] = defaultdict(list)
-        for trial in trials:
-            if job := jobs.get(trial.key):
-                if job.backend.control_plane.reports_paths:  # traceroute would use every host
-                    job = replace(job, more_hosts=hosts)
-                sharing[job.hardware].append((trial, job))
+        for trial, job in jobs:
+            if job.backend.control_plane.reports_paths:  # traceroute would use every host
+                job = replace(job, more_hosts=hosts)
+            sharing[job.hardware].append((trial, job))
         for group in sharing.values():
             with OpenTestbed(group[0][1], SILENT) as testbed:
                 for trial, job in group:
@@ -120,7 +118,7 @@ class _Steps:
 
     def __init__(self, trials: Sequence[Trial]) -> None:
         self._functions = FunctionRunner(trials[0].setup.timeout_s)
-        self._place = lru_cache(maxsize=16)(self._place_by)
+        self._place = lru_cache(maxsize=16)(self._place_by)  # once for all links' conditions
 
     def close(self) -> None:
         self._functions.close()

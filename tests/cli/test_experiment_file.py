@@ -87,6 +87,7 @@ def test_a_saved_plan(read, tmp_path, text):
         ("replay: ping.txt", "line 3: cannot read"),
         ("replay: mine.py", "line 3: "),
         ("out: results", "line 3: give --out on the command line"),
+        ("workers: 2", "line 3: give --workers on the command line"),
         ("seeds: 0", "line 3: seeds: '0' is not a whole number from 1"),
         ("seeds: 2\nseed: 1", "line 4: give seeds or seed, not both"),
         ("seeds: 60000\nprobes: [1, 2]", "120,000 trials, over the limit of 100,000"),
