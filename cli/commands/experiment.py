@@ -1,29 +1,10 @@
 """``linktomo experiment``: run every combination of a file's values, and compare the methods."""
 
 import argparse
-from collections.abc import Mapping, Sequence
-from itertools import groupby
-from operator import itemgetter
 from pathlib import Path
-from typing import Any
 
 from linktomo.cli import console
 from linktomo.cli.arguments import add_worker_arguments
-from linktomo.reports.text.table import TextTable
-
-FIGURES = {  # each one's heading and format
-    "monitors": ("monitors", ".3g"),
-    "identified_pct": ("identified %", ".1f"),
-    "error_ms": ("error ms", ".4f"),
-    "margin_ms": ("± 95%", ".4f"),
-    "estimated_pct": ("estimated %", ".1f"),
-    "estimated_error_ms": ("error ms", ".4f"),
-    "failed_trials": ("failed", ","),
-}
-LEGEND = """\
-identified  links with an estimate that the measured paths determine; more ranks first
-estimated   all links with an estimate, guesses included
-error       the mean absolute error of those links; less breaks a tie"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,10 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @console.heartbeat()
 def execute(args: argparse.Namespace) -> int:
+    progress = console.timed_progress()  # before the slow imports, as the heartbeat's clock is
     from linktomo.cli.experiment_file import read_experiment
     from linktomo.experiments.sweep.experiment import run_experiment
+    from linktomo.reports.experiment_report import LEGEND, ranking_tables
 
-    progress = console.timed_progress()
     with console.working(f"checking {args.file.name}"):
         experiment = read_experiment(args.file)
     console.interrupt_on_termination()
@@ -60,20 +42,7 @@ def execute(args: argparse.Namespace) -> int:
         failed = [failure._asdict() for failure in failures]
         console.show_json({**document, "summary": ranking, "failures": failed})
     else:
-        for (backend, clock), rows in groupby(ranking, itemgetter("backend", "clock")):
-            console.show(f"{backend} back end, {clock} clock:", _table(list(rows)), "")
+        for title, table in ranking_tables(ranking).items():
+            console.show(f"{title}:", table, "")
         console.show(LEGEND, "", f"The report is {args.out / 'report.html'}.")
     return 0
-
-
-def _table(ranking: Sequence[Mapping[str, Any]]) -> TextTable:
-    names = [key for key in ranking[0] if key not in (*FIGURES, "backend", "clock")]
-    rows = [
-        [str(row[key]) for key in names]
-        + [
-            "-" if row[key] is None else format(row[key], form)
-            for key, (_, form) in FIGURES.items()
-        ]
-        for row in ranking
-    ]
-    return TextTable.of_rows([*names, *(name for name, _ in FIGURES.values())], rows, len(names))

@@ -14,7 +14,7 @@ from linktomo.experiments.sweep.journal import Outcome, open_journal
 from linktomo.experiments.sweep.settings import SIMULATED, Experiment, Trial
 from linktomo.experiments.sweep.trials import OUTCOME_FIELDS, run_on_testbeds, run_simulated
 from linktomo.experiments.sweep.workers import TrialBatch, usable_cores
-from linktomo.reports.experiment_errors import RESULTS, ranking
+from linktomo.reports.experiment_errors import RESULTS, ranking, read_errors
 from linktomo.reports.experiment_report import write_experiment_report
 from linktomo.storage import run_folder
 from linktomo.storage.result import FAILED
@@ -49,7 +49,9 @@ def run_experiment(
     batches = _batches(trials, folder, processes)
     if not dask:
         _check_memory(batches, processes)
-    with open_journal(folder, experiment.identity, _is_outcome) as journal:
+    with open_journal(
+        folder, experiment.identity, lambda line: set(line) == OUTCOME_FIELDS
+    ) as journal:
         if testbeds := sum(batch.work is not run_simulated for batch in batches):
             progress(f"real packets, on {count(testbeds, 'network')} to build and probe")
         if (workers or dask) and any(batch.alone for batch in batches):
@@ -61,10 +63,10 @@ def run_experiment(
         if failed := [trial.key for trial, outcome in outcomes if outcome["verdict"] == FAILED]:
             where = folder / TRIALS / failed[0] / run_folder.RESULT
             progress(f"warning: {count(len(failed), 'trial')} failed run's checks; see {where}")
-        failures = _failures(outcomes)
+        errors, failures = read_errors(folder, experiment.varied), _failures(outcomes)
         named = [(str(failure), failure.traceback) for failure in failures]
-        write_experiment_report(folder, experiment.path.name, experiment.varied, named)
-        return ranking(folder, experiment.varied), failures
+        write_experiment_report(folder, experiment.path.name, errors, experiment.varied, named)
+        return ranking(errors, experiment.varied), failures
 
 
 def _batches(trials: Sequence[Trial], folder: Path, workers: int) -> list[TrialBatch]:
@@ -94,28 +96,22 @@ def _plan_order(trial: Trial) -> tuple[object, ...]:
 
 def _check_memory(batches: Sequence[TrialBatch], workers: int) -> None:
     """For the VMs that may be up at once. Each one checks only for itself."""
-    firsts = [batch.trials[0] for batch in batches if not batch.alone]
-    sizes = [
-        VmBackend("virtual", "", trial.setup.testbed["routing"]).megabytes(
-            len(trial.topology.nodes)
-        )
-        for trial in firsts
-        if trial.setup.testbed["backend"] != SIMULATED
-    ]
+    sizes = []
+    for batch in batches:
+        if batch.work is not run_simulated and not batch.alone:
+            first = batch.trials[0]
+            vm = VmBackend("virtual", "", first.setup.testbed["routing"])
+            sizes.append(vm.megabytes(len(first.topology.nodes)))
     if len(largest := sorted(sizes)[-workers:]) > 1:
         check_memory(sum(largest), f"running {len(largest)} VMs at once (see --workers)")
-
-
-def _is_outcome(line: Outcome) -> bool:
-    return set(line) == OUTCOME_FIELDS
 
 
 def _rows(trial: Trial, outcome: Outcome) -> Iterator[Row]:
     setup, links = trial.setup, trial.topology.links
     blank = [None] * len(links)
     runs_on = {key: setup.testbed[key] for key in ("backend", "clock")}
+    keys = {"trial": trial.number, **setup.values, **runs_on, "seed": trial.seed}
     for name in setup.estimators:
-        keys = {"trial": trial.number, **setup.values, **runs_on, "seed": trial.seed}
         for link, true_ms, estimated_ms, identifiable in zip(
             links,
             outcome["true_ms"] or blank,
@@ -139,6 +135,8 @@ def _rows(trial: Trial, outcome: Outcome) -> Iterator[Row]:
 def _failures(outcomes: Sequence[tuple[Trial, Outcome]]) -> list[Failure]:
     failures: dict[str, Failure] = {}
     for trial, outcome in outcomes:
-        for name, first in {each["name"]: each for each in outcome["failures"].values()}.items():
-            failures.setdefault(name, Failure(trials=[], **first)).trials.append(trial.number)
+        # A placement's failure is stored under each of the trial's estimators.
+        by_name = {each["name"]: each for each in outcome["failures"].values()}
+        for name, fields in by_name.items():
+            failures.setdefault(name, Failure(trials=[], **fields)).trials.append(trial.number)
     return list(failures.values())

@@ -13,6 +13,7 @@ import os
 import random
 import signal
 import sys
+import threading
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -26,6 +27,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linktomo.base.limits import MAX_MAGNITUDE
+from linktomo.experiments.sweep.workers import exit_with_parent
 
 _MOST_TIMEOUTS = 3  # of a function that has never answered; each further one costs the full wait
 _GRACE_S = 30  # for the process to start, and to end itself at the timeout
@@ -111,6 +113,7 @@ class _Process:
 def _serve(function: UserFunction, timeout_s: float, pipe: Connection, stack: Connection) -> None:
     os.setsid()  # so that Ctrl-C does not look like the function's failure
     os.dup2(2, 1)  # what it prints must not mix with the command's result
+    threading.Thread(target=exit_with_parent, daemon=True).start()
     threadpool_limits(1)
     faulthandler.enable(stack.fileno())
     loaded = None
@@ -156,14 +159,14 @@ def _describe(error: BaseException) -> tuple[str, str]:
 def as_delays(links: int, result: Any) -> list[float]:
     """Check an estimator's result."""
     try:
-        delays = np.asarray(result, float)
+        delays: Any = np.ma.asarray(result, float).filled(np.nan)
     except (TypeError, ValueError):
         delays = np.empty(())
     if delays.shape != (links,):
         found = f"the shape {delays.shape}" if delays.shape else f"a {type(result).__name__}"
         raise FunctionError(f"it returned {found}, not an array of {links} delays, one a link")
-    if (abs(delays) > MAX_MAGNITUDE).any():
-        raise FunctionError("it returned an infinite delay; NaN stands for an unknown one")
+    if absurd := [ms for ms in delays if abs(ms) > MAX_MAGNITUDE]:
+        raise FunctionError(f"it returned a delay of {absurd[0]:g} ms; use NaN for an unknown one")
     return list(delays.tolist())
 
 

@@ -80,23 +80,20 @@ def _serve(pipe: Connection) -> None:
     """A local worker. It sends None to ask for a batch, and then each outcome, or an error."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # its parent handles Ctrl-C, and terminates it
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it removes its testbed
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
     with suppress(KeyboardInterrupt, EOFError, ConnectionError):
         try:
             while True:
                 pipe.send(None)
-                _report(pipe.recv(), pipe.send)
+                batch = pipe.recv()
+                with closing(batch.work(batch.trials)) as finished:
+                    for each in finished:
+                        pipe.send(each)
         except (InputError, MachineError, OSError, MemoryError) as error:
             pipe.send(error)
 
 
-def _report(batch: TrialBatch, send: Callable[[tuple[str, Outcome]], None]) -> None:
-    with closing(batch.work(batch.trials)) as finished:
-        for each in finished:
-            send(each)
-
-
-def _exit_with_parent() -> None:
+def exit_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
@@ -139,4 +136,6 @@ def on_dask(batches: Sequence[TrialBatch], address: str) -> Finished:
 
 def _to_queue(work: Callable[[Sequence[Any]], Finished], trials: Sequence[Any], name: str) -> None:
     queue = import_module("distributed").Queue(name)
-    _report(TrialBatch(work, trials), lambda finished: queue.put(json.dumps(finished)))
+    with closing(work(trials)) as finished:
+        for each in finished:
+            queue.put(json.dumps(each))

@@ -65,7 +65,7 @@ def test_a_class_is_graded_and_each_failure_costs_only_its_own_rows(run, tmp_pat
         "crashes": ("os.kill(os.getpid(), signal.SIGSEGV)", "Segmentation fault", "line 4"),
         "exits": ("sys.exit(3)", "SystemExit: 3", "sys.exit(3)"),
         "hangs": ("while True: pass", "within the timeout of 0.5 s", "line 4"),
-        "infinite": ("return y * np.inf", "an infinite delay", ""),
+        "infinite": ("return y * np.inf", "a delay of inf ms", ""),
         "misnamed": ("pass\ndel estimate", "its file has no function estimate", ""),
         "raises": ("return 1 / 0", "ZeroDivisionError", "return 1 / 0"),
         "shape": ("return y[:2]", "the shape (2,), not an array of 3", ""),
@@ -73,6 +73,7 @@ def test_a_class_is_graded_and_each_failure_costs_only_its_own_rows(run, tmp_pat
     }
     working = {
         "_mutates": "A[:] = 0; y[:] = 0; return y",
+        "masked": "return np.ma.masked_greater(np.linalg.solve(A, y), 3)",
         "right": f"print('noise'); {SOLVE}",
         "shy": "return np.linalg.solve(A, y) * [1, 1, np.nan]",
     }
@@ -88,7 +89,8 @@ def test_a_class_is_graded_and_each_failure_costs_only_its_own_rows(run, tmp_pat
         assert column(rows_of(out, estimator=f"class/{name}.py:estimate")) == [None] * 3
     assert column(rows_of(out, estimator="class/right.py:estimate")) == [1, 2, 4]
     ranks = {Path(row["estimator"]).stem: row["rank"] for row in found["summary"]}
-    assert ranks == {"right": 1, "nnls": 1, "_mutates": 3, "shy": 4} | dict.fromkeys(failing, 5)
+    working_ranks = {"right": 1, "nnls": 1, "_mutates": 3, "shy": 4, "masked": 4}
+    assert ranks == working_ranks | dict.fromkeys(failing, 6)
 
 
 def test_a_function_that_died_is_called_again_in_the_next_trial(run, tmp_path, out):
@@ -131,6 +133,11 @@ def test_a_bad_placement_costs_only_its_own_rows(run, tmp_path, out, body, cause
     assert failure["name"] == "p.py:place"
     assert cause in failure["cause"]
     assert column(rows_of(out)) == [None, None, None, 1, 2, 4]
+
+
+def test_a_trial_without_a_plan_does_not_lower_the_mean_of_monitors(run):
+    [row] = run(START + "budget: [1, 3]")["summary"]
+    assert [row["monitors"], row["failed_trials"], row["identified_pct"]] == [3, 1, 50]
 
 
 def test_guesses_are_kept_apart_from_identified_links(run, out):
@@ -186,19 +193,21 @@ def test_a_version_1_journal_still_resumes(run, out):
 @pytest.mark.slow
 def test_a_killed_experiment_resumes_with_the_same_numbers(run, executable, tmp_path, out):
     gate = tmp_path / "gate"  # until it exists, trials with many paths wait
+    waiting = tmp_path / "waiting"
     wait = f"while len(y) > 1 and not os.path.exists({str(gate)!r}): time.sleep(0.02)"
+    wait = f"if len(y) > 1: open({str(waiting)!r}, 'w').close()\n    {wait}"
     write_function(tmp_path / "f.py", f"{wait}\n    {SOLVE} + np.random.rand()")
     text = START + "timeout: 100\nseeds: 6\njitter: 0.5\nbudget: [2, 3]\nestimator: f.py:estimate"
     (tmp_path / "e.yaml").write_text(text)
     command = [executable, "experiment", "e.yaml", "--out", out, "--workers", "2"]
     journal, deadline = out / "journal.jsonl", time.monotonic() + 100
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as process:
-        while not (journal.exists() and journal.read_text().count("\n") > 6):
+        while not (waiting.exists() and journal.read_text().count("\n") > 6):
             assert process.poll() is None and time.monotonic() < deadline  # noqa: PT018
             time.sleep(0.02)
         process.send_signal(signal.SIGKILL)
-        gate.touch()
-        process.communicate(timeout=60)  # returns once every worker has gone too
+        process.communicate(timeout=60)  # returns once every worker and function has gone too
+    gate.touch()
     finished = journal.read_text()
     run(text)
     assert journal.read_text().startswith(finished)

@@ -1,7 +1,9 @@
 """An experiment's summaries, figures and page, from a table of made-up results."""
 
+import html
 import itertools
 import random
+import re
 import statistics
 
 import pytest
@@ -31,6 +33,9 @@ def rows(tmp_path):
             "clock": "simulated",
             "true_ms": 5,
             "estimated_ms": None if (link, estimator) == (3, HOSTILE) else rng.gauss(5, 1 / probes),
+            "identifiable": True,
+            "monitor_count": 2,
+            "failure": None,
         }
         for trial, (probes, seed) in enumerate(trials)
         for estimator in ("least-squares", HOSTILE)
@@ -64,27 +69,54 @@ def test_a_figure_has_a_line_for_each_estimator_and_says_that_it_is_simulated(ro
 
 
 def test_errors_that_are_printed_alike_share_a_rank(rows, tmp_path):
-    link = rows[0] | {"identifiable": True, "monitor_count": 2, "failure": None}
     estimates = {"a": 5.01721, "b": 5.01723, "c": 5.0174}
-    table = [link | {"estimator": name, "estimated_ms": ms} for name, ms in estimates.items()]
+    table = [rows[0] | {"estimator": name, "estimated_ms": ms} for name, ms in estimates.items()]
     write_table(table, tmp_path / "results.csv")
-    assert [row["rank"] for row in ranking(tmp_path, ["estimator"])] == [1, 1, 3]
+    assert [row["rank"] for row in ranking(read_errors(tmp_path, []), [])] == [1, 1, 3]
 
 
-def test_long_names_do_not_push_the_axis_labels_together(rows, tmp_path):
-    errors = read_errors(tmp_path, ["estimator"])
-    for error in errors:
-        error.values = {**error.values, "estimator": "students/" * 3 + error.values["estimator"]}
+LONG = "students/firstname_lastname_{}.py:estimate"
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"estimator": [LONG.format(n) for n in range(60)]},
+        {"loss": [0, 1, 50], "estimator": [LONG.format(n) for n in range(2)]},
+        {
+            "monitors": ["at1.at," * 9 + end for end in "ab"],
+            "plan": ["plans/" * 9 + n for n in "ab"],
+        },
+    ],
+)
+def test_no_text_is_cut_off_or_covers_other_text(rows, tmp_path, values):
+    table = [
+        rows[0] | {"trial": trial} | dict(zip(values, chosen, strict=True)) | unknown
+        for trial, chosen in enumerate(itertools.product(*values.values()))
+        for unknown in ({}, {"estimated_ms": None})
+    ]
+    write_table(table, tmp_path / "results.csv")
+    varied = list(values)
     with print_style():
-        figure = error_figure(errors, "estimator", ["estimator"])
+        figure = error_figure(read_errors(tmp_path, varied), varied[0], varied)
         figure.draw_without_rendering()
-    upper, lower = (axes.yaxis.label.get_window_extent() for axes in figure.axes)
-    assert lower.y1 < upper.y0
+    texts = [text for legend in figure.legends for text in legend.texts]
+    for axes in figure.axes:
+        texts += [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.get_xticklabels()]
+    boxes = [(text.get_text(), text.get_window_extent()) for text in texts if text.get_text()]
+    assert [name for name, box in boxes if figure.bbox.count_contains(box.corners()) < 4] == []
+    pairs = itertools.combinations(boxes, 2)
+    assert [(a, b) for (a, one), (b, other) in pairs if one.overlaps(other)] == []
 
 
 @pytest.mark.slow
-def test_the_page_keeps_names_and_tracebacks_as_text(rows, tmp_path):
-    page = write_experiment_report(tmp_path, "<i>", VARIED, [(HOSTILE, "in <module>")]).read_text()
+def test_the_page_has_the_ranking_and_keeps_names_and_tracebacks_as_text(rows, tmp_path):
+    errors = read_errors(tmp_path, VARIED)
+    write_experiment_report(tmp_path, "<i>", errors, VARIED, [(HOSTILE, "in <module>")])
+    page = (tmp_path / "report.html").read_text()
+    cells = re.findall(r"<td.*?>(.*?)</td>", page.partition('id="ranking"')[2])
+    assert cells[:4] == ["1", "least-squares", "2", "100.0"]
+    assert cells[9:13] == ["2", html.escape(HOSTILE), "2", "75.0"]
     assert "<b>" not in page
     assert "<i>" not in page
     assert "in &lt;module&gt;" in page
