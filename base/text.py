@@ -33,6 +33,7 @@ _BINARY = {
     _GZIP: "compressed: unpack it first",
     b"\xfd7zXZ": "compressed: unpack it first",
 }
+_NOT_TEXT = "this is not a text file: it holds zero bytes"
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")
 _UTF8_LETTER = re.compile(rb"[\xc3-\xc5\xce-\xd1][\x80-\xbf]|[\xe2-\xe8][\x80-\xbf]{2}")
 _CHUNK = 2**20
@@ -166,8 +167,11 @@ def _as_text(path: Path, content: bytes | DiskBytes, encoding: str | None) -> Te
                 break  # probably damaged UTF-8 or an Asian code page; names would be garbled
             note = "the file is not UTF-8, and was read as Windows-1252 (see --encoding)"
             return TextFile(path, content, candidate, (note,) if guessed else ())
-    cause = f"this is not {candidates[0]} text: save it as UTF-8. For a topology, see --encoding"
-    raise InputError(cause, path, _first_bad_line(content, candidates[0]))
+    if b"\0" in data and not (from_bom or encoding):
+        raise InputError(_NOT_TEXT, path)
+    cause = f"this is not {candidates[0]} text: save it as UTF-8"
+    hint = ". For a topology or --hosts, see --encoding"
+    raise InputError(cause + hint, path, _first_bad_line(content, candidates[0]))
 
 
 def _first_bad_line(content: bytes | DiskBytes, encoding: str) -> int | None:
@@ -224,7 +228,7 @@ def _decodes(content: bytes | DiskBytes, encoding: str, path: Path) -> bool:
         stream = io.TextIOWrapper(_open(content), encoding)
         while chunk := stream.read(_CHUNK):
             if "\0" in chunk:
-                raise InputError("this is not a text file: it holds zero bytes", path)
+                raise InputError(_NOT_TEXT, path)
     except UnicodeError:
         return False
     except LookupError:

@@ -45,7 +45,8 @@ def map_columns(
 
     rows = _first_rows(sheet.rows(keep), SAMPLE_ROWS)
     if not rows:
-        raise InputError("the file has no rows", sheet.path)
+        only = f", only comments such as {quote(comments[0][1])}" if comments else ""
+        raise InputError(f"the file has no rows{only}", sheet.path)
     if positions.names and not is_certain_header(rows[0].cells, vocabulary):
         rows = _first_rows(sheet.rows(), _MAX_ROWS)  # a name may recur far down the file
     classifier = RowClassifier(rows, vocabulary, positions)

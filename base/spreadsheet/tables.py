@@ -149,6 +149,9 @@ class Table:
             position = 0  # the first column is a row number or a keyword
             names.insert(0, "-")
         names[position] = "-"
+        advised = Vocabulary(self._columns).positions(names)
+        if not all(advised.has_numbers_in_place(row.cells) for row in sample):
+            return self._hint  # skipping this column would only lead to the next error
         return f". To skip column {position + 1}, give --columns {','.join(names[:width])}"
 
     def number(self, column: Column, cell: str, line: int) -> float:

@@ -23,6 +23,7 @@ _ADDRESS = Column("address", ["ip", "ip address"])
 _COMMAND = Column("command", ["via"])
 _ACCESS = Column("access_ms", ["access delay"], MILLISECONDS)
 _COLUMNS = (_NODE, _ADDRESS, _COMMAND, _ACCESS)
+_BLANK = {*MISSING, "nan"}  # pandas writes NaN for an empty cell
 # A command such as ssh passes its arguments to a shell. Names of this form are safe there: they
 # cannot be split, expanded or mistaken for an option.
 _PLAIN_NAME = re.compile(r"\w[\w.:@+,/-]*")
@@ -67,7 +68,7 @@ def read_hosts(
             raise InputError(f"the network has no router {quote(node)}, only {known}", path, line)
         if node in rows:
             raise InputError(f"{quote(node)} is listed twice", path, line)
-        address, command, access = ("" if c.casefold() in MISSING else c for c in details)
+        address, command, access = ("" if c.casefold() in _BLANK else c for c in details)
         address = re.sub(r"/\d+$", "", address)  # as `ip address` prints it
         if address and (problem := _address_error(address, node, database)):
             raise InputError(problem, path, line)

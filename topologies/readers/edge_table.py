@@ -8,7 +8,7 @@ from itertools import islice
 from linktomo.base.errors import InputError
 from linktomo.base.spreadsheet.columns import Column, Vocabulary
 from linktomo.base.spreadsheet.headers import SAMPLE_ROWS
-from linktomo.base.spreadsheet.sheet import Sheet
+from linktomo.base.spreadsheet.sheet import LOOSE, Sheet
 from linktomo.base.spreadsheet.tables import Table, open_sheet, unescape_cell
 from linktomo.base.text import TextFile
 from linktomo.base.wording import quote, some
@@ -64,6 +64,8 @@ def open_edge_table(file: TextFile, options: Options) -> Sheet:
 def looks_like_table(sheet: Sheet) -> bool:
     """Whether the sheet starts with a known header, or nearly all of its rows are equally wide."""
     rows = [cells for _, cells in islice(sheet.rows(), SAMPLE_ROWS)]
+    if len(rows) == 1 and sheet.delimiter in LOOSE:  # one line of words, such as an error message
+        return False
     widths = Counter(len(cells) for cells in rows if len(cells) > 1)
     even = max(widths.values(), default=0) >= _EVEN_SHARE * len(rows)
     return even or any(map(Vocabulary(COLUMNS).is_header, rows[:3]))  # a title may come first

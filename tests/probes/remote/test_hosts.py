@@ -45,6 +45,7 @@ def test_only_the_listed_nodes_host_a_monitor(hosts_of, table):
         f"Our probes\n{A},10.8.0.1\n{B},10.8.0.2\n",
         f"# address;node\n10.8.0.1;{A}\n10.8.0.2;{B}\n",
         f"node,address,command,access (µs)\n{A},10.8.0.1,-,100\n{B},10.8.0.2,N/A,n/a\n",
+        f"node,address,command,access_ms\n{A},10.8.0.1,NaN,0.1\n{B},10.8.0.2,,NaN\n",
         f"node,address,command\n{A},10.8.0.1,ssh\u00a0{A}\n{B},10.8.0.2\n",
     ],
 )

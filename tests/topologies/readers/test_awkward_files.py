@@ -127,3 +127,25 @@ def test_a_file_that_is_not_understood_gets_the_list_of_formats_and_no_hint(name
 def test_one_bad_row_in_a_table_is_named_without_advice_on_columns(read):
     with pytest.raises(InputError, match=r"line 3: the row has 5 cells.* a meaning$"):
         read("a b 1\nb c 2\nc d 3 4 5\nd a 4\n")
+
+
+@pytest.mark.parametrize(
+    "text", ["r1 eth0 r2 eth1 10\nr2 eth0 r3 eth1 5\n", "a,b,up,red\nb,c,up,red\n"]
+)
+def test_no_columns_are_advised_that_would_fail_too(read, text):
+    with pytest.raises(InputError, match=r"line 1: .* \(see --columns\)$"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("bash: vtysh: command not found\n", "not a format that linktomo reads"),
+        ("% OSPF instance not found\n", "only comments such as 'OSPF instance not found'"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x81\x8d", "not a text file"),
+    ],
+)
+def test_a_saved_error_message_or_a_picture_gets_no_advice(read, content, cause):
+    with pytest.raises(InputError, match=cause) as refusal:
+        read(content)
+    assert "--" not in refusal.value.cause
