@@ -131,7 +131,7 @@ class Sender:
         after_s, sequence, port, ttl, to = self._waiting.popleft()
         socket = self._sockets.get(port)
         if socket is None:
-            self._unsent.append((sequence, f"port {port} cannot be used"))
+            self._unsent.append((sequence, "another program has their source port"))
             return sequence
         try:
             if ttl != FULL_TTL or socket.receives_icmp:

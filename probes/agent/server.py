@@ -28,6 +28,8 @@ from linktomo.probes.agent.messages import BatchRequest, ListeningAddress
 from linktomo.probes.agent.sender import Sender
 from linktomo.probes.agent.timed_socket import TimedSocket
 
+_SOURCE_PORTS = range(19_000, 60_000)
+
 
 def serve(pipe: JsonPipe, timeout_s: float | None = None, raw_clock: bool = False) -> None:
     """With ``timeout_s``, also end once no request has come for that long. See ``raw_clock``."""
@@ -59,19 +61,23 @@ class _Agent:
     def __init__(self, pipe: JsonPipe, timeout_s: float | None) -> None:
         self._pipe, self._timeout_s = pipe, timeout_s
         self._address, port, self._session, others = ListeningAddress(*self._expect("listen"))
-        self._sockets: dict[int, TimedSocket] = {}  # by source port
+        self._sockets: dict[int, TimedSocket] = {}  # by the source port that was asked for
+        self._shift = 0  # of the source ports
         try:
             self._listeners = _listen([self._address, *others], port)
         except OSError:
             self._listeners = _listen([self._address, *others], 0)
+            # Another measurement is here, and with the same seed it asks for the same source ports.
+            self._shift = self._listeners[0].address[1]
         stamp.blank_packets()  # now, so that no probe waits for Scapy
         pipe.send(self._listeners[0].address[1])
 
     def run_batch(self, raw_clock: bool) -> None:
         pipe, request = self._pipe, BatchRequest(*self._expect("prepare"))
         for port in {send[2] for send in request.sends}:
+            used = _SOURCE_PORTS[(port + self._shift) % len(_SOURCE_PORTS)] if self._shift else port
             with suppress(OSError):  # another program has it; the log says that nothing was sent
-                self._sockets[port] = TimedSocket((self._address, port))
+                self._sockets[port] = TimedSocket((self._address, used))
         for listener in self._listeners:
             for _ in range(TimedSocket.MOST_READS):  # what came between batches belongs to none
                 if not listener.receive():

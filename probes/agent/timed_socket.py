@@ -100,7 +100,12 @@ class TimedSocket:
             self._socket.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 0)
         left = Timestamp(time_ns())
         stamp.set_timestamp(packet, left.user_ns)
-        self._socket.sendto(packet, to)
+        try:
+            self._socket.sendto(packet, to)
+        except OSError:
+            if not self.receives_icmp:
+                raise
+            self._socket.sendto(packet, to)  # the error may be an earlier probe's, reported once
         self._unstamped[self._sent_count] = left
         self._sent_count = (self._sent_count + 1) % 2**32
         if len(self._unstamped) > self.MOST_READS:  # some platforms never give a timestamp

@@ -9,7 +9,7 @@ import termios
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from linktomo.base.progress import Progress
@@ -44,7 +44,7 @@ class RemoteAgents(AgentPool):
         super().__init__(ANSWER_TIMEOUT_S)
         self.faults: dict[str, Fault] = {}  # why each monitor that was tried has no agent
         self.clock_faults: dict[str, Fault] = {}  # the first that each monitor has shown
-        self._could_not_send: set[str] = set()
+        self._warn_once = cache(warn)  # for each text
         self._hosts = {host.node: host for host in hosts}
         self._login_s, self._revive, self._warn = login_s, revive, warn
         _allow_open_files(_FILES_FOR_EACH * len(hosts))
@@ -123,8 +123,9 @@ class RemoteAgents(AgentPool):
         outcomes = []
         for (sequence, probe), outcome in zip(batch.probes.items(), batch.outcomes(), strict=True):
             source, target, _ = probe.flow
-            if outcome.sample.sent_s is None and self._destination(probe.flow):
-                self._report_unsent(source)
+            if reason := batch.unsent.get(sequence):
+                cause = f"monitor {source} could not send some probes, which count as lost"
+                self._warn_once(quoting(cause, [reason]))
             invalid = sequence in batch.late or unsteady & {source, target}
             if invalid and outcome.sample.kernel_ms is not None:
                 outcome = outcome._replace(sample=outcome.sample._replace(stalled=True))
@@ -132,14 +133,6 @@ class RemoteAgents(AgentPool):
                 outcome = outcome._replace(expiry_ms=None)
             outcomes.append(outcome)
         return outcomes
-
-    def _report_unsent(self, monitor: str) -> None:
-        if monitor not in self._could_not_send:
-            self._could_not_send.add(monitor)
-            self._warn(
-                f"monitor {monitor} could not send some probes, which count as lost: it lacks a "
-                "route, its firewall refuses them, or another measurement has their source port"
-            )
 
     def _destination(self, flow: Flow) -> Address | None:
         """A probe is sent only to an address at which one of our own agents is listening."""

@@ -5,13 +5,14 @@ import os
 import socket
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 
 from linktomo.probes.agent import server, stamp
 from linktomo.probes.agent.json_pipe import JsonPipe
 from linktomo.probes.agent.messages import AgentLog, BatchRequest, ListeningAddress
+from linktomo.probes.agent.timed_socket import TimedSocket
 from linktomo.probes.batch import Batch
 from linktomo.probes.flows import Flow, ScheduledProbe
 from linktomo.probes.remote.slew import ClockFit
@@ -20,7 +21,7 @@ SESSION = 0xBEEF
 
 
 @contextmanager
-def running_agent(raw_clock=False):
+def running_agent(raw_clock=False, port=0):
     """Yields a function that asks it something, and its address."""
     (its_input, to_it), (from_it, its_output) = os.pipe(), os.pipe()
     thread = threading.Thread(
@@ -36,7 +37,7 @@ def running_agent(raw_clock=False):
             return pipe.receive()
 
     try:
-        yield ask, ("127.0.0.1", ask("listen", ListeningAddress("127.0.0.1", 0, SESSION)))
+        yield ask, ("127.0.0.1", ask("listen", ListeningAddress("127.0.0.1", port, SESSION)))
     finally:
         os.close(to_it)
         thread.join(20)
@@ -100,6 +101,26 @@ def test_a_source_port_in_use_costs_only_its_own_probes():
         log = AgentLog(*ask("finish"))
     assert [number for number, _ in log.unsent] == [1]
     assert arrived(log) == [2]
+
+
+def test_a_second_agent_on_a_monitor_keeps_off_the_first_ones_source_ports():
+    with running_agent() as (_, first), running_agent(port=first[1]) as (ask, address):
+        ask("start", ask("prepare", BatchRequest([(0, 1, first[1], 255, address)])))
+        wait_for(ask, 1)
+        assert arrived(AgentLog(*ask("finish"))) == [1]
+
+
+def test_the_icmp_error_of_one_probe_does_not_stop_the_next():
+    with (
+        closing(TimedSocket(("127.0.0.1", 0))) as sender,
+        socket.socket(type=socket.SOCK_DGRAM) as peer,
+    ):
+        peer.bind(("127.0.0.1", 0))
+        peer.connect(peer.getsockname())  # it keeps its port, and refuses all others' datagrams
+        sender.set_ttl(9)
+        sender.send(stamp.build_probe(1, SESSION), peer.getsockname())
+        sender.send(stamp.build_probe(2, SESSION), sender.address)
+        assert stamp.sequence_of(sender.receive()[0]) == 2
 
 
 @pytest.mark.parametrize("step_ns", [0, -2 * 10**9, 10**6])

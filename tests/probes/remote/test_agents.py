@@ -132,6 +132,7 @@ def test_a_source_port_that_is_taken_is_named_as_a_cause(linktomo):
         other_program.bind((NODES[0], 19_990))  # the check's first port
         done = linktomo("measure", "net.csv", "--via", "env NODE={node}", "--check")
     assert f"monitor {NODES[0]} could not send some probes" in done.stderr
+    assert "(another program has their source port)" in done.stderr
     assert f"monitor {NODES[1]} could not" not in done.stderr
     assert done.returncode == 0  # other ports work
 
