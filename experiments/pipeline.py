@@ -130,10 +130,7 @@ class Pipeline:
         if job.emulated:  # its links are compared with the topology's, one by one
             prober.plan = on_all_links(prober.plan, job.plan, routes)
         elif not prober.plan.paths:  # on a testbed, that is for the verdict
-            raise MachineError(
-                "no path between two monitors could be traced in both directions; do they reach "
-                "each other's addresses over UDP?"
-            )
+            raise MachineError("no path between two monitors could be traced in both directions")
         self.progress(f"probing, after trying {count(prober.discovery.tries, 'five-tuple')}")
         self.prober, self._found_for = prober, wanted
         return prober

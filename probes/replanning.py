@@ -11,7 +11,7 @@ from linktomo.tomography.planning.planner import make_plan
 from linktomo.tomography.span import Span
 
 CUT = "it is cut"
-NEEDS_LOST_MONITOR = "it needs a monitor that has no agent"
+NEEDS_LOST_MONITOR = "it needs a monitor that is left out"
 _PLANNING_S = 1.0  # nothing is measured meanwhile, and more time only lowers the noise gains
 
 

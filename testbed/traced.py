@@ -6,10 +6,10 @@ from dataclasses import replace
 from linktomo.probes.agent_pool import Host
 from linktomo.probes.flows import Flow, Outcome, Sample, ScheduledProbe, Trace
 from linktomo.probes.network import Pace, RoutingState
+from linktomo.probes.traceroute.access_links import ACCESS
 from linktomo.probes.traceroute.link_state import LinkStateDatabase
 from linktomo.probes.traceroute.network import TracerouteNetwork
 from linktomo.probes.traceroute.notes import Notes
-from linktomo.probes.traceroute.overhead import ACCESS
 from linktomo.testbed.backends import Backend
 from linktomo.testbed.launch import Worker
 from linktomo.testbed.layout import Layout

@@ -11,12 +11,7 @@ from linktomo.cli.plan_options import add_plan_arguments
 from linktomo.cli.real_options import add_real_arguments, real_job_from
 from linktomo.cli.topology_options import add_topology_arguments
 from linktomo.experiments.measure.job import MEANING, STATISTIC, RealNetworkJob
-from linktomo.experiments.measure.run import (
-    PROBES,
-    measure,
-    packet_counts,
-    sampling_for,
-)
+from linktomo.experiments.measure.run import PROBES, measure, packet_counts, sampling_for
 from linktomo.experiments.probing import Sampling
 from linktomo.probes.remote.check import Findings
 from linktomo.probes.remote.faults import STEPS
@@ -130,14 +125,8 @@ def _show_dry_run(job: RealNetworkJob, sampling: Sampling, as_json: bool) -> Non
             }
         )
         return
-    rows = [
-        [
-            host.node,
-            " ".join([host.address, *host.other_addresses]),
-            shlex.join(commands[host.node]),
-        ]
-        for host in job.hosts
-    ]
+    addresses = {host.node: " ".join([host.address, *host.other_addresses]) for host in job.hosts}
+    rows = [[node, addresses[node], shlex.join(command)] for node, command in commands.items()]
     console.show(
         TextTable.of_rows(["monitor", "address", "command"], rows, text_columns=3),
         "",

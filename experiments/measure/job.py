@@ -103,20 +103,20 @@ class RealNetworkJob(Job):
         progress(f"starting agents on {count(len(self.hosts), 'monitor')}")
         pace = Pace(gap_s=1 / self.probe_rate)
         notes = Notes() if for_watch else Notes(say=progress.warn)  # a watch lists its own
-        with RemoteAgents(self.hosts, login_s, for_watch, notes.tell) as agents:
+        with RemoteAgents(self.hosts, login_s, for_watch, notes.report) as agents:
             agents.start(progress)
             network = TracerouteNetwork(agents, self.database, self.hosts, pace, for_watch, notes)
             if not for_watch:
-                network.limiter.on_batch = lambda sent: progress.keep_alive(
-                    f"{sent:,} packets sent"
-                )
-            findings = Check(agents, network.limiter, self.database, progress).run(
-                [host.node for host in self.hosts], [(p[0], p[-1]) for p in self.plan.paths]
-            )
+                network.limiter.on_batch = lambda n: progress.keep_alive(f"{n:,} packets sent")
+            check = Check(agents, network.limiter, self.database, progress)
+            findings = check.run(self.plan.monitors, [(p[0], p[-1]) for p in self.plan.paths])
             for monitor, fault in findings.faults:
                 # Monitors that are left out, and clocks, are reported whenever that happens.
-                if monitor is None or fault.step == ICMP:
-                    notes.tell(f"monitor {monitor}: {fault}" if monitor else str(fault))
+                if monitor is None:
+                    notes.report(str(fault))
+                elif fault.step == ICMP:
+                    notes.report(f"monitor {monitor}: {fault}")
+                    network.expect_no_icmp(monitor)
             yield network, findings
 
     def timing(self, round_trip: bool = False) -> Timing:
@@ -161,18 +161,17 @@ def assemble_real(
     for warning in warnings:
         progress(f"warning: {warning}")
     routers = [node for node in topology.nodes if node not in topology.transit]
-    without_host = (
-        set(routers).difference(rows) if rows else _addressless(routers, database, progress)
-    )
+    without_host = set(routers) - set(rows) if rows else _addressless(routers, database, progress)
     bundled = database.network.ends_of(database.bundles)
     listed = usable_hosts(words, rows, database) if callable(plan) and may_add_monitors else []
     if callable(plan):
         plan = plan(forbid=without_host, bypass=bundled)
         if set(listed).difference(plan.monitors) and lacks_monitors(plan):
             plan = with_every_host(plan, {*listed, *plan.monitors}, seed)
+    if isinstance(plan, Plan):
         plan = fit_plan(plan, topology)
     else:
-        plan = fit_plan(plan, topology) if isinstance(plan, Plan) else _saved(plan, topology)
+        plan = fit_plan(read_plan(plan), topology, file=plan)
     if rows and (unlisted := sorted(without_host.intersection(plan.monitors))):
         raise InputError(f"the plan has a monitor at {some(unlisted)}, which is not listed", hosts)
     spare = [node for node in listed if node not in plan.monitors]
@@ -198,7 +197,3 @@ def _addressless(
             f"({some(nodes)}), which can host a monitor only by --hosts"
         )
     return set(nodes)
-
-
-def _saved(file: str | Path, topology: Topology) -> Plan:
-    return fit_plan(read_plan(file), topology, file)

@@ -53,6 +53,8 @@ def _survey(job: RealNetworkJob, sampling: Sampling, folder: Path, progress: Pro
     except NeedsSpareHosts:
         names = some([host.node for host in job.spare_hosts])
         progress(f"links would stay unknown, so it starts again with the other hosts too: {names}")
+        # Every monitor is tried again, and one that was left out may then work.
+        progress.warned[:] = [text for text in progress.warned if " is left out: " not in text]
         return _survey(job.with_spare_hosts(), sampling, folder, progress)
     assert isinstance(network, TracerouteNetwork)
     progress(network.hashing)
@@ -72,7 +74,7 @@ def _survey(job: RealNetworkJob, sampling: Sampling, folder: Path, progress: Pro
         "probes": sampling.probes,
         "statistic": estimate.statistic,
         "probe_rate": job.probe_rate,
-        "packets_sent": network.packets_sent,
+        "packets_sent": network.limiter.sent,
         "hashing": network.hashing,
     }
     return Survey(

@@ -11,7 +11,6 @@ import tempfile
 import time
 from collections import deque
 from contextlib import suppress
-from typing import NamedTuple
 
 from linktomo.probes.agent.json_pipe import JsonPipe
 from linktomo.probes.agent.messages import ListeningAddress
@@ -33,11 +32,6 @@ class AgentLost(Exception):
     """The agent did not start. Its argument is the ``Fault``."""
 
 
-class _ClockReading(NamedTuple):
-    round_trip_s: float
-    ahead_s: float
-
-
 class RemoteAgent:
     def __init__(self, host: Host, address: ListeningAddress, login_s: float | None) -> None:
         """Start the command. ``starting`` must then be called until it is false.
@@ -48,7 +42,7 @@ class RemoteAgent:
         self.port: int | None = None  # that it listens on, once it has started
         self._address = address
         self._began_s, self._login_s = time.monotonic(), login_s
-        self._readings: deque[_ClockReading] = deque(maxlen=_CLOCK_READINGS)
+        self._readings: deque[tuple[float, float]] = deque(maxlen=_CLOCK_READINGS)
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115  (closed by close)
         try:
             self._process = subprocess.Popen(
@@ -121,8 +115,9 @@ class RemoteAgent:
         batch: no measured delay depends on it.
         """
         ahead_s = reading_s - (asked_s + answered_s) / 2
-        self._readings.append(_ClockReading(answered_s - asked_s, ahead_s))
-        return min(self._readings).ahead_s
+        self._readings.append((answered_s - asked_s, ahead_s))
+        _, best_ahead_s = min(self._readings)
+        return best_ahead_s
 
     def last_words(self) -> tuple[list[str], bool]:
         """End the command. Returns the last lines that it printed, and whether Python ran.
@@ -148,7 +143,7 @@ class RemoteAgent:
 
     def _end(self, wait_s: float = _EXIT_TIMEOUT_S) -> None:
         self.close_pipes()
-        kill = os.killpg if self._login_s else os.kill
+        kill = os.killpg if self._login_s else os.kill  # only a background job has its own group
         for number in (signal.SIGTERM, signal.SIGKILL):
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(wait_s)

@@ -47,9 +47,7 @@ class Check:
     def run(self, monitors: Sequence[str], planned: Iterable[Pair]) -> Findings:
         """``planned`` has the ends of the paths that are to be measured."""
         pairs = {pair for ends in planned for pair in (ends, ends[::-1])}
-        self._try_udp(
-            [monitor for monitor in monitors if monitor not in self._agents.faults], pairs
-        )
+        self._try_udp([each for each in monitors if each not in self._agents.faults], pairs)
         # What was sent to an agent that has since been lost is no evidence of a firewall.
         absent = self._agents.faults.keys()
         tried = sorted(pair for pair in self._tried if absent.isdisjoint(pair))
@@ -58,6 +56,7 @@ class Check:
         reached = {target for _, target in self._arrived} - blocked.keys() - absent
         icmp = self._try_icmp(reached)
 
+        # Fill in the table. A step stays "not tested" unless there is evidence either way.
         findings = Findings({m: dict.fromkeys(STEPS, NOT_TESTED) for m in monitors}, [])
         for monitor, states in findings.states.items():
             if failed := self._agents.faults.get(monitor):
@@ -85,6 +84,7 @@ class Check:
             near = {monitor, *self._database.neighbours(monitor)}
             self._tried.update([(monitor, peer) for peer in monitors if peer not in near][:1])
         self._send_udp(_PORTS[:1])
+        # A monitor that has not both sent and received is tried with others, proven ones first.
         proven = {pair[0] for pair in self._arrived} & {pair[1] for pair in self._arrived}
         peers = sorted(monitors, key=lambda monitor: monitor not in proven)[: _PEERS + 1]
         for monitor in set(monitors) - proven:
@@ -144,12 +144,11 @@ class Check:
         silent -= {flow.source for flow, outcome in self._send(again) if outcome.expired_at}
         faults: dict[str, Fault | None] = dict.fromkeys(flows)
         for monitor in silent:
-            targets = some([flow.target or "" for flow, _ in flows[monitor]])
-            faults[monitor] = Fault(
-                ICMP,
-                f'no ICMP "time exceeded" comes back to it from the routers towards {targets}',
-                "Let ICMP type 11 through its firewall, and let those routers send it",
-            )
+            targets = [flow.target or "" for flow, _ in flows[monitor]]
+            first = " or ".join(sorted(self._database.next_routers(monitor, targets[0])))
+            cause = f"it gets no ICMP from {first}, or any other router towards {some(targets)}"
+            remedy = 'Let ICMP "time exceeded" through its firewall, and let those routers send it'
+            faults[monitor] = Fault(ICMP, cause, remedy)
         return faults
 
     def _send(self, probes: Sequence[ScheduledProbe]) -> list[tuple[Flow, Outcome]]:

@@ -2,6 +2,7 @@
 
 A firewall may drop a probe before or after its router looks at the TTL. So the drop is at the last
 router that answered, or at the next one. Whichever of them has let other probes pass is ruled out.
+At a tie, the probes may also have gone past a silent router, so the others there must answer.
 """
 
 from collections.abc import Sequence
@@ -51,14 +52,16 @@ class Drops:
         is_router = last in self._tracer.database.network.nodes  # or else an unknown address
         ahead = sorted(self._tracer.next_routers(flow, last)) if is_router else []
         suspects = {_role(router, flow) for router in (last, *ahead)} - self._passed
+        unheard = {_role(router, flow) for router in ahead if router not in self._tracer.answered}
+        is_located = is_router and (_role(last, flow) in suspects or unheard <= suspects)
         text = f"probes from {flow.source} to {flow.target} are lost after {last}"
-        if len(suspects) == 1:
+        if len(suspects) == 1 and is_located:
             self._blamed |= suspects
             [(router, _)] = suspects
             text = f"router {router}, or a link of it, drops our UDP: {text}"
             self._notes.add("dropping router", router, text)
         elif self._blamed.isdisjoint(suspects):
-            text += f", where the next hop is {' or '.join(ahead) or 'unknown'}"
+            text += f", the last to answer; the next hop is {' or '.join(ahead) or 'unknown'}"
             self._notes.add("drop", last, text)
 
 

@@ -70,10 +70,6 @@ class Hashing:
             return ADDRESSES if self._address_only_bits >= _SURE_BITS else UNTESTED
         return MIXED if True in self._unreachable else ALIKE if self._unreachable else PORTS
 
-    @property
-    def is_poor(self) -> bool:
-        return self.kind in (ADDRESSES, MIXED, ALIKE)
-
     def record(self, pair: Pair, routers: Routers, onward: Callable[[str], set[str]]) -> None:
         """Record the path that one more flow took. ``onward`` gives a router's next hops."""
         self._traced.add(pair)
@@ -103,7 +99,7 @@ class Hashing:
         self._address_only_bits -= self._bits_from.pop(pair, 0)
 
     def keeps_failing(self, pair: Pair) -> bool:
-        may_recover = self._varied and pair in self._tied
+        may_recover = pair in self._tied and self.kind != ADDRESSES
         return self._failures[pair] >= (_MAX_AT_A_TIE if may_recover else _MAX_FAILURES)
 
     def varies_for(self, pair: Pair) -> bool:

@@ -8,9 +8,10 @@ from linktomo.base.wording import some
 from linktomo.probes.agent_pool import Agents, Host
 from linktomo.probes.flows import Flow, Sample, ScheduledProbe, Trace
 from linktomo.probes.network import Pace, ProbedNetwork, RoutingState
+from linktomo.probes.traceroute.access_links import AccessLinks
+from linktomo.probes.traceroute.hashing import PORTS, UNTESTED
 from linktomo.probes.traceroute.link_state import LinkStateDatabase
 from linktomo.probes.traceroute.notes import Notes
-from linktomo.probes.traceroute.overhead import LEGS_APART_S, AccessLinks
 from linktomo.probes.traceroute.path_finder import PathFinder
 from linktomo.probes.traceroute.rate_limit import RateLimiter
 from linktomo.probes.traceroute.rechecks import Rechecks
@@ -19,6 +20,7 @@ from linktomo.tomography.inference.observations import Calibration
 
 RECHECK_SHARE = 0.25  # TTL-limited probes per timed probe; more notice a reroute sooner
 _MAX_ROUTE_CHANGES = 2  # a measurement drops a pair of monitors after this many
+_LEGS_APART_S = 0.005  # between a probe and its reverse, so that they do not queue together
 _IDLE_S = 0.2
 
 
@@ -71,13 +73,9 @@ class TracerouteNetwork(ProbedNetwork):
         return self._finder.hashing.kind
 
     @property
-    def packets_sent(self) -> int:
-        return self.limiter.sent
-
-    @property
     def ties_get_in_the_way(self) -> bool:
         """Whether uneven hashing or per-packet load balancing may make a shortest path unusable."""
-        return self._finder.hashing.is_poor or bool(self._finder.per_packet_routers)
+        return self.hashing not in (UNTESTED, PORTS) or bool(self._finder.per_packet_routers)
 
     def take_notes(self) -> list[str]:
         return self._notes.take()
@@ -87,10 +85,14 @@ class TracerouteNetwork(ProbedNetwork):
         self._tracer.database = database
         self._version += 1
 
+    def expect_no_icmp(self, monitor: str) -> None:
+        """Spend no time on this monitor's traceroutes, and blame no router for their failure."""
+        self._tracer.unheard_by[monitor].update(self._tracer.database.network.nodes)
+
     def start_search(self) -> None:
         self._rechecks = Rechecks(self._tracer, self._finder, self._notes)
         self._finder.hashing.forget_pairs()
-        self._access_links.measure_access_links(self.routes().absent)
+        self._access_links.measure(self.routes().absent)
         if self._follows_reroutes:
             self._notes.forget("move")
 
@@ -99,9 +101,9 @@ class TracerouteNetwork(ProbedNetwork):
         if absent.keys() != self._absent.keys():
             self._version += 1
             for monitor in absent.keys() - self._absent.keys():
-                self._notes.tell(f"monitor {monitor} is left out: {absent[monitor]}")
+                self._notes.report(f"monitor {monitor} is left out: {absent[monitor]}")
             for monitor in self._absent.keys() - absent.keys():
-                self._notes.tell(f"monitor {monitor} is back")
+                self._notes.report(f"monitor {monitor} is back")
             self._absent = absent
         listed = {link[:2]: link.weights for link in self._tracer.database.network.links}
         down = frozenset(i for i, link in enumerate(self._links) if link[:2] not in listed)
@@ -156,7 +158,7 @@ class TracerouteNetwork(ProbedNetwork):
 
 def _schedule(flows: Sequence[Flow], gap_s: float) -> list[ScheduledProbe]:
     """One probe per gap, except that a reverse probe is sent early, to limit clock drift."""
-    apart_s = min(gap_s, LEGS_APART_S)
+    apart_s = min(gap_s, _LEGS_APART_S)
     return [
         ScheduledProbe(slot * gap_s if slot % 2 == 0 else (slot - 1) * gap_s + apart_s, flow)
         for slot, flow in enumerate(flows)

@@ -43,9 +43,7 @@ class PathFinder:
         found = {}
         while traces := self._next_traces(waiting):
             self._tracer.complete(traces)
-            self.test_per_packet_balancing(
-                [each for each in traces if self._is_off_shortest_path(each)]
-            )
+            self.test_per_packet_balancing(list(filter(self._is_off_shortest_path, traces)))
             for each in traces:
                 if (routers := self._record(each)) and self.path_of(routers):
                     found[each.flow] = routers
@@ -72,8 +70,9 @@ class PathFinder:
             or self.meets_per_packet_router(trace.flow, routers)
         ):
             return None
-        silent = [routers[hop] for hop in range(1, len(routers) - 1) if trace.timed_out(hop)]
-        # If such a router usually replies, the flow may be elsewhere.
+        # If a router that should have answered here has answered others, the flow may be elsewhere.
+        unanswered = set(range(1, len(routers) - 1)) - trace.answers.keys()
+        silent = [routers[hop] for hop in unanswered if trace.every_hop or trace.timed_out(hop)]
         return routers if tracer.answered.isdisjoint(silent) else None
 
     def path_of(self, routers: Routers) -> Path | None:
@@ -113,7 +112,7 @@ class PathFinder:
                     f"router {router} uses per-packet load balancing: no path on which it has "
                     "equal-cost next hops is used"
                 )
-                self._notes.add("spread", router, text)
+                self._notes.add("per packet", router, text)
         return seen
 
     def ties_on(self, flow: Flow, routers: Routers) -> list[int]:
@@ -152,7 +151,7 @@ class PathFinder:
         self.hashing.record_failure(pair, is_blocked=not is_undecided, has_tie=has_tie)
         if self.hashing.keeps_failing(pair) and is_undecided and trace.was_sent:
             for hop, expected in enumerate(tracer.shortest_path_candidates(trace)):
-                is_explained = not expected or expected & tracer.silent_routers
+                is_explained = not expected or expected & tracer.silent_routers(flow)
                 if hop != ARRIVAL and trace.timed_out(hop) and not is_explained:
                     names = " or ".join(sorted(expected))
                     text = f"probes from {flow.source} arrive, but it gets no ICMP from {names}"

@@ -53,9 +53,7 @@ class Rechecks:
                 suspects.update(pair)
             self.min_rtt_ms[pair] = min(min_rtt_ms, round_trip_ms)
         traces = [self._queue[flow] for flow in dict.fromkeys(flows) if flow in suspects]
-        self._check_now(
-            [replace(each, answers={}, timeouts=Counter(), skipped=()) for each in traces]
-        )
+        self._check_now([replace(self._new_trace(t.flow), last_hop=t.last_hop) for t in traces])
 
     def check_in_background(self, most: int) -> None:
         """Send up to ``most`` TTL-limited probes, without waiting for ICMP rate limits."""
@@ -111,7 +109,7 @@ class Rechecks:
             ties = self._finder.ties_on(each.flow, routers)
             self._consistent.update(routers[hop] for hop in ties if hop + 1 in each.answers)
             for hop in ties:  # at a silent router, no answer is the consistent one
-                if routers[hop + 1] in self._tracer.silent_routers:
+                if routers[hop + 1] in self._tracer.silent_routers(each.flow):
                     self._consistent[routers[hop]] += each.timeouts[hop + 1]
             self._checked.add(each.flow)
             del self._queue[each.flow]
@@ -158,6 +156,6 @@ class Rechecks:
 
     def _background_trace(self, flow: Flow) -> Traceroute:
         """It skips silent routers, as the wait for their answers would hold up the timed probes."""
-        silent = self._tracer.silent_routers
+        silent = self._tracer.silent_routers(flow)
         skipped = {hop for hop, router in enumerate(self.routers[flow]) if router in silent}
         return replace(self._new_trace(flow), skipped=skipped - {ARRIVAL})

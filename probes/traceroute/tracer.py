@@ -15,7 +15,7 @@ from linktomo.probes.traceroute.notes import Notes
 from linktomo.probes.traceroute.rate_limit import RateLimiter, TtlProbe
 
 _MAX_HOPS = 64  # a packet that has crossed more routers is in a forwarding loop
-MAX_TIMEOUTS = 4  # per hop; at 20% packet loss, 1 hop in 60 then stays unknown
+_MAX_TIMEOUTS = 4  # per hop; at 20% packet loss, 1 hop in 60 then stays unknown
 ARRIVAL = 0  # used as a hop number for the full-TTL probe, which gives the path's length
 _HOPS_FOR_SILENCE = 2  # that stay unanswered, before their router counts as silent
 
@@ -35,7 +35,7 @@ class Traceroute:
     was_sent: bool = True  # false if a monitor has lost its agent, so a timeout means nothing
 
     def tries_left(self, hop: int) -> int:
-        most = self.arrival_tries if hop == ARRIVAL else MAX_TIMEOUTS
+        most = self.arrival_tries if hop == ARRIVAL else _MAX_TIMEOUTS
         is_done = hop in self.answers or hop in self.skipped
         return 0 if is_done else max(most - self.timeouts[hop], 0)
 
@@ -59,7 +59,7 @@ class Traceroute:
             reached = {following for router in hops[-1] for following in onward(router)}
             if hop in self.answers and (named := owners(self.answers[hop])):
                 reached.intersection_update(named)
-            elif self.timeouts[hop] >= MAX_TIMEOUTS:
+            elif self.timeouts[hop] >= _MAX_TIMEOUTS:
                 reached.difference_update(answering)
             # The source and the target cannot be intermediate hops.
             ends = {self.flow.source, self.target}
@@ -88,10 +88,13 @@ class Tracer:
         self.on_separate_host: set[str] = set()  # monitors that are one hop from their router
         # If the topology has no addresses: the router inferred for each address, and the addresses
         # that could belong to several.
-        self.learned_owners: dict[str, str] = {}
+        self._learned_owners: dict[str, str] = {}
         self.unknown_addresses: set[str] = set()
-        self.answered: set[str] = set()  # routers
-        self.silent_routers: set[str] = set()  # those that forward probes, and have never answered
+        self.answered: set[str] = set()  # the routers that have answered any monitor
+        self._silent: set[str] = set()  # those that forward probes, and have never answered
+        # The same for each monitor, since a firewall may keep ICMP from just one.
+        self._heard_by: dict[str, set[str]] = defaultdict(set)
+        self.unheard_by: dict[str, set[str]] = defaultdict(set)
         self._limiter, self._notes = limiter, notes
         self._in_doubt: set[str] = set()  # routers in whose place a strange address may answer
         self._hosts = {host.node: host for host in hosts}
@@ -112,6 +115,10 @@ class Tracer:
             hops.append(reached)
             reached = {n for r in reached for n in self.next_routers(flow, r) if n != flow.target}
         return hops
+
+    def silent_routers(self, flow: Flow) -> set[str]:
+        """The routers from which this flow's probes can expect no answer."""
+        return self._silent | self.unheard_by[flow.source]
 
     def is_strange(self, address: str) -> bool:
         """Whether the database lists routers' addresses, and not this one."""
@@ -147,7 +154,7 @@ class Tracer:
             if (
                 trace.tries_left(hop)
                 and (every_hop or len(routers) > 1 or routers & self._in_doubt)
-                and routers - self.silent_routers
+                and routers - self.silent_routers(trace.flow)
             ):
                 return hop, self._probe_for(trace.flow, hop, routers)
         return None
@@ -161,7 +168,7 @@ class Tracer:
         answering = self._answered_for[self.pair_of(trace.flow)]
         onward = partial(self.next_routers, trace.flow)
         routers = unique_path(trace.candidates(onward, self._owners, answering))
-        return routers if self.silent_routers.intersection(routers or ()) else None
+        return routers if self.silent_routers(trace.flow).intersection(routers or ()) else None
 
     def any_path_candidates(self, trace: Traceroute) -> list[set[str]]:
         """The routers that can be at each hop, if the flow may take any path."""
@@ -209,15 +216,16 @@ class Tracer:
         """How many copies of this probe to send now.
 
         A batch with a lost probe takes a second. So retries go together, unless all the routers
-        have answered before: then a rate limit may be the cause.
+        have answered this monitor before: then a rate limit may be the cause.
         """
-        is_explained = hop == ARRIVAL or not self.answered.issuperset(probe.routers)
+        heard = self._heard_by[trace.flow.source]
+        is_explained = hop == ARRIVAL or not heard.issuperset(probe.routers)
         return trace.tries_left(hop) if trace.timeouts[hop] and is_explained else 1
 
     def _owners(self, address: str) -> frozenset[str]:
         """The routers that may have this address, or an empty set if that is not known."""
-        if address in self.learned_owners:
-            return frozenset([self.learned_owners[address]])
+        if address in self._learned_owners:
+            return frozenset([self._learned_owners[address]])
         return self.database.owners(address)
 
     def _record(self, trace: Traceroute, hop: int, probe: TtlProbe, outcome: Outcome) -> None:
@@ -232,7 +240,9 @@ class Tracer:
                 self._learn(address, self.shortest_path_candidates(trace)[hop])
             routers = self._owners(address).intersection(probe.routers)
             self.answered |= routers
-            self.silent_routers -= routers
+            self._silent -= routers
+            self._heard_by[trace.flow.source] |= routers
+            self.unheard_by[trace.flow.source] -= routers
             self._answered_for[self.pair_of(trace.flow)] |= routers
             self._limiter.refund(probe, routers or probe.routers)
         else:
@@ -242,21 +252,24 @@ class Tracer:
                 self._record_silence(trace, hop, probe)
 
     def _record_silence(self, trace: Traceroute, hop: int, probe: TtlProbe) -> None:
-        unheard = set(probe.routers) - self.answered - self._in_doubt
+        monitor, routers = trace.flow.source, set(probe.routers) - self._in_doubt
+        unheard = (routers - self.answered) or (routers - self._heard_by[monitor])
         if not unheard:
             self._limiter.empty_buckets(probe)
-        elif unheard <= self.silent_routers:
+        elif unheard <= self.silent_routers(trace.flow):
             self._limiter.refund(probe, ())
         elif len(unheard) == 1 and trace.timed_out(hop) and not trace.tries_left(hop):
             (router,) = unheard
             self._unanswered_hops[router] += 1
             if self._unanswered_hops[router] >= _HOPS_FOR_SILENCE:
-                self.silent_routers.add(router)
+                silent = self.unheard_by[monitor] if router in self.answered else self._silent
+                silent.add(router)
                 text = (
-                    f'router {router} forwards probes, but no ICMP "time exceeded" comes from it. '
-                    "A path through it is used only where no other router could be in its place"
+                    f'router {router} forwards probes, but no ICMP "time exceeded" from it reaches '
+                    f"{monitor}. A path through it is used only where no other router could be in "
+                    "its place"
                 )
-                self._notes.add("mute", router, text)
+                self._notes.add("silent", router, text)
 
     def _report_strange(self, trace: Traceroute, address: str, expected: Collection[str]) -> None:
         routers = sorted(set(expected) - self.answered or expected)
@@ -271,7 +284,7 @@ class Tracer:
     def _learn(self, address: str, candidates: set[str]) -> None:
         """If only one router can be at the hop that replied, the address must be that router's."""
         if routers := unique_path([candidates]):
-            self.learned_owners[address] = routers[0]
+            self._learned_owners[address] = routers[0]
             self.unknown_addresses.discard(address)
         else:
             self.unknown_addresses.add(address)

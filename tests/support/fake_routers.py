@@ -90,6 +90,7 @@ class FakeAgents:
         self.transit, self.hashing = topology.transit, hashing
         self.hosts = {node: Host(node, node, ()) for node in topology.nodes}
         self.per_packet, self.mute, self.dead = set(), set(), set()
+        self.blocked_icmp = set()  # (router, monitor)
         self.drops_udp = {}  # of others: by router, "on arrival" or "when forwarding"
         self.access_ms = {}  # of the monitors that are hosts
         self.answers_from = {r: own[-1] for r, own in topology.addresses.items() if own}
@@ -222,4 +223,6 @@ class FakeAgents:
         tokens = min(tokens + (at_s - since_s) * ICMP_PER_S, ICMP_BURST)
         self._tokens[router, monitor] = tokens - (tokens >= 1), at_s
         self.unanswered += tokens < 1
-        return tokens >= 1 and router not in self.mute
+        return (
+            tokens >= 1 and router not in self.mute and (router, monitor) not in self.blocked_icmp
+        )

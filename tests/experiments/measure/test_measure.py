@@ -185,12 +185,61 @@ def test_a_router_in_the_way_is_named_at_once_and_nothing_else_is_blamed(
     assert set(re.findall(r"router (10[\d.]+\d)", everything)) <= {name(5)}
 
 
-def test_a_silent_branch_is_not_guessed_where_the_other_has_never_answered(measure):
-    square = grid(2)
+@pytest.mark.parametrize("monitor", [1, 4, 7])
+def test_a_monitor_that_gets_no_icmp_costs_little_time_and_no_router_is_blamed(measure, monitor):
+    agents = FakeAgents(SEVEN)
+    agents.blocked_icmp = {(router, name(monitor)) for router in SEVEN.nodes}
+    survey = measure(SEVEN, agents)
+    assert given(survey, SEVEN) >= 6
+    assert f"monitor {name(monitor)}: it gets no ICMP" in said(survey)
+    assert not re.search("router 10|probes from", said(survey))
+    assert agents.now_s < 25
+
+
+def test_a_router_whose_icmp_misses_one_monitor_is_named_with_that_monitor(measure):
+    line = router_topology([(n, n + 1, 1, 1) for n in range(1, 4)])
+    agents = FakeAgents(line)
+    agents.blocked_icmp = {(name(3), name(1))}
+    survey = measure(line, agents, plan=api.plan(line, monitors=[name(1), name(4)]))
+    assert survey.estimate.links[0].known_sum
+    assert re.search(f"router {name(3)} forwards probes.* reaches {name(1)}", said(survey))
+    assert agents.now_s < 20
+
+
+# A grid of three by three, in which four ways lead from 1 to 9, and one leads back.
+NINE = router_topology(
+    [(n, n + 1, cost, cost) for n, cost in [(1, 2), (2, 4), (4, 2), (5, 4), (7, 2), (8, 4)]]
+    + [(1, 4, 3, 3), (2, 5, 3, 3), (3, 6, 3, 2), (4, 7, 2, 2), (5, 8, 2, 2), (6, 9, 2, 2)]
+)
+
+
+@pytest.mark.parametrize(("dropping", "other"), [(6, 5), (5, 2), (5, 4)])
+def test_a_second_fault_does_not_move_the_blame_for_a_drop(measure, tmp_path, dropping, other):
+    agents = FakeAgents(NINE)
+    agents.drops_udp[name(dropping)] = "on arrival"
+    if other == 5:
+        agents.mute = {name(other)}
+    else:
+        agents.answers_from[name(other)] = "203.0.113.9"
+    survey = measure(NINE, agents, hosts=hosts_file(tmp_path, (1, 3, 7, 9)), probes=2)
+    assert re.findall(r"router (\S+), or a link", said(survey)) == [name(dropping)]
+
+
+def test_a_pair_is_not_given_up_while_its_tie_may_hide_a_good_path(measure):
+    plan = api.plan(NINE, monitors=[name(1), name(9)])
+    agents = FakeAgents(NINE)
+    agents.drops_udp[name(5)] = "on arrival"  # which the first four source ports meet
+    assert measure(NINE, agents, plan=plan, probes=2).estimate.links[0].known_sum
+
+
+@pytest.mark.parametrize("ends", [(1, 4), (5, 6)], ids=["at the monitors", "further on"])
+def test_a_silent_branch_is_not_guessed_where_the_other_has_never_answered(measure, ends):
+    links = [(5, 1), (1, 2), (1, 3), (2, 4), (3, 4), (4, 6)]
+    square = router_topology([(*link, 1, 1) for link in links])
     agents = FakeAgents(square)
     agents.mute = {name(2), name(3)}
     with pytest.raises(api.MachineError, match=f"no ICMP from {name(2)} or {name(3)}"):
-        measure(square, agents, plan=api.plan(square, monitors=[name(1), name(4)]))
+        measure(square, agents, plan=api.plan(square, monitors=list(map(name, ends))))
 
 
 def test_there_is_a_line_of_progress_every_few_seconds(measure, monkeypatch):
@@ -296,6 +345,20 @@ def test_a_spare_host_is_used_only_if_links_would_stay_unknown(measure, tmp_path
     assert ("drops our UDP" in said(survey)) == (trouble == "drops UDP")
 
 
+def test_a_monitor_that_works_at_the_second_try_is_not_said_to_be_left_out(measure, tmp_path):
+    agents = FakeAgents(SEVEN)
+    agents.dead.add(name(2))
+
+    def mend(line):
+        if "starts again" in line:
+            agents.dead.clear()
+
+    survey = measure(SEVEN, agents, hosts=hosts_file(tmp_path, range(1, 8)), progress=mend)
+    assert survey.monitors == tuple(agents.hosts)
+    assert len(survey.monitors) == 7
+    assert said(survey) == ""
+
+
 def test_a_router_with_per_packet_load_balancing_is_named(measure):
     topology = grid(4)
     agents = FakeAgents(topology)
@@ -337,7 +400,7 @@ def test_a_lost_monitor_costs_only_the_links_that_needed_it(measure, when):
     assert given(survey, topology) == sum(link.identifiable for link in possible) > 0
     assert survey.monitors == monitors[1:]
     reasons = {link.reason for link in survey.estimate.links}
-    assert reasons == {None, "it needs a monitor that has no agent"}
+    assert reasons == {None, "it needs a monitor that is left out"}
     assert f"monitor {monitors[0]} is left out: its agent stopped" in said(survey)
 
 

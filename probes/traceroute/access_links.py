@@ -13,7 +13,6 @@ from linktomo.tomography.inference.observations import Calibration, Offset
 from linktomo.tomography.inference.path_statistics import Z95
 
 ACCESS = "access"  # the kind of note about access links
-LEGS_APART_S = 0.005  # between a probe and its reverse, so that they do not queue together
 # Clock drift adds an error in proportion to a probe's delay plus the pause before its reverse.
 # Quartz without NTP is specified to 100 ppm. The pause is at most the planned one, plus the 20 ms
 # by which an agent may send late before its probe is discarded, plus the error in a batch's start.
@@ -31,7 +30,7 @@ class AccessLinks:
         self._located = set(self._access)
         tracer.on_separate_host |= self._located
 
-    def measure_access_links(self, absent: Collection[str]) -> None:
+    def measure(self, absent: Collection[str]) -> None:
         """Time the access link of each monitor whose own router replies to a probe with TTL 1."""
         database = self._tracer.database
         present = [host for host in self._hosts if host.node not in absent]
