@@ -67,8 +67,8 @@ def _survey(job: RealNetworkJob, sampling: Sampling, folder: Path, progress: Pro
     ]
     if estimate.set_aside:
         warnings.append(
-            f"{count(estimate.set_aside, 'probe')} set aside: a monitor's clock was set or "
-            "changed its rate meanwhile, or its agent sent late"
+            f"{count(estimate.set_aside, 'probe')} set aside: an agent on a busy machine sent "
+            "late, or a monitor's clock was set, or began or ended a slew"
         )
     settings: dict[str, str | float] = {
         "probes": sampling.probes,
