@@ -53,17 +53,35 @@ class OpenTestbed:
         self._closed = True
         self.pipeline.__exit__()
 
-    def measure(self, out: str | Path | None = None, **probing: Any) -> Result:
+    def measure(
+        self,
+        out: str | Path | None = None,
+        *,
+        tolerance_ms: float | None = None,
+        probes: int | None = None,
+        width_ms: float | None = None,
+        statistic: str | None = None,
+        round_trip: bool | None = None,
+        pcap: bool | None = None,
+    ) -> Result:
         """Probe the links as they are now, and check the estimates against the ground truth.
 
-        It takes ``api.run``'s ``probes``, ``width_ms``, ``statistic``, ``tolerance_ms``,
-        ``round_trip`` and ``pcap``, which default to what the testbed was opened with.
+        The keywords are ``api.run``'s, and default to those that the testbed was opened with.
         ``out`` is a new folder for the run's files. Without it, nothing is left on disk.
         """
-        settings = settings_for(self.job, **self._probing | probing)
+        given: dict[str, Any] = {
+            "tolerance_ms": tolerance_ms,
+            "probes": probes,
+            "width_ms": width_ms,
+            "statistic": statistic,
+            "round_trip": round_trip,
+            "pcap": pcap,
+        }
+        probing = self._probing | {name: own for name, own in given.items() if own is not None}
+        settings = settings_for(self.job, **probing)
         if out is not None:
             return self.run(settings, out)
-        if probing.get("pcap"):
+        if pcap:
             raise InputError("pcap needs out, a folder to save it in")
         with tempfile.TemporaryDirectory() as folder:
             return self.validate(settings, Path(folder))
