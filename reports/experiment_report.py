@@ -49,9 +49,12 @@ def write_experiment_report(
     errors: Sequence[TrialError],
     varied: Sequence[str],
     failures: Sequence[tuple[str, str]],
-) -> None:
-    """``varied`` are the keys with several values. Each failure has a name and a traceback."""
-    keys = [key for key in varied if key != "estimator"]
+) -> list[dict[str, Any]]:
+    """Write the page and the figures, and return the ranking that the page shows.
+
+    ``varied`` are the keys with several values. Each failure has a name and a traceback.
+    """
+    keys, ranked = [key for key in varied if key != "estimator"], ranking(errors, varied)
     images = {}
     with print_style():
         for key in keys or ["estimator"]:
@@ -65,7 +68,7 @@ def write_experiment_report(
         {},
         title=title,
         source=source_sentence(errors),
-        rankings=ranking_tables(ranking(errors, varied)),
+        rankings=ranking_tables(ranked),
         legend=LEGEND,
         varied=varied,
         images=images,
@@ -74,3 +77,4 @@ def write_experiment_report(
         failures=failures,
     )
     write_atomically(page, folder / REPORT)
+    return ranked
