@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from linktomo.base.atomic import write_atomically
-from linktomo.reports.experiment_errors import TrialError, ranking, source_sentence, summarise
+from linktomo.reports.experiment_errors import TrialError, source_sentence, summarise
 from linktomo.reports.figures.experiment import error_figure
 from linktomo.reports.figures.style import print_style, save
 from linktomo.reports.pages.html import render_page
@@ -47,14 +47,12 @@ def write_experiment_report(
     folder: Path,
     title: str,
     errors: Sequence[TrialError],
+    ranking: Sequence[Mapping[str, Any]],
     varied: Sequence[str],
     failures: Sequence[tuple[str, str]],
-) -> list[dict[str, Any]]:
-    """Write the page and the figures, and return the ranking that the page shows.
-
-    ``varied`` are the keys with several values. Each failure has a name and a traceback.
-    """
-    keys, ranked = [key for key in varied if key != "estimator"], ranking(errors, varied)
+) -> None:
+    """``varied`` are the keys with several values. Each failure has a name and a traceback."""
+    keys = [key for key in varied if key != "estimator"]
     images = {}
     with print_style():
         for key in keys or ["estimator"]:
@@ -68,7 +66,7 @@ def write_experiment_report(
         {},
         title=title,
         source=source_sentence(errors),
-        rankings=ranking_tables(ranked),
+        rankings=ranking_tables(ranking),
         legend=LEGEND,
         varied=varied,
         images=images,
@@ -77,4 +75,3 @@ def write_experiment_report(
         failures=failures,
     )
     write_atomically(page, folder / REPORT)
-    return ranked

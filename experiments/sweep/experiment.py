@@ -14,7 +14,7 @@ from linktomo.experiments.sweep.journal import Outcome, open_journal
 from linktomo.experiments.sweep.settings import SIMULATED, Experiment, Trial
 from linktomo.experiments.sweep.trials import OUTCOME_FIELDS, run_on_testbeds, run_simulated
 from linktomo.experiments.sweep.workers import TrialBatch, usable_cores
-from linktomo.reports.experiment_errors import RESULTS, read_errors
+from linktomo.reports.experiment_errors import RESULTS, ranking, read_errors
 from linktomo.reports.experiment_report import write_experiment_report
 from linktomo.storage import run_folder
 from linktomo.storage.result import FAILED
@@ -65,8 +65,9 @@ def run_experiment(
             progress(f"warning: {count(len(failed), 'trial')} failed run's checks; see {where}")
         errors, failures = read_errors(folder, experiment.varied), _failures(outcomes)
         named = [(str(failure), failure.traceback) for failure in failures]
-        title = experiment.path.name
-        return write_experiment_report(folder, title, errors, experiment.varied, named), failures
+        title, ranked = experiment.path.name, ranking(errors, experiment.varied)
+        write_experiment_report(folder, title, errors, ranked, experiment.varied, named)
+        return ranked, failures
 
 
 def _batches(trials: Sequence[Trial], folder: Path, workers: int) -> list[TrialBatch]:

@@ -112,7 +112,8 @@ def test_no_text_is_cut_off_or_covers_other_text(rows, tmp_path, values):
 @pytest.mark.slow
 def test_the_page_has_the_ranking_and_keeps_names_and_tracebacks_as_text(rows, tmp_path):
     errors = read_errors(tmp_path, VARIED)
-    write_experiment_report(tmp_path, "<i>", errors, VARIED, [(HOSTILE, "in <module>")])
+    failures = [(HOSTILE, "in <module>")]
+    write_experiment_report(tmp_path, "<i>", errors, ranking(errors, VARIED), VARIED, failures)
     page = (tmp_path / "report.html").read_text()
     cells = re.findall(r"<td.*?>(.*?)</td>", page.partition('id="ranking"')[2])
     assert cells[:4] == ["1", "least-squares", "2", "100.0"]
