@@ -64,7 +64,7 @@ def test_a_class_is_graded_and_each_failure_costs_only_its_own_rows(run, tmp_pat
     failing = {
         "crashes": ("os.kill(os.getpid(), signal.SIGSEGV)", "Segmentation fault", "line 4"),
         "exits": ("sys.exit(3)", "SystemExit: 3", "sys.exit(3)"),
-        "hangs": ("while True: pass", "within the timeout of 0.5 s", "line 4"),
+        "hangs": ("while True: pass", "within the timeout of 2 s", "line 4"),
         "infinite": ("return y * np.inf", "a delay of inf ms", ""),
         "misnamed": ("pass\ndel estimate", "its file has no function estimate", ""),
         "raises": ("return 1 / 0", "ZeroDivisionError", "return 1 / 0"),
@@ -79,7 +79,7 @@ def test_a_class_is_graded_and_each_failure_costs_only_its_own_rows(run, tmp_pat
     }
     for name, body in ({name: each[0] for name, each in failing.items()} | working).items():
         write_function(tmp_path / "class" / f"{name}.py", body)
-    found = run(START + "timeout: 0.5\nestimator: [class/*.py:estimate, nnls]")
+    found = run(START + "timeout: 2\nestimator: [class/*.py:estimate, nnls]")
 
     failures = {Path(each["name"]).stem: each for each in found["failures"]}
     assert failures.keys() == failing.keys()

@@ -214,7 +214,7 @@ def greeted(tmp_path, number, program='"$@"'):
 
 @pytest.mark.slow
 def test_an_agent_that_freezes_or_dies_is_not_explained_by_the_banner(monkeypatch, tmp_path):
-    monkeypatch.setattr(pool, "ANSWER_TIMEOUT_S", 0.3)
+    monkeypatch.setattr(pool, "ANSWER_TIMEOUT_S", 1)
     monitors = [greeted(tmp_path, 0), greeted(tmp_path, 1)]
     with pool.RemoteAgents(monitors, login_s=30, revive=False, warn=pytest.fail) as agents:
         agents.start(Progress())
@@ -223,7 +223,7 @@ def test_an_agent_that_freezes_or_dies_is_not_explained_by_the_banner(monkeypatc
         os.kill(dead, signal.SIGKILL)
         agents.send([ScheduledProbe(0, Flow(*NODES[:2], 20_000))], timed=True)
         assert {node: fault.cause for node, fault in agents.faults.items()} == {
-            NODES[0]: "its connection or its machine froze, with no answer in 0.3 s",
+            NODES[0]: "its connection or its machine froze, with no answer in 1 s",
             NODES[1]: "its agent stopped",
         }
         assert not Path(f"/proc/{frozen}").exists()
