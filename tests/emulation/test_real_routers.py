@@ -158,6 +158,7 @@ def test_every_link_is_measured_without_loopbacks_past_a_silent_router(
 
 
 def test_a_watch_finds_a_slower_link_and_a_new_route(lab, operator, executable, tmp_path):
+    operator = [*operator, f"TMPDIR={tmp_path}"]  # where a watch registers itself
     with running([*operator, executable, "watch", *VIA], tmp_path) as watch:
         watch.wait_for("watching until")
         lab.set_delay(0, 2.0, 13.0)
