@@ -27,7 +27,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linktomo.base.limits import MAX_MAGNITUDE
-from linktomo.experiments.sweep.workers import exit_with_parent
+from linktomo.experiments.sweep.workers import ctrl_c_blocked, exit_with_parent
 
 _MOST_TIMEOUTS = 3  # of a function that has never answered; each further one costs the full wait
 _GRACE_S = 30  # for the process to start, and to end itself at the timeout
@@ -63,7 +63,8 @@ class FunctionRunner:
         if self._timeouts[function] >= _MOST_TIMEOUTS and function not in self._has_answered:
             raise FunctionError(f"not called, since {_MOST_TIMEOUTS} times {too_slow}", "")
         if function not in self._processes:
-            self._processes[function] = _Process(function, self._timeout_s)
+            with ctrl_c_blocked():
+                self._processes[function] = _Process(function, self._timeout_s)
         pipe = self._processes[function].pipe
         with suppress(EOFError, OSError):
             pipe.send((seed, convert, args))
@@ -111,7 +112,7 @@ class _Process:
 
 
 def _serve(function: UserFunction, timeout_s: float, pipe: Connection, stack: Connection) -> None:
-    os.setsid()  # so that Ctrl-C does not look like the function's failure
+    os.setsid()  # a process group of its own, so that its children can be killed with it
     os.dup2(2, 1)  # what it prints must not mix with the command's result
     threading.Thread(target=exit_with_parent, daemon=True).start()
     threadpool_limits(1)

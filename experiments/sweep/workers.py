@@ -9,9 +9,10 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from importlib import import_module
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple, cast
 
@@ -53,10 +54,10 @@ def on_cores(batches: Sequence[TrialBatch], workers: int | None) -> Finished:
     try:
         for _ in range(workers):
             ours, theirs = context.Pipe()
-            with theirs:
+            with theirs, ctrl_c_blocked():
                 (process := context.Process(target=_serve, args=(theirs,))).start()
-            processes.append(process)
-            busy.append(ours)
+                processes.append(process)
+                busy.append(ours)
         while busy:
             for pipe in cast(list[Connection], wait(busy)):
                 if isinstance(message := pipe.recv(), Exception):
@@ -72,17 +73,27 @@ def on_cores(batches: Sequence[TrialBatch], workers: int | None) -> Finished:
     finally:
         for process in processes:
             process.terminate()
+        for pipe in busy:  # ends a worker whose interrupt was lost, as it is in a __del__
+            pipe.close()
         for process in processes:
             process.join()
 
 
 def _serve(pipe: Connection) -> None:
     """A local worker. It sends None to ask for a batch, and then each outcome, or an error."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # its parent handles Ctrl-C, and terminates it
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it removes its testbed
+    ending = False
+
+    def interrupt_once(*_: object) -> None:
+        """Unwind the work, so that it removes its testbed. Nothing may interrupt that."""
+        nonlocal ending
+        if not ending:
+            ending = True
+            raise KeyboardInterrupt
+
     threading.Thread(target=exit_with_parent, daemon=True).start()
     with suppress(KeyboardInterrupt, EOFError, ConnectionError):
         try:
+            signal.signal(signal.SIGTERM, interrupt_once)
             while True:
                 pipe.send(None)
                 batch = pipe.recv()
@@ -91,6 +102,22 @@ def _serve(pipe: Connection) -> None:
                         pipe.send(each)
         except (InputError, MachineError, OSError, MemoryError) as error:
             pipe.send(error)
+        finally:
+            ending = True  # from here on, nothing would catch the interrupt
+
+
+@contextmanager
+def ctrl_c_blocked() -> Iterator[None]:
+    """Processes started in this block never get Ctrl-C. Their parent handles it, and ends them.
+
+    They inherit the blocked signal, so this holds even while their interpreter starts.
+    """
+    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def exit_with_parent() -> None:
