@@ -42,6 +42,8 @@ class Mine(RyuApp):
     ],
 )
 def test_output_and_a_crash_reach_the_testbed(tmp_path, manager, in_init, at_import):
+    if not Path(MANAGERS[manager][0]).exists():
+        pytest.skip("scripts/test installs Ryu only where Python 3.9 is at hand")
     (app := tmp_path / "mine.py").write_text(APP.format(in_init=in_init, at_import=at_import))
     (tmp_path / "linktomo").mkdir()
     (tmp_path / "linktomo/controller").symlink_to(Path(rules.__file__).resolve().parent)

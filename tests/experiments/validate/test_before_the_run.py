@@ -128,6 +128,7 @@ def test_a_guest_that_cannot_boot(linktomo, tmp_path):
 @pytest.mark.slow
 def test_a_guest_that_hangs_meets_a_deadline(tmp_path, monkeypatch):
     monkeypatch.setattr(launch, "BOOT_DEADLINE_S", 0.01)
+    monkeypatch.setattr(launch.Snapshot, "of", lambda *_: None)  # or it discards the shared one
     with pytest.raises(api.MachineError, match=r"the guest did not boot: .* gave no answer"):
         api.run(tmp_path / "net.csv", tmp_path / "run", backend="vm")
 
