@@ -10,6 +10,7 @@ from importlib import import_module
 from pathlib import Path
 
 from linktomo.base.errors import InputError, MachineError
+from linktomo.base.interrupts import interrupts_unwrapped
 from linktomo.cli.console import end_status_line, progress
 
 # Each command's page in docs/ and its summary. The command itself is a module in cli/commands,
@@ -44,8 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # escape characters that stdout cannot encode
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args = _parser(words[0] if words else None).parse_args(_join_columns(words))
-        status: int = args.execute(args)
+        with interrupts_unwrapped():
+            args = _parser(words[0] if words else None).parse_args(_join_columns(words))
+            status: int = args.execute(args)
         sys.stdout.flush()
         return status
     except InputError as error:

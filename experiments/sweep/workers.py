@@ -17,6 +17,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple, cast
 
 from linktomo.base.errors import InputError, MachineError
+from linktomo.base.interrupts import interrupts_unwrapped
 from linktomo.experiments.sweep.journal import Outcome
 
 Finished = Generator[tuple[str, Outcome], None, None]  # each trial's key and outcome
@@ -91,7 +92,7 @@ def _serve(pipe: Connection) -> None:
             raise KeyboardInterrupt
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
-    with suppress(KeyboardInterrupt, EOFError, ConnectionError):
+    with suppress(KeyboardInterrupt, EOFError, ConnectionError), interrupts_unwrapped():
         try:
             signal.signal(signal.SIGTERM, interrupt_once)
             while True:

@@ -181,6 +181,14 @@ def test_ctrl_c_says_how_to_resume(run, monkeypatch):
     assert "repeat the command with the same folder to resume" in run(START, status=130)
 
 
+def test_ctrl_c_while_a_compiled_module_loads_is_an_interruption(run, monkeypatch):
+    def interrupted(trials):
+        raise ImportError("initialization failed") from KeyboardInterrupt()
+
+    monkeypatch.setattr(experiment, "run_simulated", interrupted)
+    assert run(START, status=130).endswith("linktomo: interrupted\n")
+
+
 def test_a_version_1_journal_still_resumes(run, out):
     """Its first trial is taken from the journal, as the impossible estimate shows."""
     out.mkdir()

@@ -54,6 +54,15 @@ IS_TERMINATED_TWICE = """
         Path(f"clean-{name}").touch()
 """
 
+IS_TERMINATED_IN_AN_IMPORT = """
+    yield name, {}
+    try:
+        Path(f"ready-{name}").touch()
+        time.sleep(60)
+    except KeyboardInterrupt as interrupt:
+        raise ImportError("initialization failed") from interrupt
+"""
+
 CTRL_C_AT_START_UP = """
 import os, signal, sys
 if any("spawn_main" in word or "forkserver" in word for word in sys.orig_argv):
@@ -68,8 +77,11 @@ def run(*command, **options):
     assert "Traceback" not in done.stderr
 
 
-def test_a_worker_that_is_already_exiting_is_stopped_quietly(tmp_path):
-    (tmp_path / "sweep.py").write_text(SWEEP.format(work=FAILS_AND_EXITS))
+@pytest.mark.parametrize(
+    "work", [FAILS_AND_EXITS, IS_TERMINATED_IN_AN_IMPORT], ids=["exiting", "importing"]
+)
+def test_a_worker_is_stopped_quietly(tmp_path, work):
+    (tmp_path / "sweep.py").write_text(SWEEP.format(work=work))
     run(sys.executable, "sweep.py", cwd=tmp_path)
 
 
