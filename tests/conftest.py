@@ -54,6 +54,14 @@ def public_data():
 
 
 @pytest.fixture(scope="session")
+def ryu_manager():
+    manager = Path(sys.prefix, "ryu/bin/ryu-manager")
+    if not manager.exists():
+        pytest.skip("scripts/test installs Ryu only where Python 3.9 is at hand")
+    return manager
+
+
+@pytest.fixture(scope="session")
 def executable(pytestconfig, tmp_path_factory):
     if pytestconfig.getoption("cov_source", None):
         return covered_command(tmp_path_factory.mktemp("covered"), pytestconfig.rootpath)

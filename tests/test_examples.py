@@ -185,12 +185,9 @@ def test_change_a_link(output_of):
 
 
 @pytest.mark.emulation
-def test_count_probes(output_of, folder):
+def test_count_probes(output_of, folder, ryu_manager):
     """Under Ryu itself, which runs our own app too. Other tests run apps on os-ken."""
-    manager = Path(sys.prefix, "ryu/bin/ryu-manager")
-    if not manager.exists():
-        pytest.skip("scripts/test installs Ryu only where Python 3.9 is at hand")
-    more = *QUICK, "--controller-command", manager, "--out", "run"
+    more = *QUICK, "--controller-command", ryu_manager, "--out", "run"
     said = output_of("count_probes.py", *more, stream="stderr")
     assert stored(folder / "run")["versions"]["controller"] == "ryu"
     assert set(re.findall(r"count_probes.py: s(\d) has forwarded [1-9]", said)) == set("123456")

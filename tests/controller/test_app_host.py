@@ -12,10 +12,6 @@ import pytest
 from linktomo import api
 from linktomo.controller import rules
 
-MANAGERS = {
-    "os-ken": [sys.executable, "-m", "linktomo.controller"],
-    "ryu": [Path(sys.prefix, "ryu/bin/ryu-manager")],  # scripts/test installs it
-}
 APP = """\
 from ryu.base.app_manager import RyuApp
 from os_ken.lib import hub
@@ -41,21 +37,21 @@ class Mine(RyuApp):
         ("os-ken", "hub.spawn(fail)", ""),
     ],
 )
-def test_output_and_a_crash_reach_the_testbed(tmp_path, manager, in_init, at_import):
-    if not Path(MANAGERS[manager][0]).exists():
-        pytest.skip("scripts/test installs Ryu only where Python 3.9 is at hand")
+def test_output_and_a_crash_reach_the_testbed(request, tmp_path, manager, in_init, at_import):
     (app := tmp_path / "mine.py").write_text(APP.format(in_init=in_init, at_import=at_import))
     (tmp_path / "linktomo").mkdir()
     (tmp_path / "linktomo/controller").symlink_to(Path(rules.__file__).resolve().parent)
     variables = {"LINKTOMO_APP": str(app), "LINKTOMO_CONTROL": "control.sock"}
+    program = [sys.executable, "-m", "linktomo.controller"]
     if manager == "ryu":
+        program = [request.getfixturevalue("ryu_manager")]
         variables["PYTHONPATH"] = str(tmp_path)
     listen = ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", str(free_port())]
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(str(tmp_path / "control.sock"))
         listener.listen()
         listener.settimeout(60)
-        command = [*MANAGERS[manager], *listen, "linktomo.controller.app_host"]
+        command = [*program, *listen, "linktomo.controller.app_host"]
         with subprocess.Popen(command, cwd=tmp_path, env=os.environ | variables) as process:
             try:
                 with listener.accept()[0] as connection, connection.makefile() as lines:
